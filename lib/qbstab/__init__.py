@@ -1,23 +1,23 @@
 """Proved stability regions for quadratic-bilinear models. Start with `assess`."""
 
-from ._analyses.certify import certify
-from ._analyses.divergence import Divergence, nearest_divergence
-from ._analyses.learn import LearnedModel, learn
-from ._analyses.orbit import certify_orbit
-from ._analyses.run import certify_run
-from ._analyses.trap import max_input, trap
+from ._assess.report import Report, assess
 from ._base.errors import ModelError, NotCertifiable
-from ._bounds.lyapunov import LyapunovPair, lyapunov_pair
-from ._bounds.proposition_3_1 import analytic_radius
 from ._files import from_opinf, from_pysindy, load, save_system
 from ._model.second_order import from_second_order
 from ._model.simulation import Trajectory, simulate
 from ._model.system import QBSystem
 from ._model.terms import expand_compressed
-from ._report.report import Report, assess
+from ._regions.bounds.lyapunov import LyapunovPair, lyapunov_pair
+from ._regions.bounds.proposition_3_1 import analytic_radius
+from ._regions.certify import certify
+from ._regions.divergence import Divergence, nearest_divergence
+from ._regions.learn import LearnedModel, learn
+from ._regions.trap import max_input, trap
 from ._results.loading import load_region
 from ._results.region import Region
 from ._results.tube import Tube
+from ._tubes.orbit import certify_orbit
+from ._tubes.run import certify_run
 
 __all__ = [
     "Divergence",

@@ -11,8 +11,8 @@ import scipy.sparse as sp
 
 from ._base.arrays import MatrixLike
 from ._base.errors import NotCertifiable
-from ._bounds.lyapunov import lyapunov_pair
 from ._model.system import QBSystem, require_quadratic_flow
+from ._regions.bounds.lyapunov import lyapunov_pair
 
 
 def optimal_radius(

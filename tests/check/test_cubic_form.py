@@ -70,7 +70,7 @@ def test_any_weights_give_the_norm_of_a_J_that_reproduces_C(density):
 
 
 def test_a_certificate_by_slabs_is_formed_once_saved_and_checked(monkeypatch, tmp_path):
-    monkeypatch.setattr("qbstab._bounds.alpha.DENSE_STATES", 1)
+    monkeypatch.setattr("qbstab._regions.bounds.alpha.DENSE_STATES", 1)
     passes, form = [], Slabs._slabs
     monkeypatch.setattr(Slabs, "_slabs", lambda self, m: passes.append(m) or form(self, m))
     system = small.random_system(6)

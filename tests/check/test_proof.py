@@ -7,7 +7,7 @@ import pytest
 
 import qbstab as qb
 import systems
-from qbstab._analyses import proving
+from qbstab._regions import proving
 from qbstab.cases import small
 
 

@@ -19,11 +19,11 @@ from tqdm import tqdm
 
 import qbstab as qb
 import saved_claims
-from qbstab._analyses.run import finite_tube
-from qbstab._analyses.tubes import RunTask
 from qbstab._base.progress import Clock
 from qbstab._check import tube as check
 from qbstab._cli import main
+from qbstab._tubes.run import finite_tube
+from qbstab._tubes.task import RunTask
 from tube_oracles import Model, Section, leaks
 
 FORCED = qb.QBSystem(-2, 2, E=2, B=2, N=0.2, c=0.02)

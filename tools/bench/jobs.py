@@ -80,8 +80,8 @@ def allocation(system: qb.QBSystem, P: Array, **options: Any) -> Work:
 
 def solver(system: qb.QBSystem, P: Array) -> Work:
     """Theorem 4.1 alone: the normal form and the minimisation, to a gap of 1e-3."""
-    from qbstab._bounds.normal_form import NormalForm
-    from qbstab._bounds.theorem_4_1 import spectral_bound
+    from qbstab._regions.bounds.normal_form import NormalForm
+    from qbstab._regions.bounds.theorem_4_1 import spectral_bound
 
     def work() -> Figures:
         form = NormalForm(system, np.zeros(system.m), np.eye(system.n), np.zeros(system.n), P)
@@ -96,7 +96,7 @@ def products(system: qb.QBSystem, P: Array, steps: int) -> Work:
 
     The normal form takes three, each step two, and each check of the gap two Gram matrices.
     """
-    from qbstab._bounds.theorem_4_1 import _CHECK_EVERY
+    from qbstab._regions.bounds.theorem_4_1 import _CHECK_EVERY
 
     J = np.random.default_rng(0).standard_normal((system.n**2, system.n))
     product = np.empty_like(J)

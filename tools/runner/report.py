@@ -22,8 +22,8 @@ _TEXT_OPTIONS = ("model", "ordering", "output_axis", "input_axis", "decimal")
 
 def report(pair: Pair, rom: str, assignments: str, start: str, strays: str) -> Path:
     """Analyse the file `rom`, relative to `start`. `strays` are variables that make cannot use."""
+    from qbstab._assess import page
     from qbstab._base.printable import printable
-    from qbstab._report import page
 
     if strays:
         raise RunError(f"make rom has no variable {strays}. Options go in PARAMS: {_EXAMPLE}")

@@ -7,6 +7,7 @@ SEARCH_STATES = 150
 DENSE_STATES = 250
 SPARSE_STATES = 1000
 SPARSE_TERMS_PER_STATE = 500
+DEGREE = 7  # in time, of a tube's curve and input; no stored polynomial may have a higher one
 TUBE_STATES = 100
 CUBIC_TUBE_STATES = 30
 TUBE_PIECES = 100_000

@@ -16,12 +16,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices
+from .._base.limits import DEGREE
 from .._model.system import QBSystem
 from .bracket import Bracket
 from .eigenvalues import eigenvalue_range
 from .enclosure import Enclosure, quietly
 from .precise import precise
-from .tube_claim import DEGREE, TubeClaim
+from .tube_claim import TubeClaim
 from .tube_pieces import Constants, Pieces, flow_constants, map_constants
 
 _ENTRIES = 240_000  # of the largest tensor, over the pieces that are checked at once

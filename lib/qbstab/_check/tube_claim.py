@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from .._base.arrays import Array
 from .._model.system import QBSystem
 
-DEGREE = 7  # of the curve and the input; no stored polynomial may have a higher one
-
 
 @dataclass(frozen=True, eq=False)
 class Ellipsoid:

@@ -12,16 +12,16 @@ from typing import Any
 
 import numpy as np
 
-from .._analyses.certify import certify
-from .._analyses.question import matrix_of
-from .._analyses.trap import max_input, trap
+from .._assess.account import input_limit
+from .._assess.question import matrix_of
+from .._assess.report import assess
 from .._base.errors import ModelError, NotCertifiable
 from .._files.folder import SUFFIXES
 from .._files.loading import CHOICES, load_with_report
 from .._files.lone import load_array
 from .._model.system import QBSystem
-from .._report.account import input_limit
-from .._report.report import assess
+from .._regions.certify import certify
+from .._regions.trap import max_input, trap
 from .._results.loading import load_region
 from . import arguments, wording
 from .facts import Facts, of_claim, of_report, plain

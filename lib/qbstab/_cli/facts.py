@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._report.report import Report
+from .._assess.report import Report
 from .._results.region import Region
 from .._results.tube import Tube
 

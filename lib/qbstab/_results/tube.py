@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from .._base import bernstein
 from .._base.arrays import Array, MatrixLike, real_array, states
 from .._base.errors import ModelError
-from .._base.limits import CUBIC_TUBE_STATES, TUBE_STATES, most_pieces
+from .._base.limits import CUBIC_TUBE_STATES, DEGREE, TUBE_STATES, most_pieces
 from .._base.progress import progress, suitable_threads
 from .._check import tube as check
-from .._check.tube_claim import DEGREE, Ellipsoid, TubeClaim
+from .._check.tube_claim import Ellipsoid, TubeClaim
 from .._files.stored import Stored, system_arrays
 from .._model.system import QBSystem
 from .claim import Claim, down, exactly, up

@@ -6,14 +6,14 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._analyses.divergence import basin_of
 from .._base.arrays import Array, MatrixLike, number, real_array
 from .._base.errors import ModelError
 from .._base.palette import PALETTE
 from .._base.progress import progress, suitable_threads
 from .._model.system import QBSystem, require_system
+from .._regions.divergence import basin_of
+from .._regions.search.basin import RETURNS, UNDECIDED
 from .._results.region import Region, require_region
-from .._search.basin import RETURNS, UNDECIDED
 from ._style import DASHES, colors_for
 
 

@@ -1,0 +1,128 @@
+"""The sum-of-squares bound, which in practice is the exact radius.
+
+With z = (y_i, y_i y_j), find the largest ρ and Γ ⪰ 0 whose blocks Γ₁₁, Γ₁₂, Γ₂₂ satisfy
+
+    2 Γ₁₂(y) = ρ C(y)   and   |y|² Γ₁₁(y) + Γ₂₂(y) = |y|² q(y) − ρ D(y).
+
+Then q − ρ (C + D) is a sum of squares on the unit sphere. For a quadratic model D = 0. The
+monomials are scaled so that Γ = I / 2 solves the equations at ρ = 0, however stiff q is.
+
+The witness nearly always knows the optimum. So ρ is fixed there, and Douglas–Rachford splitting
+looks for any Γ, which takes far fewer steps than to optimise. If there is none, the iterates drift
+along a dual solution, which shows where else to look. Aiming a little too high makes up for part
+of what the repair of an indefinite Γ costs.
+"""
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from ..._base.arrays import Array
+from .anderson import Anderson
+from .bound import Bound
+from .monomials import cubic_numbers, monomial_numbers
+
+_STEPS_PER_ROUND, _STEPS_PER_DUAL = 5, 20
+_RELAXATION = 1.6
+
+
+class SumOfSquares:
+    """The solver's state. `unit` is near the optimal α = 1 / ρ."""
+
+    def __init__(self, q: Array, C: Array, unit: float, D: Array | None = None) -> None:
+        self.unit, self.rate, size = unit, q.max(), q.max() * unit
+        self.program = _Program(q / q.max(), C / size, None if D is None else D / size)
+        self.Z, self.steps, self.ceiling = self.program.half_identity.copy(), 0, np.inf
+        self.anderson = Anderson(self.Z.size)
+
+    def advance(self, lower: float, tol: float, max_steps: int) -> Bound:
+        """A few more steps, given that α ≥ `lower`, and the valid bound that they lead to."""
+        program = self.program
+        self.ceiling = min(self.ceiling, self.unit / lower if lower > 0 else 2.0)
+        rho, Y = self.ceiling * (1 + tol / 2), self.Z
+        X, multipliers = program.projected(rho, Y)
+        steps = _STEPS_PER_ROUND * (1 + (self.steps >= _STEPS_PER_DUAL))  # a repair costs two
+        for _ in range(min(steps, max_steps - self.steps)):
+            Y = program.definite_part(self.Z, roughly=tol > 1e-4)
+            X, multipliers = program.projected(rho, 2 * Y - self.Z)
+            self.anderson.advance(self.Z, _RELAXATION * (X - Y))
+            self.steps += 1
+        reached, factor = program.repaired(rho, X)
+        moments = -multipliers @ program.equations
+        if reached * (1 + tol) < self.ceiling and self.steps % _STEPS_PER_DUAL == 0:
+            self.ceiling = min(self.ceiling, program.ceiling(-multipliers, Y))
+        alpha, converged = float(self.unit / reached), bool(reached * (1 + tol) >= self.ceiling)
+        factor *= np.sqrt(alpha * self.rate)
+        seeds = program.directions(moments)
+        return Bound("sos", alpha, "sos", factor, seeds, converged, self.steps)
+
+
+class _Program:
+    """equations · g = constant + ρ slope, where g holds Γ's upper triangle, with the same norm."""
+
+    def __init__(self, q: Array, C: Array, D: Array | None) -> None:
+        n, (j, k) = len(q), np.triu_indices(len(q))
+        self.n, self.size = n, n + len(j)
+        self.scale = np.sqrt(np.r_[q, q[j] + q[k] * (j != k)])
+        a, b = np.triu_indices(self.size)
+        self.upper, self.places = a * self.size + b, np.empty((self.size, self.size), int)
+        self.places[a, b] = self.places[b, a] = np.arange(len(a))
+        self.packing = np.where(a == b, 1.0, np.sqrt(2))
+        first, second = np.r_[np.arange(n), j], np.r_[np.arange(n), k]
+        e11, e12, e22 = (np.flatnonzero(block) for block in (b < n, (a < n) & (b >= n), a >= n))
+        cubic = np.bincount(cubic_numbers(n), C.ravel())
+        each = np.arange(n)[:, None]
+        rows = np.r_[
+            len(cubic) + monomial_numbers(a[e11], b[e11], each, each).ravel(),
+            monomial_numbers(a[e12], first[b[e12]], second[b[e12]]),
+            len(cubic)
+            + monomial_numbers(first[a[e22]], second[a[e22]], first[b[e22]], second[b[e22]]),
+        ]
+        columns = np.r_[np.tile(e11, n), e12, e22]
+        weights = self.packing * self.scale[a] * self.scale[b]
+        equations = sp.csr_array((weights[columns], (rows, columns)))
+        lengths = np.sqrt(equations.power(2) @ (b >= n))
+        self.equations = sp.diags_array(1 / lengths) @ equations
+        self.half_identity = (a == b) / 2
+        self.constant = self.equations @ self.half_identity
+        quartic: Array = np.zeros(len(lengths) - len(cubic))
+        if D is not None:
+            quartic += np.bincount(monomial_numbers(*np.indices(D.shape)).ravel(), D.ravel())
+        self.slope = np.r_[cubic, -quartic] / lengths
+        # Only the entries of Γ₁₁ are in several equations, so Woodbury's formula projects cheaply.
+        self.shared = self.equations[:, e11]
+        self.inner = la.cho_factor(np.eye(len(e11)) + (self.shared.T @ self.shared).toarray())
+
+    def projected(self, rho: float, g: Array) -> tuple[Array, Array]:
+        """The nearest solution of the equations, and their multipliers."""
+        residual = self.constant + rho * self.slope - self.equations @ g
+        multipliers = residual - self.shared @ la.cho_solve(self.inner, residual @ self.shared)
+        return g + multipliers @ self.equations, multipliers
+
+    def definite_part(self, g: Array, roughly: bool = False) -> Array:
+        matrix = self._matrix(g, np.float32 if roughly else float)
+        eigenvalues, vectors = la.eigh(matrix, driver="evd", check_finite=False)
+        below = vectors[:, eigenvalues < 0] * np.sqrt(-eigenvalues[eigenvalues < 0])
+        return g + (below @ below.T).take(self.upper) * self.packing
+
+    def repaired(self, rho: float, g: Array) -> tuple[float, Array]:
+        """A ρ and a factor of Γ that solve the equations, from a solution g that is indefinite."""
+        eigenvalues, vectors = np.linalg.eigh(self._matrix(g))
+        lift = max(-eigenvalues[0], 0.0)  # mixing with I / 2 keeps the equations, at a smaller ρ
+        factor = self.scale[:, None] * vectors * np.sqrt((eigenvalues + lift) / (1 + 2 * lift))
+        return rho / (1 + 2 * lift), factor
+
+    def ceiling(self, dual: Array, g: Array) -> float:
+        """No solution near g has a larger ρ. What the moments lack of ⪰ 0 is allowed for."""
+        moments = dual @ self.equations
+        lack = (self.definite_part(moments) - moments) @ g
+        fall = -dual @ self.slope
+        return float((dual @ self.constant + 2 * lack) / fall) if fall > 0 else np.inf
+
+    def directions(self, moments: Array) -> Array:
+        """The leading moments' linear parts: the maximisers, if the relaxation is exact."""
+        leading = np.linalg.eigh(self._matrix(moments)[: self.n, : self.n])[1]
+        return leading / self.scale[: self.n, None]
+
+    def _matrix(self, packed: Array, dtype: type = float) -> Array:
+        return (packed / self.packing).astype(dtype).take(self.places)

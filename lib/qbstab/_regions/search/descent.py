@@ -1,0 +1,126 @@
+"""Minimise a cost over the Lyapunov functions, and the centres, near a given one.
+
+In the normal form's coordinates, a neighbour has v = (y − m)ᵀM(y − m) and the decay matrix Q. The
+variables are the shift m and a factor F, with Q = √q F Fᵀ √q. So Q stays definite, M follows from
+the Lyapunov equation, and one adjoint equation turns the cost's derivative by M into one by Q.
+These variables are well scaled only near F = I, so a search calls `descend` several times.
+"""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import scipy.linalg as la
+
+from ..._base.arrays import Array, is_definite, symmetric_part
+from ..._base.progress import Clock
+from ..._check.precise import symmetric_product
+from ..bounds.normal_form import NormalForm
+from .smooth import Neighbour, Smooth
+
+_STIFFEST = 1e14  # of max q / min q: beyond it the small q are lost in rounding
+_FLATTEST = 1e60  # of P's diagonal: ends the search where the volume has no maximum
+_FIRST_STEP, _FARTHEST = 0.1, 1e3  # of the variables
+
+Cost = Callable[[Neighbour], Smooth]
+
+
+def is_searchable(form: NormalForm) -> bool:
+    diagonal = np.diag(form.P)
+    mild = form.q[-1] < _STIFFEST * form.q[0]
+    return bool(mild and diagonal.max() < _FLATTEST * diagonal.min())
+
+
+def searchable(
+    form_of: Callable[[Array, Array], NormalForm], pairs: Iterable[tuple[Array, Array]]
+) -> list[NormalForm]:
+    """The normal forms of those pairs (centre, P) from which a search can start."""
+    forms = []
+    for center, P in pairs:
+        with suppress(np.linalg.LinAlgError, FloatingPointError):
+            forms += [form_of(center, P)] if is_definite(P) else []
+    return list(filter(is_searchable, forms))
+
+
+@dataclass
+class Neighbourhood:
+    """The variables, all zero at `form` itself. The centre's are in units of `reach`, so that at 0
+    it stays. With `keep_P`, M stays and Q follows the centre. Only the centre of a quadratic flow
+    can move."""
+
+    form: NormalForm
+    reach: float = 0.0
+    keep_P: bool = False
+
+    def __post_init__(self) -> None:
+        self.lower = np.tril_indices(0 if self.keep_P else self.form.n)
+        self.size = len(self.lower[0]) + self.form.n + 2
+        A, identity = self.form.A, np.eye(self.form.n)
+        # A map's Lyapunov equation is a flow's, for its Cayley transform and another factor of Q.
+        self.cayley = 2 * np.linalg.inv(A + identity) if self.form.system.dt else identity
+        self.schur = la.schur((A - identity) @ self.cayley if self.form.system.dt else A)
+
+    def evaluate(self, cost: Cost, variables: Array) -> tuple[float, Array, Neighbour]:
+        """The cost, its gradient, and the neighbour that the variables stand for."""
+        form, n, root = self.form, self.form.n, np.sqrt(self.form.q)[:, None]
+        F, m, log_s = np.eye(n), self.reach * variables[-n - 2 : -2], variables[-2:]
+        A = form.A + 2 * form.H @ m if self.reach else form.A
+        if self.keep_P:
+            f = cost(at := Neighbour(form, np.eye(n), -(A + A.T), m, log_s))
+            by_F, by_A = np.empty(0), -2 * f.by_Q
+        else:
+            F[self.lower] += variables[: -n - 2]
+            F, schur = root * F, la.schur(A, check_finite=False) if self.reach else self.schur
+            M = _lyapunov(schur, (factor := self.cayley.T @ F) @ factor.T)
+            f = cost(at := Neighbour(form, M, F @ F.T, m, log_s))
+            X = self.cayley @ _lyapunov(schur, f.by_M, adjoint=True) @ self.cayley.T
+            by_F, by_A = (2 * root * ((f.by_Q + X) @ F))[self.lower], 2 * at.M @ X
+        by_m = self.reach * (f.by_m + 2 * np.tensordot(by_A, form.H, 2)) if self.reach else m
+        return f.value, np.concatenate([by_F, by_m, f.by_log_s + np.zeros(2)]), at
+
+    def descend(self, cost: Cost, steps: int, clock: Clock) -> tuple[NormalForm, float]:
+        """The best neighbour that L-BFGS finds, and by how much the cost fell."""
+        from scipy.optimize import minimize
+
+        found: list[tuple[float, Neighbour]] = []  # the first, and the best
+
+        def objective(scaled: Array) -> tuple[float, Array]:
+            clock.tick()
+            variables = _FIRST_STEP * scaled
+            with suppress(np.linalg.LinAlgError):
+                value, gradient, at = self.evaluate(cost, variables)
+                if np.isfinite(value + gradient.sum()) and np.abs(variables).max() < _FARTHEST:
+                    if not found or value < found[-1][0]:
+                        found[1:] = [(value, at)]
+                    return value, _FIRST_STEP * gradient
+            return found[-1][
+                0
+            ] + 10 if found else np.inf, 0 * scaled  # makes the line search back off
+
+        options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 30, "ftol": 1e-11, "gtol": 1e-9}
+        with np.errstate(all="ignore"), suppress(TimeoutError):
+            minimize(objective, np.zeros(self.size), jac=True, method="L-BFGS-B", options=options)
+        if len(found) < 2:
+            return self.form, 0.0
+        (start, _), (least, best) = found
+        moved = with_matrix(self.form, None if self.keep_P else best.M, best.m)
+        return moved, 0.0 if moved is self.form else start - least
+
+
+def with_matrix(form: NormalForm, M: Array | None, m: Array) -> NormalForm:
+    """The form of v = (y − m)ᵀM(y − m), or `form` if rounding spoils it. None keeps P as it is."""
+    P = form.P
+    if M is not None:  # scaled so that ρ is the radius of the largest ball inside
+        peak = np.linalg.eigvalsh(form.to_ball.T @ M @ form.to_ball)[-1]
+        P = symmetric_product(form.left.T, M / peak, form.left)
+    form_of = partial(NormalForm, form.system, form.u, form.norm)
+    return [*searchable(form_of, [(form.center + form.T @ m, P)]), form][0]
+
+
+def _lyapunov(schur: tuple[Array, Array], R: Array, adjoint: bool = False) -> Array:
+    """X with AᵀX + XA + R = 0, or with A and Aᵀ exchanged, from the Schur form of A."""
+    (S, U), (left, right) = schur, "NT" if adjoint else "TN"
+    X, scale, _ = la.lapack.dtrsyl(S, S, -U.T @ R @ U, trana=left, tranb=right)
+    return symmetric_part(U @ X @ U.T) / scale

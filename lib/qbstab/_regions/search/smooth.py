@@ -1,0 +1,197 @@
+"""Smooth stand-ins for the terms of a certificate, with their derivatives.
+
+Each is a logarithm, so that they add. A maximum is softened to a p-norm, and a search raises p as
+it closes in.
+"""
+
+from dataclasses import dataclass
+from operator import add
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from ..._base.arrays import Array, symmetric_part
+from ..._check.cubic import pair_weights
+from ..bounds.normal_form import NormalForm, diagonalize
+
+_DOUBLE_STATES = 15  # above it the tensors take most of the time, and single precision halves that
+
+
+class Neighbour(NamedTuple):
+    """v = (y − m)ᵀM(y − m) and its decay matrix Q, in the coordinates of `form`.
+
+    `log_s` tunes the free weight s in the β of the drift, and in that of the inputs.
+    """
+
+    form: NormalForm
+    M: Array
+    Q: Array
+    m: Array
+    log_s: Array
+
+
+def itself(form: NormalForm) -> Neighbour:
+    return Neighbour(form, np.eye(form.n), np.diag(form.q), np.zeros(form.n), np.zeros(2))
+
+
+@dataclass
+class Smooth:
+    """A value, and its partial derivatives by a neighbour's M, Q, m and log_s."""
+
+    value: float
+    by_M: Any = 0.0
+    by_Q: Any = 0.0
+    by_m: Any = 0.0
+    by_log_s: Any = 0.0
+
+    def __add__(self, other: "Smooth") -> "Smooth":
+        return Smooth(*map(add, vars(self).values(), vars(other).values()))
+
+    def __mul__(self, weight: float) -> "Smooth":
+        return Smooth(*[part * weight for part in vars(self).values()])
+
+
+def soft_maximum(values: Array, p: float) -> tuple[float, Array]:
+    """The logarithm of the p-norm of `values`, and its derivatives by their logarithms."""
+    top = values.max()
+    powers = np.maximum(values / top, 1e-100 ** (1 / p)) ** p  # underflow is slow
+    return np.log(top) + np.log(powers.sum()) / p, powers / powers.sum()
+
+
+def log_extent(at: Neighbour, objective: str, p: float) -> Smooth:
+    """ρ over the radius of the largest "ball" in v < ρ², or of the ball of equal "volume"."""
+    if objective == "volume":
+        log_det = np.log(np.diag(np.linalg.cholesky(at.M))).sum()
+        log_det += np.linalg.slogdet(at.form.to_ball)[1]
+        return Smooth(log_det, np.linalg.inv(at.M) / 2) * (1 / at.form.n)
+    return Smooth(*_log_peak(at.M, at.form.to_ball, p)[:2]) * 0.5
+
+
+def log_farthest(at: Neighbour, Y: Array, p: float) -> Smooth:
+    """The largest √v over the rows of Y."""
+    Y = Y - at.m
+    v = np.maximum(np.vecdot(MY := Y @ at.M, Y), 1e-300)
+    value, shares = soft_maximum(v, p)
+    pull = np.where(shares > 1e-30, shares, 0.0) / v
+    return Smooth(value / 2, (Y.T * (pull / 2)) @ Y, by_m=-pull @ MY)
+
+
+def log_spread(at: Neighbour, p: float) -> Smooth:
+    """The radius of the smallest ball around v < ρ², over ρ."""
+    value, _, by_M = _log_ratio(at.form.from_ball.T @ at.form.from_ball, at.M, p)
+    return Smooth(value, by_M) * 0.5
+
+
+def barrier(at: Neighbour) -> Smooth:
+    """The mean of −log q_i. It keeps Q from turning singular early, which would trap the search."""
+    (by_M, by_Q), (log_M, log_Q) = np.linalg.inv([at.M, at.Q]), np.linalg.slogdet([at.M, at.Q])[1]
+    return Smooth(log_M - log_Q, by_M, -by_Q) * (1 / at.form.n)
+
+
+def log_alpha(at: Neighbour, p: float) -> Smooth:
+    """One over the root of −1 + α r + γ r². Norms stand for γ, and for the α of a map."""
+    form, logs = at.form, []
+    if form.H.any():
+        logs.append(log_norm(at, form.H, 2, p) if form.system.dt else _log_spectral(at, p))
+    if form.G is not None:
+        logs.append(log_norm(at, form.G, 3, p) * 0.5)
+    if len(logs) == 1:
+        return logs[0]
+    top = max(log.value for log in logs)
+    alpha, root_gamma = (np.exp(log.value - top) for log in logs)
+    root = np.hypot(alpha, 2 * root_gamma)
+    total = logs[0] * (alpha / root) + logs[1] * (1 - alpha / root)
+    total.value = top + np.log((alpha + root) / 2)
+    return total
+
+
+def log_norm(at: Neighbour, term: Array, degree: int, p: float) -> Smooth:
+    """2 ‖term‖_F / min q, in coordinates with v = |y|². `degree` axes after the first take y."""
+    T = np.linalg.inv(np.linalg.cholesky(at.M)).T
+    for axis, factor in enumerate([T.T @ at.M, *[T.T] * degree]):
+        term = np.moveaxis(np.tensordot(factor, term, (1, axis)), 0, axis)
+    rows = (np.moveaxis(term, axis, 0).reshape(len(T), -1) for axis in range(degree + 1))
+    out, *ins = (row @ row.T for row in rows)
+    size = Smooth(np.log(4 * np.trace(out)), T @ (out - sum(ins)) @ T.T / np.trace(out))
+    return size * 0.5 + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
+
+
+def _log_spectral(at: Neighbour, p: float) -> Smooth:
+    """The Schatten 2p-norm of the spectral bound's first iterate.
+
+    That iterate is J = w∘Λ, where Λ solves sym((M⊗Q⊗Q) Λ) = C. In the neighbour's own normal
+    coordinates this equation is diagonal, and so is its adjoint, whose solution is Γ.
+    """
+    n, (T, q) = at.form.n, diagonalize(at.M, at.Q)
+    rate = np.sqrt(q[0] * q[-1])
+    H, unit = at.form.single_H if n > _DOUBLE_STATES else (at.form.H, 1.0)
+    right, left, q = (part.astype(H.dtype) for part in (T, T.T @ at.M, q / rate))
+    H = right.T @ ((left @ H.reshape(n, -1)).reshape(-1, n) @ right).reshape(n, n, n)
+    by_weights, root = 1 / (3 * pair_weights(q)), np.sqrt(q)
+    Lambda = _cycled(H, 2 * by_weights)
+    J = (Lambda * root[:, None]).reshape(-1, n)
+    squares, V = np.linalg.eigh(J.T @ J * np.outer(root, root))
+    squares = np.maximum(squares.astype(float), 1e-16 * squares[-1])
+    value, shares = soft_maximum(squares, p)
+
+    up, down = V * root[:, None], V / root[:, None]
+    pull = ((up * (shares / squares)) @ up.T).astype(H.dtype)
+    pulled = (Lambda.reshape(-1, n) @ pull).reshape(n, n, n)
+    half = pulled * (q[:, None] / 2)
+    Gamma = _cycled(half + half.swapaxes(1, 2), by_weights)
+
+    def paired(X: Array, Y: Array) -> Array:
+        return X.reshape(n, -1) @ Y.reshape(n, -1).T
+
+    by_M = 2 * paired(Lambda, half - np.outer(q, q) * Gamma) + 4 * paired(Gamma, H)
+    by_Q = (paired(Lambda, pulled - 4 * q * Gamma) + (down * shares) @ down.T) / rate
+    value += 2 * np.log(unit / rate)
+    return Smooth(value, *(T @ symmetric_part(part) @ T.T for part in (by_M, by_Q))) * 0.5
+
+
+def _cycled(X: Array, factor: Array) -> Array:
+    """factor · 3 sym(X), for an X that is symmetric in its last two indices."""
+    total = X + X.transpose(1, 0, 2)
+    total += X.transpose(1, 2, 0)
+    total *= factor
+    return total
+
+
+def log_beta(at: Neighbour, inputs: bool, s: float, p: float) -> Smooth:
+    """λmax(s M + M G GᵀM / s, Q), where G is the drift at the centre m, or B there."""
+    form, s = at.form, s * np.exp(at.log_s[int(inputs)])
+    if inputs:
+        G, G_by_m = form.B + (form.N @ at.m).T, form.N
+    else:
+        Hm = form.H @ at.m
+        G, G_by_m = (form.d + (form.A + Hm) @ at.m)[:, None], (form.A + 2 * Hm)[None]
+    MG = at.M @ G
+    value, by_S, by_Q = _log_ratio(s * at.M + (outer := MG @ MG.T / s), at.Q, p)
+    by_MG = 2 * by_S @ MG / s
+    by_m = np.einsum("ai,iab->b", at.M @ by_MG, G_by_m)
+    by_log_s = np.eye(2)[int(inputs)] * np.vdot(by_S, s * at.M - outer)
+    return Smooth(value, s * by_S + symmetric_part(by_MG @ G.T), by_Q, by_m, by_log_s)
+
+
+def log_nu(at: Neighbour, p: float) -> Smooth:
+    """From ν² = λmax(Σ S_i Q⁻¹ S_i, Q), with S_i = M N_i + N_iᵀ M."""
+    S = at.M @ at.form.N
+    solved = np.linalg.solve(at.Q, S := S + S.mT)
+    value, by_sum, by_Q = _log_ratio((S @ solved).sum(axis=0), at.Q, p)
+    by_S = solved @ by_sum
+    by_M = 2 * symmetric_part(((by_S + by_S.mT) @ at.form.N.mT).sum(axis=0))
+    return Smooth(value, by_M, by_Q - (by_S @ solved.mT).sum(axis=0)) * 0.5
+
+
+def _log_ratio(S: Array, D: Array, p: float) -> tuple[float, Array, Array]:
+    """log max yᵀSy / yᵀDy for S ⪰ 0, softened, and its derivatives by S and by D."""
+    return _log_peak(S, dtrtri(np.linalg.cholesky(D).T)[0], p)
+
+
+def _log_peak(S: Array, basis: Array, p: float) -> tuple[float, Array, Array]:
+    """`_log_ratio`, given a basis in which D is the identity."""
+    ratios, V = np.linalg.eigh(basis.T @ S @ basis)
+    ratios, V = np.maximum(ratios, 1e-16 * ratios[-1]), basis @ V
+    value, shares = soft_maximum(ratios, p)
+    return value, (V * (shares / ratios)) @ V.T, -(V * shares) @ V.T

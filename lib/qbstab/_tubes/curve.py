@@ -1,0 +1,160 @@
+"""The curve x̂: Radau collocation, whose polynomials are the tube's own."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from math import inf
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._base import bernstein
+from .._base.arrays import EPS, Array
+from .._base.limits import DEGREE
+from .._model.inputs import Signal
+from .field import Field
+
+TOLERANCE = 1e-11  # of the state's size, for the defect's effect over one piece
+HUGE = 1e50  # a run that passes this counts as blown up
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Bernstein coefficients from t0 to t1. `shape` fills in M (the tube is eᵀMe ≤ 1) and k."""
+
+    t0: float
+    t1: float
+    x: Array
+    u: Array
+    defect: Array  # f − x̂' where it is largest
+    noise: Array  # what rounding may add to each of its entries
+    M: Array | None = None
+    k: Array | None = None
+
+    @property
+    def shape(self) -> Array:
+        """M, of a piece that has one."""
+        assert self.M is not None
+        return self.M
+
+    def part(self, t0: float, t1: float) -> "Piece":
+        ends = [(t - self.t0) / (self.t1 - self.t0) for t in (t0, t1)]
+        x, u = bernstein.restricted(self.x, *ends), bernstein.restricted(self.u, *ends)
+        M = None if self.M is None else bernstein.restricted(self.M, *ends)
+        return replace(self, t0=t0, t1=t1, x=x, u=u, M=M)
+
+
+@cache
+def radau_nodes(stages: int) -> Array:
+    """The last is 1, which damps stiff modes."""
+    roots = np.polynomial.legendre.legroots([0] * (stages - 1) + [-1, 1]).real  # NumPy 2.5: complex
+    return np.r_[(np.sort(roots)[:-1] + 1) / 2, 1.0]
+
+
+_NODES = radau_nodes(DEGREE)
+_PROBES = np.r_[0, (_NODES[:-1] + _NODES[1:]) / 2]
+_VALUES, _SLOPES = (f(DEGREE, _NODES)[:, 1:] for f in (bernstein.basis, bernstein.slopes))
+_AT_PROBES = tuple(f(DEGREE, _PROBES)[:, 1:] for f in (bernstein.basis, bernstein.slopes))
+
+
+class Run:
+    """The pieces of one run so far. `blow_up` is the time at which it could not go on."""
+
+    def __init__(
+        self,
+        field: Field,
+        x0: Array,
+        signal: Signal,
+        tick: Callable[[], object],
+        tolerance: float = TOLERANCE,
+    ) -> None:
+        self.field, self.signal, self.tick, self.tolerance = field, signal, tick, tolerance
+        self.pieces: list[Piece] = []
+        self.t, self.x = 0.0, x0
+        self.blow_up: float | None = None
+        self._peaks = np.abs(x0)
+        self._step = 1 / (np.abs(field(x0[None], signal.on(0, 0)[:1])[1]).max() or 1.0)
+
+    def advance(self, t_end: float = inf) -> Iterator[Piece]:
+        """Add pieces until t_end or a blow-up."""
+        if t_end > self.signal.horizon:
+            raise ValueError("the input has not been read that far")
+        while self.t < t_end and self.blow_up is None:
+            self.tick()
+            with np.errstate(all="ignore"):
+                dt = self.field.system.dt
+                piece = self._flow(t_end) if dt is None else self._map(dt)
+            if piece is None or not np.abs(piece.x).max() < HUGE:
+                self.blow_up = self.t
+                return
+            self.pieces.append(piece)
+            self.t, self.x = piece.t1, piece.x[-1]
+            yield piece
+
+    def _map(self, dt: float) -> Piece:
+        t1 = dt * (len(self.pieces) + 1)
+        u = self.signal.on(self.t, t1)
+        (x,), (J,) = self.field(self.x[None], u)
+        noise = EPS * (np.abs(J) @ np.abs(self.x) + np.abs(x))
+        return Piece(self.t, t1, np.array([self.x, x]), u, 0 * x, noise)
+
+    def _flow(self, t_end: float) -> Piece | None:
+        stop = min(t_end, self.signal.next_break(self.t))
+        while self._step > 16 * EPS * self.t:
+            left = stop - self.t
+            t1 = stop if left <= self._step else self.t + min(self._step, left / 2)
+            piece, error = self._collocated(t1)
+            factor = np.clip(0.85 * (error + 1e-30) ** (-1 / (DEGREE + 1)), 0.2, 3.0)
+            if error <= 1:
+                cut_short = factor > 1 or t1 - self.t < self._step / 4
+                self._step = max((t1 - self.t) * factor, self._step * cut_short)
+                self._peaks = np.maximum(self._peaks, np.abs(piece.x).max(0))
+                return piece
+            self._step = (t1 - self.t) * (factor if error < inf else 0.2)
+        return None
+
+    def _collocated(self, t1: float) -> tuple[Piece, float]:
+        """Newton's method for the coefficients, and the defect's effect against the tolerance."""
+        field, x0, h, u = self.field, self.x, t1 - self.t, self.signal.on(self.t, t1)
+        U, changes, moved = bernstein.values(u, _NODES), np.zeros((DEGREE, field.n)), inf
+        for _ in range(10):
+            f, J = field(x0 + _VALUES @ changes, U)
+            if moved > 1e-3:
+                solve = _collocation_solver(J, h)
+            step = solve((f - _SLOPES @ changes / h).ravel()).reshape(changes.shape)
+            changes += step
+            scale = self._scale(x0 + changes)
+            before, moved = moved, np.abs(step / scale).max()
+            if not 1e-3 * self.tolerance < moved < before:
+                break
+        values, slopes = _AT_PROBES
+        f, J = field(x0 + values @ changes, bernstein.values(u, _PROBES))
+        defects, x = f - slopes @ changes / h, np.vstack([x0, x0 + changes])
+        size = np.abs(x).max(0)
+        noise = EPS * (np.abs(J[-1]) @ size + np.abs(field.B) @ np.abs(u).max(0) + np.abs(field.c))
+        effect = lapack.dgesv(np.eye(field.n) / h - J[-1], np.eye(field.n))[2]
+        allowed = self.tolerance * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
+        errors = np.abs(defects @ effect.T / allowed).max(1)
+        return Piece(self.t, t1, x, u, defects[errors.argmax()], noise), float(errors.max())
+
+    def _scale(self, X: Array) -> Array:
+        """Each state's largest size so far, but not far below the others'."""
+        peaks = np.maximum(self._peaks, np.abs(X).max(0))
+        units = np.sqrt(self.field.norm.diagonal())
+        return np.maximum(peaks, 1e-2 * (peaks * units).max() / units + 1e-280)
+
+
+def transition(field: Field, piece: Piece) -> Array:
+    """The derivative of the piece's last offset by its first. With k, the phase follows."""
+    f, J = field(bernstein.values(piece.x, _NODES), bernstein.values(piece.u, _NODES))
+    J = J if piece.k is None else J - f[:, :, None] * piece.k
+    changes = _collocation_solver(J, piece.t1 - piece.t0)(J.reshape(-1, field.n))
+    return np.eye(field.n) + changes[-field.n :]
+
+
+def _collocation_solver(J: Array, h: float) -> Callable[[Array], Array]:
+    n = J.shape[-1]
+    matrix = -_VALUES[:, None, :, None] * J[:, :, None, :]
+    matrix[:, range(n), :, range(n)] += _SLOPES / h
+    factors, pivots, _ = lapack.dgetrf(matrix.reshape(DEGREE * n, DEGREE * n))
+    return lambda right: lapack.dgetrs(factors, pivots, right)[0]

@@ -1,0 +1,98 @@
+"""The hand-derived gradients of the search, against central differences."""
+
+from functools import cache, partial
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import qbstab as qb
+import systems
+from qbstab._base.progress import timed
+from qbstab._regions.bounds.normal_form import NormalForm
+from qbstab._regions.search import newton, smooth, trapping
+from qbstab._regions.search.descent import Neighbourhood
+from qbstab._regions.search.directions import Directions, Frame
+from qbstab._regions.search.goal import Goal
+
+
+@pytest.fixture(scope="module")
+def form():
+    system = systems.with_everything(4, 2, seed=2, forcing=0.02)
+    root = systems.invertible(4, np.random.default_rng(0), 2)
+    return NormalForm(system, np.zeros(2), root.T @ root, np.zeros(4), qb.lyapunov_pair(system).P)
+
+
+@cache
+def estimate(form):
+    with timed("", None) as clock:
+        return trapping.Estimate(form, Goal(), clock)
+
+
+def of_terms(formula):
+    return lambda at: estimate(at.form).cost(formula, 2)(at)
+
+
+COSTS = {
+    "alpha, p = 1": partial(smooth.log_alpha, p=1),
+    "alpha, p = 8": partial(smooth.log_alpha, p=8),
+    "ball": partial(smooth.log_extent, objective="ball", p=5),
+    "volume": partial(smooth.log_extent, objective="volume", p=5),
+    "cover": partial(smooth.log_farthest, Y=np.random.default_rng(2).normal(size=(6, 4)), p=5),
+    "spread": partial(smooth.log_spread, p=5),
+    "drift": partial(smooth.log_beta, inputs=False, s=0.1, p=5),
+    "gain": partial(smooth.log_beta, inputs=True, s=0.7, p=5),
+    "bilinear": partial(smooth.log_nu, p=5),
+    "load": of_terms(partial(trapping._log_load, 0.02)),
+    "inner ball": of_terms(partial(trapping._log_inner_ball, 0.02, 10.0)),
+}
+
+
+@pytest.mark.parametrize(("reach", "keep_P"), [(0.0, False), (0.3, False), (0.3, True)])
+@pytest.mark.parametrize("name", COSTS)
+def test_gradient(form, name, reach, keep_P):
+    assert_gradient(Neighbourhood(form, reach, keep_P), COSTS[name])
+
+
+def assert_gradient(around, cost, h=1e-6):
+    evaluate = partial(around.evaluate, lambda at: cost(at) + smooth.barrier(at) * 0.1)
+    point = 0.03 * np.random.default_rng(1).standard_normal(around.size)
+    steps = h * np.eye(around.size)
+    differences = [(evaluate(point + e)[0] - evaluate(point - e)[0]) / (2 * h) for e in steps]
+    assert np.isfinite(differences).all()
+    assert_allclose(evaluate(point)[1], differences, rtol=1e-5, atol=1e-7)
+
+
+def form_of(system):
+    n = system.n
+    return NormalForm(
+        system, np.zeros(system.m), np.eye(n), np.zeros(n), qb.lyapunov_pair(system).P
+    )
+
+
+@pytest.mark.parametrize("kind", ["cubic", "map", "cubic map"])
+def test_gradient_for_the_other_classes(kind):
+    form = form_of(systems.of_another_class(kind, 3, np.random.default_rng(0), inputs=2))
+    assert_gradient(Neighbourhood(form), COSTS["load"])
+
+
+def test_single_precision_changes_the_stand_in_only_by_rounding(monkeypatch):
+    at = smooth.itself(form_of(systems.awkward("stiff", 6)))
+    double = smooth.log_alpha(at, 2)
+    monkeypatch.setattr(smooth, "_DOUBLE_STATES", 0)
+    single = smooth.log_alpha(at, 2)
+    assert single.value != double.value == pytest.approx(single.value, abs=1e-5)
+    assert_allclose(single.by_M, double.by_M, atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["cubic", "map"])
+def test_the_polish_follows_the_root_along_each_direction(kind):
+    rng, model = np.random.default_rng(0), newton.Model(3)
+    form = form_of(systems.of_another_class(kind, 3, rng, inputs=2))
+    pool, U = Directions(Frame.of(form), rng.normal(size=(3, 20))), np.triu(rng.normal(size=(3, 3)))
+    y, alpha = pool.Y[:, pool.alpha.argmax()], pool.alpha.max()
+    before, after = (max(form.change(s * r * y / alpha, 0) for s in (1, -1)) for r in (1, 1.002))
+    assert before < 0 < after
+    along = pool.along(U + U.T)
+    slopes = U[model.i, model.j] @ pool.gradients(model)
+    assert_allclose(slopes, (along(1e-7) - along(-1e-7)) / 2e-7, rtol=1e-4, atol=1e-6)
