@@ -9,6 +9,7 @@ dependencies:
   - h5py>=3.11
   - hypothesis>=6.130
   - ipykernel>=6.29
+  - joblib>=1.4
   - jupyter>=1.1
   - jupytext>=1.17
   - matplotlib>=3.9

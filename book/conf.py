@@ -14,11 +14,11 @@ PARTS = {
     "I. The paper": ["notebooks/0[1-6]_*.ipynb", "docs/differences.md"],
     "II. Beyond the paper": [
         "notebooks/0[7-9]_*.ipynb",
-        "notebooks/1[!2]_*.ipynb",
+        "notebooks/1[0-5]_*.ipynb",
         "docs/references.md",
     ],
     "III. Your own model": [
-        "notebooks/12_*.ipynb",
+        "notebooks/1[67]_*.ipynb",
         "docs/model-files.md",
         "docs/interface.md",
         "docs/runs.md",

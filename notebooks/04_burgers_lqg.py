@@ -312,7 +312,7 @@ table(covers, digits=3)
 #
 # One fixed ellipsoid for the whole run is more than we need. It is enough to have an ellipsoid that
 # *moves with the run*, and that no trajectory can leave. This is a **tube**
-# ([notebook 13](13_certified_runs.ipynb)). With `t_end=np.inf` it follows the run until it lies
+# ([notebook 12](12_certified_runs.ipynb)). With `t_end=np.inf` it follows the run until it lies
 # inside a proved region, which takes over.
 
 # %%

@@ -260,8 +260,8 @@ except qb.NotCertifiable as error:
 #
 # The neuron is attracted to a cycle, so the certificate must go round as well. A **tube** is an
 # ellipsoid that moves with the run, and that no trajectory can leave
-# ([notebook 13](13_certified_runs.ipynb)). A **closed tube** fits into itself after one lap, so it
-# holds its trajectories for ever ([notebook 14](14_limit_cycles.ipynb)). With `t_end=np.inf`,
+# ([notebook 12](12_certified_runs.ipynb)). A **closed tube** fits into itself after one lap, so it
+# holds its trajectories for ever ([notebook 13](13_limit_cycles.ipynb)). With `t_end=np.inf`,
 # `certify_run` finds the cycle, proves a closed tube around it, and leads a tube from rest through
 # the pulse into it.
 

@@ -330,7 +330,7 @@ table([{"$n$": n, "largest level": peak} for n, peak in peaks.items()], digits=3
 # ### By a tube
 #
 # A **tube** is an ellipsoid that moves with the run, and that no trajectory can leave
-# ([notebook 13](13_certified_runs.ipynb)). We hold $u = 1$ for ever, and ask for a tube that ends
+# ([notebook 12](12_certified_runs.ipynb)). We hold $u = 1$ for ever, and ask for a tube that ends
 # in a proved region around the steady flow.
 
 # %%

@@ -342,7 +342,7 @@ table([{"file": name, "ρ": claim.rho, "proved": claim.proved} for name, claim i
 #
 # The proof is about the model as it is stored. It says nothing about the full-order model behind a
 # ROM ([notebook 11](11_full_order_models.ipynb)), or about the errors of a time-stepping scheme
-# ([notebook 15](15_more_model_classes.ipynb)).
+# ([notebook 14](14_more_model_classes.ipynb)).
 #
 # ## What we learned
 #

@@ -229,7 +229,7 @@ table(scores, digits=3)
 
 # %% [markdown]
 # Each wins by its own measure. The ball is the default, because a large volume can hide one very
-# short axis. [Notebook 13](13_certified_runs.ipynb) uses `cover` to certify a run.
+# short axis. [Notebook 12](12_certified_runs.ipynb) uses `cover` to certify a run.
 #
 # ## Global stability
 #

@@ -265,7 +265,7 @@ side_legend(ax)
 # %% [markdown]
 # Every trajectory is bounded, and approaches a ball of radius 0.332. The limit cycle itself has the
 # radius $\sqrt{0.1} = 0.316$, so no ball could be more than 5% smaller. That the wake really
-# oscillates is a stronger claim, which [notebook 14](14_limit_cycles.ipynb) proves.
+# oscillates is a stronger claim, which [notebook 13](13_limit_cycles.ipynb) proves.
 #
 # ## The paper's test cases and their inputs
 #
@@ -339,7 +339,7 @@ with refusal() as six_states:
 # third variable equals the square of its first, and an ellipsoid knows nothing of this relation.
 #
 # We have also asked for a great deal: one fixed ellipsoid, for *every* input of that size. The
-# paper simulates just one. [Notebook 13](13_certified_runs.ipynb) lets the ellipsoid follow that
+# paper simulates just one. [Notebook 12](12_certified_runs.ipynb) lets the ellipsoid follow that
 # run, and so certifies runs that are out of reach here.
 #
 # ## What we learned

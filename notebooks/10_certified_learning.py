@@ -253,7 +253,7 @@ table(summary["literal"], digits=3)
 # `learn` takes one trajectory or a list, with even or uneven times. It can also fit a constant and
 # bilinear terms; see the [interface](../docs/interface.md). It needs a stable equilibrium. For data
 # from a limit cycle, fit a model by other means and call `assess`
-# ([notebook 12](12_your_own_rom.ipynb)).
+# ([notebook 17](17_your_own_rom.ipynb)).
 #
 # ## What we learned
 #

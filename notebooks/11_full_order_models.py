@@ -232,7 +232,7 @@ table(projections, digits=2)
 # - A reduced model's region is a guarantee about the reduced model alone. The full model's region
 #   can be smaller for the same kind of $P$, and its basin can be larger.
 #
-# Next: [notebook 13](13_certified_runs.ipynb) turns from regions to the runs that you make.
+# Next: [notebook 12](12_certified_runs.ipynb) turns from regions to the runs that you make.
 
 # %% tags=["remove-cell"]
 save_numbers(

@@ -11,7 +11,7 @@ import nbformat
 import pytest
 from test_notebooks import problems
 
-from tools.runner import RunError, pairs, parameters
+from tools.runner import RENAMED, RunError, pairs, parameters
 
 ROOT = Path(__file__).parents[2]
 SCRIPT = """\
@@ -102,6 +102,21 @@ def test_overrides_run_into_build(pair):
     assert (root / "build" / "01_try" / "sizes.csv").read_text() == "[3, 'a'] False"
     assert pair.contents() == [SCRIPT.encode(), None]
     assert not (root / "figures").exists()
+
+
+@needs_make
+def test_a_released_name_runs_its_chapter_into_the_folder_of_that_name(pair):
+    pair.script.rename(pair.folder / "13_limit_cycles.py")
+    done = make(pair, "notebook", "NB=14_limit_cycles")
+    assert done.returncode == 0, done.stderr
+    assert (pair.folder.parent / "build/14_limit_cycles/sizes.csv").read_text() == "[1, 2] True"
+
+
+def test_each_released_name_leads_to_the_chapter_with_its_title():
+    for released, name in RENAMED.items():
+        assert released[2:] == name[2:]
+        assert (ROOT / "notebooks" / f"{name}.py").exists()
+        assert not (ROOT / "notebooks" / f"{released}.py").exists()
 
 
 @needs_make

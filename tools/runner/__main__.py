@@ -11,7 +11,7 @@ from typing import Any
 
 import nbformat
 
-from . import BUILD, NOTEBOOKS, RunError, parameters
+from . import BUILD, NOTEBOOKS, RENAMED, RunError, parameters
 from .execution import execute, normalize
 from .pairs import Pair, save, write
 from .report import NOTEBOOK, report
@@ -54,9 +54,9 @@ def refresh(pair: Pair) -> Path:
     return pair.notebook
 
 
-def run(pair: Pair, assignments: list[str], into: Path | None, html: bool) -> Path:
+def run(pair: Pair, assignments: list[str], folder: Path, html: bool) -> Path:
     """Execute with overrides into a folder, and leave the pair and its figures alone."""
-    notebook, folder = pair.current(), into or BUILD / pair.name
+    notebook = pair.current()
     if folder.resolve() == pair.folder.resolve():
         raise RunError(f"This would overwrite {pair.notebook}. Pass another folder as --into.")
     known = parameters.defaults(notebook)
@@ -100,7 +100,8 @@ def main() -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal may lack ρ, or a path's letters
         sys.stdout.reconfigure(errors="backslashreplace")
 
-    pair, start = Pair(NOTEBOOKS, Path(arguments.name).stem), time.monotonic()
+    name, start = Path(arguments.name).stem, time.monotonic()
+    pair = Pair(NOTEBOOKS, RENAMED.get(name, name))
     print(f"{pair.name}: running", flush=True)
     try:
         if arguments.command == "refresh":
@@ -109,7 +110,9 @@ def main() -> int:
             options = " ".join(arguments.assignments)
             result = report(pair, arguments.file, options, arguments.start, arguments.strays)
         else:
-            result = run(pair, arguments.assignments, arguments.into, arguments.html)
+            result = run(
+                pair, arguments.assignments, arguments.into or BUILD / name, arguments.html
+            )
     except RunError as error:
         print(f"{pair.name}: failed\n{error}", file=sys.stderr)
         return 1

@@ -13,7 +13,7 @@ from . import BUILD, NOTEBOOKS, RunError, parameters
 from .execution import CellError, execute
 from .pairs import Pair, write
 
-NOTEBOOK = "12_your_own_rom"
+NOTEBOOK = "17_your_own_rom"
 _EXAMPLE = "make rom ROM=model.mat PARAMS='output_axis=first near=[1, -2]'"
 _HINT = "With make rom, options go in PARAMS, as in PARAMS='name=value name=value'."
 _REFUSALS = {"ModelError": "Bad input", "NotCertifiable": "Not certified"}

@@ -1,4 +1,4 @@
-"""Notebook 15's prose."""
+"""Notebook 14's prose."""
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -6,7 +6,7 @@ from written import numbers, rows
 
 from qbstab.cases import small
 
-book = numbers("15_more_model_classes")
+book = numbers("14_more_model_classes")
 
 
 def neuron(column):

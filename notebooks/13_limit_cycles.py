@@ -1,11 +1,11 @@
 # %% [markdown]
-# # 14. Limit cycles
+# # 13. Limit cycles
 #
 # A wake sheds vortices, and a neuron fires. Such a run never settles, so no region of attraction
 # can certify it. Can we prove that it keeps oscillating, for ever and at about the right pace?
 #
 # A trapping region ([notebook 9](09_trapping_regions.ipynb)) proves only that the run is bounded.
-# A tube ([notebook 13](13_certified_runs.ipynb)) follows it closely, but comes to an end. Here we
+# A tube ([notebook 12](12_certified_runs.ipynb)) follows it closely, but comes to an end. Here we
 # bend the tube into a ring.
 
 # %% tags=["parameters"]
@@ -112,11 +112,11 @@ _ = ax.legend()
 # \dot e = \big(\tilde A - \hat x'k^\top\big)\,e + H(e\otimes e) + d.
 # $$
 #
-# As in notebook 13, $\tilde A$ is the Jacobian along the curve and $d$ the curve's defect.
+# As in notebook 12, $\tilde A$ is the Jacobian along the curve and $d$ the curve's defect.
 # The new term damps exactly the direction $\hat x'$ that was neutral. The classical way is to
 # remove that direction, by $n - 1$ coordinates across the cycle
 # (see [Tedrake 2024](../docs/references.md#tedrake-2024)). The clock keeps all $n$, so the tubes
-# of notebook 13 and their checker apply almost unchanged.
+# of notebook 12 and their checker apply almost unchanged.
 #
 # ## A closed tube
 #
@@ -173,7 +173,7 @@ print(f"The curve is {off_circle:.0e} off the true circle; the proved bound is {
 # - **Where on the ring a run is** at a late time. The uncertainty of each lap adds up.
 # - **That your run gets there.** The `x0` above only served to find the cycle.
 #
-# The last gap is closed by the relay of notebook 13. With `t_end=np.inf`, a run that reaches a
+# The last gap is closed by the relay of notebook 12. With `t_end=np.inf`, a run that reaches a
 # cycle gets a tube that ends inside the closed one.
 
 # %%
@@ -205,7 +205,7 @@ side_legend(ax)
 # \dot x_1 = x_2, \qquad \dot x_2 = -x_1 + (1 - x_1^2)\,x_2 + u.
 # $$
 #
-# Its term $x_1^2x_2$ is cubic, and goes into `G` ([notebook 15](15_more_model_classes.ipynb)). We
+# Its term $x_1^2x_2$ is cubic, and goes into `G` ([notebook 14](14_more_model_classes.ipynb)). We
 # ask for a closed tube without input, and for one that withstands every $|u(t)| \le 10^{-4}$.
 
 # %%
@@ -294,12 +294,12 @@ print(f"{len(intervals)} intervals, from {intervals.min():.3f} to {intervals.max
 # - A run's tube can end in a closed tube. That certifies the paper's neuron from rest, through the
 #   pulse, and for all time.
 #
-# Next: [notebook 15](15_more_model_classes.ipynb) takes models outside the paper's class.
+# Next: [notebook 14](14_more_model_classes.ipynb) takes models outside the paper's class.
 
 # %% tags=["remove-cell"]
 save_numbers(
     output_dir,
-    "14_limit_cycles",
+    "13_limit_cycles",
     amplitude=[amplitude.center[0] / size, amplitude.ball_radius / size],
     distances={"time": by_time[[0, 200, -1]], "phase": by_phase[[0, 200, -1]]},
     wake={"lap": orbit.lap, "period": orbit.period, "error": orbit.error, "off": off_circle},

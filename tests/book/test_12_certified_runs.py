@@ -1,10 +1,10 @@
-"""Notebook 13's prose."""
+"""Notebook 12's prose."""
 
 import numpy as np
 from numpy.testing import assert_allclose
 from written import numbers
 
-book = numbers("13_certified_runs")
+book = numbers("12_certified_runs")
 
 
 def test_the_logistic_region_ends_at_zero_and_two():

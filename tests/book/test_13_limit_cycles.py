@@ -1,10 +1,10 @@
-"""Notebook 14's prose."""
+"""Notebook 13's prose."""
 
 import numpy as np
 from numpy.testing import assert_allclose
 from written import numbers
 
-book = numbers("14_limit_cycles")
+book = numbers("13_limit_cycles")
 
 
 def test_every_claim_is_proved():

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 13. Is my run certified?
+# # 12. Is my run certified?
 #
 # You have a model, a start $x_0$ and an input. The simulation looks fine. Is it? Does the true
 # solution follow it, would a start nearby do the same, and what happens after the simulation ends?
@@ -377,7 +377,7 @@ side_legend(top)
 # The band on top is only its shadow on one state. The longest axis does not show there: it lies
 # along the modes of the lifted variable $\zeta$, which decay fastest.
 #
-# This run never settles, so it has no region to end in. [Notebook 14](14_limit_cycles.ipynb) gives
+# This run never settles, so it has no region to end in. [Notebook 13](13_limit_cycles.ipynb) gives
 # it something else.
 #
 # ## Saving and verifying
@@ -435,12 +435,12 @@ print(report)
 # - A tube that ends inside a region certifies the run for all time. On a run that blows up or is
 #   chaotic, it reaches only so far, and says how far.
 #
-# Next: [notebook 14](14_limit_cycles.ipynb) certifies runs that oscillate for ever.
+# Next: [notebook 13](13_limit_cycles.ipynb) certifies runs that oscillate for ever.
 
 # %% tags=["remove-cell"]
 save_numbers(
     output_dir,
-    "13_certified_runs",
+    "12_certified_runs",
     logistic=[region.ball_radius, region.level(3)],
     levels=levels,
     errors=[true_error, tube.error],

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 12. Your own ROM
+# # 17. Your own ROM
 #
 # Is *your* run provably well-behaved? Copy this notebook anywhere, give it your model and your run,
 # and run all cells. From a terminal, [`qbstab assess` and `make rom`](../docs/command-line.md) do

@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 15. Cubic terms, maps, conservation laws and second order
+# # 14. Cubic terms, maps, conservation laws and second order
 #
 # The paper's models are quadratic, continuous in time and of first order, with an isolated
 # equilibrium. What if yours is not? We drop these four assumptions one by one. The calls stay the
@@ -303,7 +303,7 @@ side_legend(ax)
 # - A model that conserves something is certified on the level set of its start.
 # - A second-order model is a first-order one with its mass in $E$.
 #
-# Next: [notebook 12](12_your_own_rom.ipynb) is the one to copy for your own model.
+# Next: [notebook 17](17_your_own_rom.ipynb) is the one to copy for your own model.
 
 # %% tags=["remove-cell"]
 caps = []  # with no voltage, a lifted state is physical: the region's edge there caps the ball
@@ -315,7 +315,7 @@ for (k, name, _), region in regions.items():
 claims = *scalars.values(), *van_der_pol.values(), *regions.values(), *pushes.values()
 save_numbers(
     output_dir,
-    "15_more_model_classes",
+    "14_more_model_classes",
     scalars=list(balls.values()),
     van_der_pol=[[one.rho, one.ball_radius] for one in van_der_pol.values()],
     caps=caps,
