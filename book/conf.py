@@ -1,5 +1,6 @@
 """Sphinx's settings for `make book`. The pages are the README, docs/ and the executed notebooks."""
 
+import json
 import sys
 from pathlib import Path
 
@@ -87,6 +88,20 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
         source[0] += "\n".join(["", "```{toctree}", *options, "", *entries, "```", ""])
 
 
+def fold_solutions(app: Sphinx, page: str, source: list[str]) -> None:
+    if not page.startswith("notebooks/"):
+        return
+    notebook = json.loads(source[0])
+    for metadata in (cell["metadata"] for cell in notebook["cells"]):
+        if "solution" in metadata.get("tags", ()):
+            metadata["tags"].append("hide-cell")
+            metadata["mystnb"] = {
+                "code_prompt_show": "Show the solution",
+                "code_prompt_hide": "Hide the solution",
+            }
+    source[0] = json.dumps(notebook)
+
+
 def add_index(app: Sphinx, error: Exception | None) -> None:
     if error is None:
         (app.outdir / "index.html").write_bytes((app.outdir / f"{root_doc}.html").read_bytes())
@@ -94,4 +109,5 @@ def add_index(app: Sphinx, error: Exception | None) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("source-read", add_contents)
+    app.connect("source-read", fold_solutions)
     app.connect("build-finished", add_index)

@@ -57,7 +57,10 @@ def normalize(notebook: NotebookNode) -> None:
     executed = 0
     for index, cell in enumerate(notebook.cells):
         cell.id = f"cell-{index}"
-        cell.metadata = from_dict({"tags": cell.metadata.tags} if cell.metadata.tags else {})
+        tags = cell.metadata.tags
+        cell.metadata = from_dict({"tags": tags} if tags else {})
+        if "solution" in tags:  # JupyterLab shows its first line only, until it is clicked
+            cell.metadata.jupyter = from_dict({"source_hidden": True, "outputs_hidden": True})
         if cell.get("execution_count"):
             executed += 1
             cell.outputs = _merged_streams(cell.outputs)
