@@ -54,7 +54,7 @@ def flags(*command, cwd=None):
 
 
 def all_flags(root):
-    commands = [("qbstab",), ("qbstab", "certify"), ("qbstab", "verify")]
+    commands = [("qbstab",), *(("qbstab", name) for name in ("assess", "certify", "verify"))]
     commands += [("notebooks.runner", name) for name in ("refresh", "run", "rom")]
     return {" ".join(command): flags(*command, cwd=root) for command in commands}
 
@@ -70,4 +70,13 @@ def notebook_parameters(root):
             c for c in jupytext.read(path).cells if "parameters" in c.metadata.get("tags", ())
         )
         found[path.stem] = re.findall(r"^(\w+) =", cell.source, re.M)
+    return found
+
+
+def manual_examples(root):
+    """The Python blocks of each page, joined. Those of one page build on each other."""
+    found = {}
+    for page in [root / "README.md", *sorted(root.glob("docs/*.md"))]:
+        if blocks := re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M):
+            found[page.name] = "\n".join(blocks)
     return found
