@@ -1,4 +1,8 @@
-"""For work that may be long: progress on standard error, a deadline, and BLAS threads."""
+"""For work that may be long: its progress, its limits, and BLAS threads.
+
+A search ends when its `Budget` of steps is used up, so its result is the same on any machine.
+The `Clock` steers nothing. It only stops the whole, which then returns the best that it has.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -32,7 +36,7 @@ def passed(deadline: float) -> bool:
 
 @dataclass(frozen=True)
 class Clock:
-    """The progress bar and the deadline of one search."""
+    """The progress bar and the deadline of one public call."""
 
     bar: Any
     deadline: float
@@ -59,6 +63,32 @@ class Clock:
     def left(self) -> float | None:
         """The time limit for a part of this work."""
         return None if self.deadline == inf else max(self.deadline - monotonic(), 0.0)
+
+
+UNTIMED = Clock(tqdm(disable=True), inf)
+
+
+@dataclass
+class Budget:
+    """The steps that one attempt has left. It also ends when the clock expires."""
+
+    clock: Clock = UNTIMED
+    steps: float = inf
+
+    @property
+    def expired(self) -> bool:
+        return self.steps <= 0 or self.clock.expired
+
+    def tick(self, steps: float = 1.0) -> None:
+        """Count work that is about to be done, or raise TimeoutError."""
+        if self.steps <= 0:
+            raise TimeoutError
+        self.steps -= steps
+        self.clock.tick()
+
+    def within(self, items: Iterable[_Item]) -> Iterator[_Item]:
+        """The items, for as long as the budget lasts."""
+        return takewhile(lambda _: not self.expired, items)
 
 
 @contextmanager

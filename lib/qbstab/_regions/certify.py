@@ -1,27 +1,12 @@
 """The region of attraction of a stable equilibrium."""
 
-from collections.abc import Iterator
-from functools import partial
-
-import numpy as np
-
-from .._base.arrays import Array, MatrixLike
-from .._base.errors import ModelError, NotCertifiable
-from .._base.limits import DENSE_STATES, SEARCH_STATES
-from .._base.progress import passed
+from .._base.arrays import MatrixLike
+from .._base.errors import ModelError
 from .._model.system import QBSystem
 from .._results.region import Region
-from .bounds.alpha import least_alpha
 from .bounds.lyapunov import lyapunov_pair
-from .bounds.stability import require_hurwitz
-from .bounds.theorem_4_1 import spectral_bound
-from .proving import Prover
-from .search.descent import is_searchable, searchable
-from .search.goal import Goal
-from .search.largest import largest_region
-from .search.lossless import lossless_matrices
-from .search.starts import classical_choices, decay_matrix
-from .task import Task, analysis
+from .drafts import best_region, region_of
+from .task import Task, analysis, stopwatch
 
 
 def certify(
@@ -64,64 +49,20 @@ def certify(
     >>> round(region.ball_radius, 2), region.proved
     (1.0, True)
     """
-    task = Task.checked(system, u, norm, 0.0, method, tol, max_steps, prove, time_limit)
-    goal = task.goal(cover, objective)
     if cover is not None and not (Q is None and P is None):
-        raise ModelError("`cover` chooses P. Leave out Q and P, or ask the region for its `level`.")
-    with analysis(system.n):
-        center = system.equilibrium(near, u)
-        if Q is None and P is None:
-            return largest(task, center, goal)
-        pair = lyapunov_pair(system.shifted(center, u), Q, P)
-        return Prover(task, task.form(center, pair.P)).region()
-
-
-def largest(task: Task, center: Array, goal: Goal) -> Region:
-    """The best region among the candidates for P. Each is analysed only if it could win."""
-    ceilings = {}
-    for prover in _candidates(task, center, goal):
-        if prover.lossless:
-            return prover.region()
-        alpha = _hoped_alpha(prover)
-        ceilings[prover] = 1 / (goal.extent(prover.form) * alpha) if alpha else np.inf
-    best, best_size, failure = None, 0.0, NotCertifiable(_ILL_CONDITIONED)
-    for prover in sorted(ceilings, key=ceilings.__getitem__, reverse=True):
-        unit = 1 / goal.extent(prover.form)
-        if ceilings[prover] > best_size and unit > prover.alpha.upper * best_size:
-            try:
-                if (region := prover.region()).rho * unit > best_size:
-                    best, best_size = region, region.rho * unit
-            except NotCertifiable as error:
-                failure = error
-    if best is None:
-        raise failure
-    return best
-
-
-def _hoped_alpha(prover: Prover) -> float:
-    """No proof shows less. Once the time is spent, none gets beyond the first spectral iterate."""
-    form = prover.form
-    if passed(prover.task.deadline) and form.system._is_quadratic_flow and form.n <= DENSE_STATES:
-        return spectral_bound(form.q, form.checked.tensor[0], "spectral", 1.0, 0).alpha
-    return least_alpha(form)
-
-
-def _candidates(task: Task, center: Array, goal: Goal) -> Iterator[Prover]:
-    """The classical choices of P. Then a lossless one, or else the search's."""
-    require_hurwitz(local := task.system.shifted(center, task.u))
-    choices = [task.form(center, P) for P in classical_choices(local, task.norm)]
-    yield from (Prover(task, form) for form in choices)
-    if local.n > SEARCH_STATES:
-        return
-    with task.search("Choosing P") as clock:
-        lossless = lossless_matrices(local, partial(decay_matrix, local), clock)
-        found = searchable(task.form, [(center, P) for P in lossless])
-        if not found and (starts := list(filter(is_searchable, choices))) and not clock.expired:
-            found = [largest_region(starts, goal, clock)]
-    yield from (Prover(task, form) for form in found if form not in choices)
-
-
-_ILL_CONDITIONED = (
-    "No region found: the Lyapunov equation is too ill-conditioned for double precision. "
-    "Rescale the states, or pass P."
-)
+        raise ModelError(
+            "The states to cover choose P.", "Leave out Q and P, or ask the region for its `level`."
+        )
+    with stopwatch(time_limit) as clock:
+        task = Task.checked(
+            system, u, norm, method=method, tol=tol, max_steps=max_steps, clock=clock
+        )
+        task.goal(cover, objective)
+        with analysis(system.n):
+            center = system.equilibrium(near, u)
+            if Q is not None or P is not None:
+                P = lyapunov_pair(system.shifted(center, u), Q, P).P
+        draft = (
+            best_region(task, center, objective, cover) if P is None else region_of(task, center, P)
+        )
+    return draft._seal() if prove else draft

@@ -21,7 +21,6 @@ _CLIMBED_RAYS = 8
 _POLISHED_RAYS = 3
 _FALSE_ALARMS = 8
 _SHRINK = 0.9
-_CONFIRMING = 0.2  # the share of the time that is kept for confirming the result
 _PRECISION = 1e-4
 
 
@@ -71,7 +70,7 @@ def nearest_divergence(region: Region, *, rounds: int = 30, time_limit: float = 
     if region.rho == np.inf:
         return Divergence(None, np.inf, False, region.ball_radius)
     with suitable_threads(region.system.n), timed("Simulating", time_limit) as clock:
-        rays = _Rays(region, replace(clock, deadline=clock.deadline - _CONFIRMING * time_limit))
+        rays = _Rays(region, clock)
         with suppress(TimeoutError):
             climbed = [rays.climb(*ray, 2 * rounds) for ray in rays.scan()]
             for ray in sorted(climbed, key=lambda ray: ray[0])[:_POLISHED_RAYS]:

@@ -12,6 +12,7 @@ beforehand. So `Prover.region` and `_strength` are trusted, as `holds` is.
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,9 +27,16 @@ from .._check.quartic import QuarticForm
 from .._results.region import Region
 from .bounds.alpha import LOSSLESS, AlphaRange, alpha_range
 from .bounds.forcing import Forcing, largest_input
-from .bounds.normal_form import NormalForm
+from .bounds.normal_form import NormalForm, require_finite
 from .bounds.roots import negative_shell
 from .task import Task
+
+
+class InputLimit(NamedTuple):
+    """The largest input bound, and a region for it. If it is ∞, the region is for the bound 1."""
+
+    limit: float
+    region: Region
 
 
 class Prover:
@@ -47,17 +55,24 @@ class Prover:
         task = self.task
         if self.lossless:
             return LOSSLESS
-        return alpha_range(self.form, task.method, task.tol, task.max_steps, task.deadline)
+        alpha = alpha_range(self.form, task.method, task.tol, task.max_steps, task.clock.deadline)
+        require_finite(alpha.upper)
+        return alpha
 
-    def region(self, input_bound: float | None = None) -> Region:
-        """The region, proved if the task asks for it. Raises if one of its conditions fails."""
+    def region(self) -> Region:
+        return self.draft()._seal()
+
+    def draft(self, input_bound: float | None = None) -> Region:
+        """The region, not yet admitted. Raises if one of its conditions fails."""
         claim = self._claim(self.task.input_bound if input_bound is None else input_bound)
         claim = _with_radii(claim, self._constants(claim), self.form.uniform)
         claim, bound = self._with_witness(claim), self.alpha.bound
-        region = Region(**vars(claim), method=bound.method, converged=bound.converged)
-        return region._seal() if self.task.prove else region
+        return Region(**vars(claim), method=bound.method, converged=bound.converged)
 
     def input_limit(self) -> float:
+        return self.widest().limit
+
+    def widest(self) -> InputLimit:
         """The input bound at which this certificate gives out, less a margin for its proof."""
         forcing = self.forcing
         if self.task.system._is_quadratic_flow:
@@ -66,13 +81,12 @@ class Prover:
         else:
             limit = self._bisected_input()
         if limit == np.inf and self._ignores_inputs():
-            self.region(1.0)
-            return limit
+            return InputLimit(limit, self.draft(1.0))
         limit = 1 / EPS if limit == np.inf else limit  # a term was lost in rounding
         for share in (1 - 1e-6, 1 - 1e-3, 0.9, 1e-3, 1e-6):
             with suppress(NotCertifiable):
-                return self.region(share * limit).input_bound
-        return self.region(0.0).input_bound
+                return InputLimit(share * limit, self.draft(share * limit))
+        return InputLimit(0.0, self.draft(0.0))
 
     def _bisected_input(self) -> float:
         low, high = 1e-100, 1e100
@@ -106,7 +120,7 @@ class Prover:
         checked, certificate = self.form.checked, self._claim(0.0).certificate
         if isinstance(checked, QuarticForm):
             return checked.strength(certificate)
-        if self.lossless or not self.task.prove:
+        if self.lossless:
             return Strength(self.alpha.upper)
         # Another BLAS rounds C differently, and its check must pass too.
         return Strength(checked.bound(certificate) + self.alpha.rounding / 2)
@@ -117,7 +131,7 @@ class Prover:
         t = np.array([self.forcing.drift.t, self.forcing.gain.t if input_bound else 1.0])
         hints = bound.kind, bound.factor, bound.alpha, t, self.alpha.quartic
         certificate = Certificate(form.T, form.q, *hints)
-        setting = form.system, form.center, form.u, input_bound, form.P, form.norm
+        setting = form.system, form.center, form.u, input_bound, form.P, self.task.norm
         return RegionClaim(*setting, certificate, 0.0, 0.0, 0.0, 0.0, np.inf, None)
 
     def _with_witness(self, claim: RegionClaim) -> RegionClaim:

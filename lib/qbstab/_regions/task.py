@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,25 +16,34 @@ from .._base.limits import (
     SPARSE_STATES,
     SPARSE_TERMS_PER_STATE,
 )
-from .._base.progress import Clock, deadline_in, progress, suitable_threads
+from .._base.progress import UNTIMED, Budget, Clock, deadline_in, suitable_threads, timed
 from .._model.system import QBSystem, require_quadratic_flow, require_system
 from .bounds.normal_form import NormalForm
 from .search.goal import Goal
 
+MODEST = 2000.0  # an effort at which searches on a ROM of 20 states have most of their gain
+_STEP_STATES = 30  # up to here a step's cost is mostly Python's; beyond, it grows as n⁴
 
-@dataclass(frozen=True, eq=False)
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Task:
-    """Everything but the centre and P."""
+    """Everything but the centre and P. The names are those of `certify` and `trap`.
+
+    `measure` stands in for `norm` during the search, and `norm` then only measures the result.
+    One that is taken from a run makes the search independent of the states' units.
+    `effort` bounds each search and each solver, in steps of about a millisecond's work.
+    """
 
     system: QBSystem
     u: Array
     norm: Array
-    input_bound: float
-    method: str
-    tol: float
-    max_steps: int | None
-    prove: bool
-    deadline: float
+    measure: Array | None = None
+    input_bound: float = 0.0
+    method: str = "auto"
+    tol: float = 1e-3
+    max_steps: int | None = None
+    clock: Clock = UNTIMED
+    effort: float = np.inf
 
     @classmethod
     def checked(
@@ -43,36 +53,32 @@ class Task:
         norm: MatrixLike = None,
         input_bound: float = 0.0,
         method: str = "auto",
-        tol: float = 1e-3,
-        max_steps: int | None = None,
-        prove: bool = True,
-        time_limit: float | None = None,
+        **options: Any,
     ) -> "Task":
+        """From the user's arguments. The `options` are the remaining fields."""
         require_system(system)
         _require_manageable(system, choice("method", method, ("auto", "paper", "spectral", "sos")))
         if (input_bound := number("input_bound", input_bound)) and not system.m:
-            raise ModelError("The system has no inputs (no B and no N). Leave out `input_bound`.")
-        if max_steps is not None and not (
-            isinstance(max_steps, int | np.integer) and max_steps > 0
-        ):
-            raise ModelError(f"max_steps is {max_steps!r}. Pass a positive whole number.")
-        return cls(
-            system,
-            system._input(u),
-            np.eye(system.n) if norm is None else definite("norm", norm, system.n),
-            input_bound,
-            method,
-            number("tol", tol, positive=True),
-            max_steps,
-            bool(prove),
-            deadline_in(None if time_limit is None else number("time_limit", time_limit)),
-        )
+            raise ModelError(
+                "The system has no inputs (no B and no N).", "Leave out {}.", "input_bound"
+            )
+        if (limit := options.pop("time_limit", None)) is not None:
+            options["clock"] = Clock(UNTIMED.bar, deadline_in(number("time_limit", limit)))
+        u = system._input(u)
+        norm = np.eye(system.n) if norm is None else definite("norm", norm, system.n)
+        task = cls(system=system, u=u, norm=norm, input_bound=input_bound, method=method, **options)
+        steps = task.max_steps
+        if steps is not None and not (isinstance(steps, int | np.integer) and steps > 0):
+            raise ModelError(f"max_steps is {steps!r}.", "Pass a positive whole number.")
+        return replace(task, tol=number("tol", task.tol, positive=True))
 
-    @contextmanager
-    def search(self, description: str) -> Iterator[Clock]:
-        """A clock with three quarters of the time that is left. The rest is for the bound on α."""
-        with progress(description) as bar:
-            yield Clock(bar, 0.75 * self.deadline + 0.25 * deadline_in(0))
+    @property
+    def search_norm(self) -> Array:
+        return self.norm if self.measure is None else self.measure
+
+    def budget(self) -> Budget:
+        """For one search."""
+        return Budget(self.clock, self.effort / (1 + (self.system.n / _STEP_STATES) ** 4))
 
     def goal(self, cover: MatrixLike = None, objective: str = "ball") -> Goal:
         choice("objective", objective, ("ball", "volume"))
@@ -85,20 +91,28 @@ class Task:
         return Goal(objective, X.reshape(self.system.n, -1), self.method)
 
     def form(self, center: Array, P: Array, uniform: bool = False) -> NormalForm:
-        return NormalForm(self.system, self.u, self.norm, center, P, uniform)
+        return NormalForm(self.system, self.u, self.search_norm, center, P, uniform)
 
 
 @contextmanager
 def analysis(n: int) -> Iterator[None]:
-    """Suitable threads, and a clear error in place of an overflow."""
+    """Suitable threads, and a refusal in place of a numerical breakdown."""
     try:
-        with suitable_threads(n), np.errstate(over="raise"):
+        with suitable_threads(n), np.errstate(all="ignore"):
             yield
-    except (FloatingPointError, OverflowError):
+    except (np.linalg.LinAlgError, OverflowError):
         raise NotCertifiable(
-            "No region found: the numbers overflow double precision. Rescale the states, the "
-            "inputs or time, so that the model's entries are closer to 1."
+            "No region found: the numbers overflow double precision, or are lost in its rounding.",
+            "Rescale the states, the inputs or time, so that the model's entries are closer to 1.",
         ) from None
+
+
+@contextmanager
+def stopwatch(time_limit: float | None) -> Iterator[Clock]:
+    """The clock of a public call."""
+    seconds = None if time_limit is None else number("time_limit", time_limit)
+    with timed("Finding a region", seconds) as clock:
+        yield clock
 
 
 def _require_manageable(system: QBSystem, method: str) -> None:

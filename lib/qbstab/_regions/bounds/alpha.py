@@ -10,7 +10,7 @@ from ..._base.progress import passed, progress
 from ..._check.claims import Quartic
 from ..._model.terms import Term
 from .bound import Bound
-from .normal_form import NormalForm
+from .normal_form import NormalForm, require_finite
 from .quartic import Rays, quartic_radius
 from .slabs import slab_bound, sparse_contraction
 from .sos import SumOfSquares
@@ -92,6 +92,7 @@ def _of_cubic_form(
         found = search(q, sparse_contraction(form.checked.slabs), bound.seeds)
         return AlphaRange(bound, *found, form.checked.rounding)
     C, rounding = form.checked.tensor
+    require_finite(C)
     if not C.any():
         zero = np.zeros((form.n**2, form.n))
         bound = Bound("spectral", 0.0, "J", zero, zero, True, 0)

@@ -62,6 +62,7 @@ class NormalForm:
         self.T, self.q, self.left = T, q, product(T.T, E.T, P).mid
         self.d, self.B = self.left @ self.local.c, self.left @ self.local.B
         self.N = self.left @ self.local.N @ T
+        require_finite(q, 1 / q, self.d, self.B, self.N)
 
     @cached_property
     def A(self) -> Array:
@@ -137,6 +138,12 @@ class NormalForm:
         Y = np.random.default_rng(0).standard_normal((self.n, 4)) / np.sqrt(self.q)[:, None]
         C = 2 * np.sum(Y * (self.left @ self.local._quadratic(self.T @ Y)), axis=0)
         return bool((abs(C) <= self.checked.rounding * la.norm(Y, axis=0) * (self.q @ Y**2)).all())
+
+
+def require_finite(*results: Array | float) -> None:
+    """They and their squares. Floating-point flags would not do: some BLAS raise false ones."""
+    if not all(np.isfinite(np.square(result)).all() for result in results):
+        raise np.linalg.LinAlgError("a result is not finite")
 
 
 def diagonalize(M: Array, Q: Array) -> tuple[Array, Array]:

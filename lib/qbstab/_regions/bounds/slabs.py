@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.progress import deadline_in, passed
+from ..._base.progress import passed
 from ..._check.slabs import Slabs
 from .bound import Bound
 from .witness import Contraction
@@ -19,17 +19,16 @@ _PRODUCTS = 2**22  # that a contraction holds at a time
 
 def slab_bound(slabs: Slabs, max_steps: int | None, deadline: float = np.inf) -> Bound:
     """Start from the spectral bound's first iterate, m = q. Then take shares of C away from the
-    columns of J that carry its largest singular values, for as long as a further pass fits in."""
+    columns of J that carry its largest singular values."""
     m, found = slabs.q, []
     for step, damping in enumerate((*_DAMPINGS[:max_steps], 0.0)):
-        start = deadline_in(0)
         alpha, gram = slabs.norm_and_gram(m)
         squares, vectors = np.linalg.eigh(gram)
         seeds = vectors[:, -8:] / np.sqrt(slabs.q)[:, None]
         found.append(Bound("slabs", alpha, "slabs", m, seeds, True, step))
         if squares[-1] <= 0 or (step and alpha > _WORTHWHILE * found[0].alpha):
             break
-        if damping and passed(deadline - (deadline_in(0) - start)):
+        if damping and passed(deadline):
             return replace(min(found, key=lambda bound: bound.alpha), converged=False)
         # The largest singular values as each column sees them, softened by the power.
         load = (vectors**2 @ (squares / squares[-1]).clip(0.1) ** _POWER) ** (1 / _POWER)

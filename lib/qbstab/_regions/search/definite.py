@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..._base.arrays import Array, is_definite
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 
 
-def lifted(base: Array, family: Array, clock: Clock) -> Array:
+def lifted(base: Array, family: Array, budget: Budget) -> Array:
     """Coefficients c that bring base + Σ c_i family_i closest to being positive semidefinite.
 
     The sum of its squared negative eigenvalues is convex and smooth, and is minimised from 0.
@@ -24,7 +24,7 @@ def lifted(base: Array, family: Array, clock: Clock) -> Array:
 
     def violation(c: Array) -> tuple[float, Array]:
         eigenvalues, V = np.linalg.eigh(base / size + (c @ basis).reshape(base.shape))
-        below = np.minimum(eigenvalues, 0) * (not clock.expired)  # a zero slope ends the search
+        below = np.minimum(eigenvalues, 0) * (not budget.expired)  # a zero slope ends the search
         return below @ below, 2 * basis @ ((V * below) @ V.T).ravel()
 
     options = {"maxiter": 300, "ftol": 1e-30, "gtol": 1e-12}
@@ -32,10 +32,10 @@ def lifted(base: Array, family: Array, clock: Clock) -> Array:
     return size * (U[:, kept] @ (c / sigma[kept])) / lengths
 
 
-def definite_combination(family: Array, clock: Clock) -> Array | None:
+def definite_combination(family: Array, budget: Budget) -> Array | None:
     """Coefficients c with Σ c_i family_i positive definite, or None if none is found."""
     for _ in range(8):
-        c = lifted(-np.eye(family.shape[1]), family, clock)
+        c = lifted(-np.eye(family.shape[1]), family, budget)
         eigenvalues, V = np.linalg.eigh(combination := np.tensordot(c, family, 1))
         if is_definite(combination):
             return c

@@ -15,7 +15,7 @@ import numpy as np
 import scipy.linalg as la
 
 from ..._base.arrays import Array, is_definite, symmetric_part
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 from ..._check.precise import symmetric_product
 from ..bounds.normal_form import NormalForm
 from .smooth import Neighbour, Smooth
@@ -39,7 +39,7 @@ def searchable(
     """The normal forms of those pairs (centre, P) from which a search can start."""
     forms = []
     for center, P in pairs:
-        with suppress(np.linalg.LinAlgError, FloatingPointError):
+        with suppress(np.linalg.LinAlgError):
             forms += [form_of(center, P)] if is_definite(P) else []
     return list(filter(is_searchable, forms))
 
@@ -80,14 +80,14 @@ class Neighbourhood:
         by_m = self.reach * (f.by_m + 2 * np.tensordot(by_A, form.H, 2)) if self.reach else m
         return f.value, np.concatenate([by_F, by_m, f.by_log_s + np.zeros(2)]), at
 
-    def descend(self, cost: Cost, steps: int, clock: Clock) -> tuple[NormalForm, float]:
+    def descend(self, cost: Cost, steps: int, budget: Budget) -> tuple[NormalForm, float]:
         """The best neighbour that L-BFGS finds, and by how much the cost fell."""
         from scipy.optimize import minimize
 
         found: list[tuple[float, Neighbour]] = []  # the first, and the best
 
         def objective(scaled: Array) -> tuple[float, Array]:
-            clock.tick()
+            budget.tick()
             variables = _FIRST_STEP * scaled
             with suppress(np.linalg.LinAlgError):
                 value, gradient, at = self.evaluate(cost, variables)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 from ..._model.system import QBSystem
 from ..bounds.forcing import Forcing
 from ..bounds.lyapunov import from_states
@@ -44,7 +44,7 @@ def flattest_center(form: NormalForm) -> Array:
 
 
 def turned_inwards(
-    form_of: Callable[[Array], NormalForm], form: NormalForm, clock: Clock
+    form_of: Callable[[Array], NormalForm], form: NormalForm, budget: Budget
 ) -> Iterator[NormalForm]:
     """Ever better forms. For unit y and g ∥ G(y, y, y), and the matrix M = FᵀF of v,
 
@@ -65,7 +65,7 @@ def turned_inwards(
     rng, n, cubic, start = np.random.default_rng(0), form.n, form.local._cubic, form.T
     X, options = np.empty((n, 0)), {"maxiter": 100}
     assert cubic
-    for _ in clock.within(range(_ROUNDS)):
+    for _ in budget.within(range(_ROUNDS)):
         Y = rng.standard_normal((n, _SAMPLES * n))
         Y[:, :n] = Rays(form).best(np.inf)[1][:, None] + Y[:, :n] * np.linspace(0, 0.1, n) / n**0.5
         X = np.hstack([X, form.T @ Y])

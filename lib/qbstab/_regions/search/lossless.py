@@ -13,7 +13,7 @@ from flint import fmpq, fmpq_mat
 from scipy.linalg import cholesky, null_space
 
 from ..._base.arrays import Array, is_definite
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 from ..._model.system import QBSystem
 from ..bounds.stability import balance
 from .definite import definite_combination
@@ -23,21 +23,21 @@ _EXACT_STATES = 30
 
 
 def lossless_matrices(
-    system: QBSystem, form: Callable[[Array], Array], clock: Clock
+    system: QBSystem, form: Callable[[Array], Array], budget: Budget
 ) -> list[Array]:
     """A lossless P for which the linear function `form` is positive definite, if one is found."""
-    if system.n > _STATES or clock.expired or not system._is_quadratic_flow:
+    if system.n > _STATES or budget.expired or not system._is_quadratic_flow:
         return []
     scale = balance(system._solve(system.A))[1]
     units = np.outer(scale, scale)
 
     def coefficients(basis: Array) -> Array | None:
-        return definite_combination(form(basis) * units, clock) if len(basis) else None
+        return definite_combination(form(basis) * units, budget) if len(basis) else None
 
     basis = _rounded_space(system, scale)
     if (c := coefficients(basis)) is None:
         return []
-    if system.n <= _EXACT_STATES and not clock.expired:
+    if system.n <= _EXACT_STATES and not budget.expired:
         equations = _exact_equations(system)
         exact = _exact_space(equations, system.n)
         if (weights := coefficients(exact)) is not None:

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 from ..bounds.normal_form import NormalForm
 from .descent import with_matrix
 from .directions import Directions, Frame, explored
@@ -24,20 +24,21 @@ from .newton import Model, barrier_maximum, kronecker_sum
 _FIRST_MU, _LAST_MU, _BARRIER = 1e-2, 1e-5, 3.0
 _MOST_PULL = 0.2  # μ times the pool's size. With more, lowering the harmless directions would pay
 _MOST_STEPS = 100
+_STEP_COST = 30  # a Newton step takes as long as that many steps of a descent
 _CALM, _CALM_STEPS = 3e-4, 4  # it ends after that many steps in a row that promise less
 _CUBIC, _EVERYWHERE = 1.5, 0.03  # the damping's weights: on the change of C, and outside the pool
 
 
-def polished(form: NormalForm, goal: Goal, clock: Clock) -> NormalForm:
+def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
     rng, start, extent = np.random.default_rng(0), Frame.of(form), _Extent(form, goal)
     frame, mu, damping, calm = start, _FIRST_MU, 2.0, 0
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, TimeoutError):
-        clock.tick()
+        budget.tick()
         pool = explored(frame, np.empty((form.n, 0)), rng)
         for step in range(_MOST_STEPS):
             if not pool.Y.size or (mu <= 2 * _LAST_MU and calm >= _CALM_STEPS):
                 break
-            clock.tick()
+            budget.tick(_STEP_COST)
             mu = min(mu, _MOST_PULL / len(pool.alpha))
             X = _newton_step(pool, extent, mu, damping)
             cost, longest = _along(pool, extent, X, mu)

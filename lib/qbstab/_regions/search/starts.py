@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._base.arrays import Array, is_definite, symmetric_part
 from ..._base.errors import NotCertifiable
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 from ..._model.system import QBSystem
 from ..bounds.lyapunov import from_states, lyapunov_pair
 from ..bounds.stability import balance
@@ -49,7 +49,7 @@ def distinct(matrices: list[Array], within: float = 1 + 1e-12) -> list[Array]:
     return kept
 
 
-def dissipative_centers(local: QBSystem, P: Array, clock: Clock) -> Iterator[Array]:
+def dissipative_centers(local: QBSystem, P: Array, budget: Budget) -> Iterator[Array]:
     """Shifts m of the centre that make Q positive definite for this P, or come closest to it.
 
     Q is affine in m. Asking it to exceed ever larger multiples of EᵀPE gives ever longer shifts.
@@ -67,4 +67,6 @@ def dissipative_centers(local: QBSystem, P: Array, clock: Clock) -> Iterator[Arr
     eigenvalues = np.linalg.eigvalsh(Q)
     unit = max(-eigenvalues[0], 1e-3 * eigenvalues[-1]) or np.abs(left @ local.A @ T).max() or 1.0
     rates = unit * np.geomspace(1 / 64, 16, 11)
-    return (T @ lifted(Q - rate * np.eye(len(Q)), by_shift, clock) for rate in clock.within(rates))
+    return (
+        T @ lifted(Q - rate * np.eye(len(Q)), by_shift, budget) for rate in budget.within(rates)
+    )

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import norm
 
 from ..._base.arrays import Array
-from ..._base.progress import Clock
+from ..._base.progress import Budget
 from ..bounds.forcing import Forcing, largest_input, shell
 from ..bounds.normal_form import NormalForm
 from . import smooth
@@ -60,12 +60,12 @@ Formula = Callable[[Terms], float]
 class Estimate:
     """The terms of one centre and P, in floating point."""
 
-    def __init__(self, form: NormalForm, goal: Goal, clock: Clock) -> None:
+    def __init__(self, form: NormalForm, goal: Goal, budget: Budget) -> None:
         self.goal = goal
         self.form, self.lossless, forcing = form, form.seems_lossless(), Forcing(form)
         drift, gain = forcing.drift, forcing.gain
         self.s_drift, self.s_gain = drift.t * norm(form.d), gain.t * norm(form.B)
-        alpha = 0.0 if self.lossless else estimated_alpha(form, goal, clock)
+        alpha = 0.0 if self.lossless else estimated_alpha(form, goal, budget)
         forced = [drift.beta, gain.beta, forcing.nu]
         if form.system.dt:  # what a step adds to √v, against the least share that it takes away
             share = form.q[0] / (1 + np.sqrt(max(1 - form.q[0], 0)))
@@ -115,12 +115,12 @@ class TrapSearch:
     """
 
     def __init__(
-        self, starts: list[NormalForm], goal: Goal, keep_center: bool, keep_P: bool, clock: Clock
+        self, starts: list[NormalForm], goal: Goal, keep_center: bool, keep_P: bool, budget: Budget
     ):
-        self.starts = [Estimate(starts[0], goal, clock)]
-        self.starts += [Estimate(form, goal, clock) for form in clock.within(starts[1:])]
+        self.starts = [Estimate(starts[0], goal, budget)]
+        self.starts += [Estimate(form, goal, budget) for form in budget.within(starts[1:])]
         self.keep_center = keep_center or not starts[0].system._is_quadratic_flow
-        self.keep_P, self.clock = keep_P, clock
+        self.keep_P, self.budget = keep_P, budget
 
     def widened(self, inputs: bool) -> Estimate:
         """Lowering the load at the input limit raises that limit. Without `inputs`, ū = 0."""
@@ -170,15 +170,15 @@ class TrapSearch:
         steps = _LONG * min(1, 0.4 * (100 / last.form.n) ** 3)  # a step costs n⁴
         steps = _SHORT if self.keep_center and not balls else max(_SHORT, steps)
         for p, enough in _STAGES:
-            for _ in self.clock.within(range(_MOST_DESCENTS)):
+            for _ in self.budget.within(range(_MOST_DESCENTS)):
                 formula, keep_P = formula_at(last), self.keep_P or last.lossless
                 before = _value(formula, last)
                 if (keep_P and self.keep_center) or not np.isfinite(before):
                     return
                 reach = 0.0 if self.keep_center else 0.3 * last.terms.drift
                 around = Neighbourhood(last.form, reach, keep_P)
-                form = around.descend(last.cost(formula, p, balls), int(steps), self.clock)[0]
-                moved = last if form is last.form else Estimate(form, last.goal, self.clock)
+                form = around.descend(last.cost(formula, p, balls), int(steps), self.budget)[0]
+                moved = last if form is last.form else Estimate(form, last.goal, self.budget)
                 if not np.isfinite(after := _value(formula, moved)):
                     break
                 yield (last := moved)
