@@ -143,7 +143,7 @@ class NormalForm:
 def require_finite(*results: Array | float) -> None:
     """They and their squares. Floating-point flags would not do: some BLAS raise false ones."""
     if not all(np.isfinite(np.square(result)).all() for result in results):
-        raise np.linalg.LinAlgError("a result is not finite")
+        raise OverflowError
 
 
 def diagonalize(M: Array, Q: Array) -> tuple[Array, Array]:
