@@ -7,8 +7,6 @@ from ._model.second_order import from_second_order
 from ._model.simulation import Trajectory, simulate
 from ._model.system import QBSystem
 from ._model.terms import expand_compressed
-from ._regions.bounds.lyapunov import LyapunovPair, lyapunov_pair
-from ._regions.bounds.proposition_3_1 import analytic_radius
 from ._regions.certify import certify
 from ._regions.divergence import Divergence, nearest_divergence
 from ._regions.learn import LearnedModel, learn
@@ -18,6 +16,7 @@ from ._results.region import Region
 from ._results.tube import Tube
 from ._tubes.orbit import certify_orbit
 from ._tubes.run import certify_run
+from .paper import LyapunovPair, analytic_radius, lyapunov_pair
 
 __all__ = [
     "Divergence",

@@ -1,81 +1,11 @@
-"""Lyapunov pairs (P, Q) with AᵀPE + EᵀPA + Q = 0, or for a map AᵀPA − EᵀPE + Q = 0."""
-
-from dataclasses import dataclass
+"""Products with P that are rounded only at the end, since a stiff model cancels their digits."""
 
 import numpy as np
-import scipy.linalg as la
 
-from ..._base.arrays import Array, MatrixLike, definite, is_definite, real_array, symmetric_part
-from ..._base.errors import ModelError, NotCertifiable
+from ..._base.arrays import Array, symmetric_part
 from ..._check.precise import product, symmetric_product
-from ..._model.system import QBSystem, require_system
-from .stability import balance, require_hurwitz
-
-
-@dataclass(frozen=True, eq=False)
-class LyapunovPair:
-    """Positive definite P and Q, both (n, n), with AᵀPE + EᵀPA + Q = 0."""
-
-    P: Array
-    Q: Array
-
-    @property
-    def P_f(self) -> Array:
-        """The upper triangular (n, n) factor with P = P_fᵀ P_f."""
-        return la.cholesky(self.P)
-
-    @property
-    def Q_f(self) -> Array:
-        """The upper triangular (n, n) factor with Q = Q_fᵀ Q_f."""
-        return la.cholesky(self.Q)
-
-
-def lyapunov_pair(
-    system: QBSystem,
-    Q: MatrixLike = None,
-    P: MatrixLike = None,
-    *,
-    Q_f: MatrixLike = None,
-    P_f: MatrixLike = None,
-) -> LyapunovPair:
-    """Complete AᵀPE + EᵀPA + Q = 0 from one of Q, P or a factor of either; Q = I by default.
-
-    Q and P are (n, n). A factor is (k, n) with k ≥ n, and stands for Q_fᵀQ_f or P_fᵀP_f.
-    For a map the equation is AᵀPA − EᵀPE + Q = 0.
-    The pair belongs to the system's own A: shift to an equilibrium first.
-
-    >>> import qbstab as qb
-    >>> qb.lyapunov_pair(qb.QBSystem(A=-2, H=1)).P.tolist()  # −4 P + 1 = 0
-    [[0.25]]
-    """
-    require_system(system)
-    n = system.n
-    options = {"Q": Q, "P": P, "Q_f": Q_f, "P_f": P_f}
-    if len(given := [name for name, value in options.items() if value is not None]) > 1:
-        raise ModelError(f"Got {' and '.join(given)}. Pass only one: it fixes the other.")
-    if P is not None or P_f is not None:
-        P = definite("P", _squared("P", P_f, n) if P is None else P, n)
-        require_hurwitz(system)
-    else:
-        Q = _squared("Q", Q_f, n) if Q_f is not None else np.eye(n) if Q is None else Q
-        Q = definite("Q", Q, n)
-        require_hurwitz(system)
-        P = from_states(system, solve_lyapunov(system._solve(system.A), Q, bool(system.dt)))
-    # The Q that belongs to the rounded P is the one that certificates rest on.
-    attained = decay_in(system, P)
-    if is_definite(attained) and is_definite(P):
-        return LyapunovPair(P, attained)
-    smallest = np.linalg.eigvalsh(attained)[0]
-    if Q is None:
-        formula = "EᵀPE − AᵀPA" if system.dt else "−(AᵀPE + EᵀPA)"
-        raise ModelError(
-            f"P is no Lyapunov matrix: Q = {formula} has the eigenvalue {smallest:.3g}, and "
-            "must be positive definite. Pass Q instead, or neither."
-        )
-    raise NotCertifiable(
-        "The Lyapunov equation for this Q is too ill-conditioned for double precision: the Q of "
-        f"the computed P has the eigenvalue {smallest:.3g}. Rescale the states, or pass another Q."
-    )
+from ..._model.system import QBSystem
+from ...paper import lyapunov_pair as lyapunov_pair
 
 
 def decay_in(system: QBSystem, P: Array, *T: Array) -> Array:
@@ -86,28 +16,7 @@ def decay_in(system: QBSystem, P: Array, *T: Array) -> Array:
     return symmetric_part((product(*back, E.T, P, E, *T) - product(*back, A.T, P, A, *T)).mid)
 
 
-def solve_lyapunov(A: Array, Q: Array, discrete: bool = False) -> Array:
-    """M with AᵀM + MA + Q = 0, or AᵀMA − M + Q = 0. Balancing makes it independent of units."""
-    balanced, scale = balance(A)
-    size, scale = np.abs(balanced).max(), np.outer(scale, scale)
-    if discrete:
-        return symmetric_part(la.solve_discrete_lyapunov(balanced.T, Q * scale, "bilinear")) / scale
-    return (
-        symmetric_part(la.solve_continuous_lyapunov(balanced.T / size, -Q * scale / size)) / scale
-    )
-
-
 def from_states(system: QBSystem, M: Array) -> Array:
     """The P for which v = xᵀMx, that is E⁻ᵀ M E⁻¹."""
     inverse = system._solve(np.eye(system.n))
     return symmetric_product(inverse.T, M, inverse)
-
-
-def _squared(name: str, factor: MatrixLike, n: int) -> Array:
-    factor = real_array(f"{name}_f", factor)
-    if factor.ndim != 2 or factor.shape[1] != n or len(factor) < n:
-        raise ModelError(
-            f"{name}_f has shape {factor.shape}. Pass {n} columns and at least {n} rows: a "
-            f"low-rank factor makes {name} singular, which certifies no bounded region."
-        )
-    return factor.T @ factor

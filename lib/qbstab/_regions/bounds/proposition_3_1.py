@@ -1,36 +1,3 @@
-"""The paper's radius in closed form.
+"""Moved to `paper`."""
 
-v' = −xᵀQx + 2 xᵀEᵀP H (x⊗x) ≤ (−λmin(Q) + 2 √v √‖P‖₂ ‖H‖₂) |x|², which is negative for √v < ρ.
-"""
-
-import numpy as np
-import scipy.linalg as la
-
-from ..._base.arrays import MatrixLike
-from ..._model.system import QBSystem, require_quadratic_flow
-from .lyapunov import lyapunov_pair
-
-
-def analytic_radius(
-    system: QBSystem,
-    Q: MatrixLike = None,
-    P: MatrixLike = None,
-    *,
-    near: MatrixLike = None,
-    u: MatrixLike = None,
-) -> float:
-    """Proposition 3.1: ρ = λmin(Q) / (2 ‖H‖₂ √‖P‖₂), with H symmetrised.
-
-    Give Q or P, (n, n); Q = I by default. v' < 0 on 0 < v < ρ² around the equilibrium that
-    `system.equilibrium(near, u)` finds. The formula is evaluated in floating point, not proved.
-
-    >>> import qbstab as qb
-    >>> round(qb.analytic_radius(qb.QBSystem(A=-1, H=1), P=1), 9)  # x' = −x + x², so Q = 2
-    1.0
-    """
-    require_quadratic_flow(system, "Proposition 3.1")
-    pair = lyapunov_pair(system.shifted(system.equilibrium(near, u), u), Q, P)
-    H_norm = system._quadratic.symmetrized().norm()
-    # Through the factor, λmin keeps its relative accuracy when the states' units differ widely.
-    smallest = la.norm(la.solve_triangular(pair.Q_f, np.eye(system.n)), 2) ** -2
-    return float(smallest / (2 * H_norm * np.sqrt(la.norm(pair.P, 2)))) if H_norm else np.inf
+from ...paper import analytic_radius as analytic_radius

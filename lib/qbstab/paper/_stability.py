@@ -1,0 +1,59 @@
+"""Whether an equilibrium is stable by more than rounding, and what to advise if it is not."""
+
+import numpy as np
+import scipy.linalg as la
+
+from .._base.arrays import EPS, Array
+from .._base.errors import NotCertifiable
+from .._model.system import QBSystem
+
+
+def balance(A: Array) -> tuple[Array, Array]:
+    """D⁻¹AD with rows and columns of like size, and the diagonal of D."""
+    balanced, _, _, scale, _ = la.lapack.dgebal(A, scale=1, permute=0)
+    return balanced, scale
+
+
+def instability(system: QBSystem) -> str | None:
+    """What keeps E⁻¹A from being stable by more than rounding, in words. None if nothing does."""
+    balanced, _ = balance(system.jacobian(np.zeros(system.n)))
+    eigenvalues = np.linalg.eigvals(balanced)
+    growth = np.abs(eigenvalues) - 1 if system.dt else eigenvalues.real
+    worst, rounding = eigenvalues[growth.argmax()], 50 * EPS * la.norm(balanced, 2)
+    if growth.max() < -rounding:
+        return None
+    shown = f"{worst.real + 0:.4g}" + (f" ± {abs(worst.imag):.4g}i" if worst.imag else "")
+    shown += f", of modulus {abs(worst):.6g}" if system.dt else ""
+    verdict = "unstable" if growth.max() > rounding else "marginal, within rounding"
+    return f"{verdict}: the Jacobian has the eigenvalue {shown}"
+
+
+def require_hurwitz(system: QBSystem) -> None:
+    if reason := instability(system):
+        advice = system._about_conserved() or (
+            " Call `trap` for a region that keeps trajectories bounded, or pass a guess of another "
+            "equilibrium as `near`." + _other_causes(system, reason)
+        )
+        raise NotCertifiable(
+            f"The equilibrium is {reason}, so no quadratic Lyapunov function falls around it."
+            + advice
+        )
+
+
+def _other_causes(system: QBSystem, reason: str) -> str:
+    if reason.startswith("marginal"):
+        return " If a symmetry is the cause, project its mode out."
+    return map_hint(system)
+
+
+def map_hint(system: QBSystem) -> str:
+    """A sentence, if the spectrum is that of a map which was taken for a flow."""
+    eigenvalues = np.linalg.eigvals(system.jacobian(np.zeros(system.n)))
+    inside = np.abs(eigenvalues).max() <= 1 + 1e-9 and eigenvalues.real.sum() > 0
+    short_step = system.n > 1 and np.abs(eigenvalues).max() < 1.2 and eigenvalues.real.mean() > 0.3
+    if system.dt or not (inside or short_step):
+        return ""
+    return (
+        f" No eigenvalue lies {'' if inside else 'far '}outside the unit circle: if the model is a "
+        "map, E x⁺ = A x + …, say so with `dt=1` (--dt 1 on the command line)."
+    )
