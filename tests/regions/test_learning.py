@@ -1,10 +1,15 @@
 """Certified operator inference, on data from known models and on the third test case."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 import qbstab as qb
-from qbstab._regions.training import checked_runs, replay_errors
+from qbstab._regions.training import checked_runs, regress, replay_errors
+from qbstab.cases import small
+
+WORKLOADS = Path(__file__).parents[3] / "shared" / "workloads"
 
 A = np.array([[-2.0, 1.0], [-1.0, -3.0]])
 H = np.array([[0.2, 0.1, 0.1, -0.3], [0.0, 0.25, 0.25, 0.1]])
@@ -123,6 +128,7 @@ X = np.random.default_rng(0).standard_normal((2, 10))
         ({"t": -0.1}, "t does not fit"),
         ({"t": np.arange(9)}, "t does not fit"),
         ({"weights": []}, "weights"),
+        ({"guarantee": "stable"}, "guarantee"),
         ({"weights": [-1]}, "weights"),
         ({"input_bound": 1}, "no inputs"),
         ({"inputs": X[:1], "input_bound": -1}, "input_bound"),
@@ -149,3 +155,79 @@ def test_trajectories_side_by_side_draw_a_warning():
     states, rates, _ = data(model())
     with pytest.warns(UserWarning, match="pass them as a list"):
         qb.learn(np.hstack(states), np.hstack(rates), t=EVEN[1], weights=[1])
+
+
+def noisy(system, x0, t, u=None):
+    """States with noise of 0.1%, and their differenced rates."""
+    x = qb.simulate(system, x0, t, u).x
+    x = x + 1e-3 * np.abs(x).max() * np.random.default_rng(0).standard_normal(x.shape)
+    return x, np.gradient(x, t, axis=1, edge_order=2)
+
+
+def simulated_error(system, x, t):
+    run = qb.simulate(system, x[:, 0], t, rtol=1e-6, limit=1e3 * np.abs(x).max())
+    return np.inf if run.blew_up else np.linalg.norm(run.x - x) / np.linalg.norm(x)
+
+
+def assert_bounded(learned, x):
+    region, peak = learned.region, np.linalg.norm(x, axis=0).max()
+    assert region.system is learned.system and region.proved and region.verify()
+    assert region.rho == np.inf and region.inner_ball_radius < 10 * peak
+
+
+WAKE_TIMES = np.linspace(0, 60, 601)
+WAKE = noisy(small.mean_field_wake(), [0.05, 0, 0], WAKE_TIMES)
+
+
+@pytest.mark.parametrize(
+    ("state_unit", "time_unit"), [(1, 1), (1e-9, 1e6), (1e7, 1e-5), ([[1e3], [1e-3], [1]], 1)]
+)
+def test_a_cycle_is_learned_as_a_bounded_model_in_any_units(state_unit, time_unit):
+    x, rate, t = WAKE[0] * state_unit, WAKE[1] * state_unit / time_unit, WAKE_TIMES * time_unit
+    learned = qb.learn(x, rate, t=t, guarantee="bounded", weights=[1e-6, 1e-3, 0.1])
+    assert_bounded(learned, x)
+    assert learned.error == pytest.approx(simulated_error(learned.system, x, t), rel=0.1)
+    assert learned.error < 0.1
+    assert (np.diff([[p.inner_ball, -p.error] for p in learned.path], axis=0) >= 0).all()
+
+
+@pytest.mark.parametrize("bilinear", [False, True])
+def test_a_bounded_model_withstands_an_input_under_which_the_truth_blows_up(bilinear):
+    truth, t = qb.QBSystem(A=-1, H=1, B=1), np.linspace(0, 20, 201)
+    x, rate = noisy(truth, 0, t, lambda time: 0.2 * np.sin(time))
+    options = {"input_bound": 1, "bilinear": bilinear, "guarantee": "bounded"}
+    learned = qb.learn(x, rate, 0.2 * np.sin(t), t=t, weights=[1e-6, 0.1], **options)
+    assert_bounded(learned, x)
+    assert learned.region.input_bound == 1 and learned.error < 0.02
+    assert qb.simulate(truth, 0, 20, [1]).blew_up
+    for x0, u in ((0, 1), (100, 1), (-100, -1)):
+        end = qb.simulate(learned.system, x0, 20, [u]).x[0, -1]
+        assert abs(end) <= learned.region.inner_ball_radius * (1 + 1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:The model misses")
+def test_chaotic_data_give_a_model_with_the_right_rates():
+    t, lorenz = np.linspace(0, 15, 1501), small.lorenz()
+    x = qb.simulate(lorenz, [-8, 7, 27], t).x
+    learned = qb.learn(x, lorenz.rhs(x), t=t, guarantee="bounded", weights=[1e-6, 1e-2, 1])
+    assert_bounded(learned, x)
+    misfit = np.linalg.norm(learned.system.rhs(x) - lorenz.rhs(x))
+    assert misfit < 0.01 * np.linalg.norm(lorenz.rhs(x))
+
+
+def test_too_many_states_for_a_cubic_model_are_refused():
+    with pytest.raises(qb.NotCertifiable, match="41 states"):
+        qb.learn(np.eye(41), np.eye(41), t=1, guarantee="bounded")
+
+
+@pytest.mark.skipif(not WORKLOADS.is_dir(), reason="needs the shared workloads")
+@pytest.mark.parametrize("name", ["burgers", "driven", "kdv_burgers", "predation"])
+def test_a_bounded_model_has_at_most_twice_the_error_of_the_best_plain_fit(name):
+    with np.load(WORKLOADS / f"{name}.data.npz") as stored:
+        x, rate, t = stored["states"], stored["rates"], stored["t"]
+    learned = qb.learn(x, rate, t=t, guarantee="bounded")
+    assert_bounded(learned, x)
+    options = {"U": x[:0], "weights": np.logspace(-8, 1, 19), "bilinear": False}
+    plain = list(regress(x, rate, constant=True, **options).values())
+    best = replay_errors(plain, checked_runs(x, rate, None, t)).min()
+    assert simulated_error(learned.system, x, t) < 2 * best

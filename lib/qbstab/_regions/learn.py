@@ -3,27 +3,29 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
 
-from .._base.arrays import Array, MatrixLike, real_array
-from .._base.errors import ModelError, NotCertifiable
+from .._base.arrays import Array, MatrixLike, choice, real_array
+from .._base.errors import ModelError, NotCertifiable, Option
+from .._base.limits import CUBIC_STATES
 from .._base.progress import Clock, progress, suitable_threads
 from .._model.system import QBSystem
-from .._model.terms import expand_compressed
 from .._results.region import Region
 from .bounds.normal_form import NormalForm
 from .bounds.stability import require_hurwitz
+from .damping import LARGEST_BALL, Regression, damped_path
 from .proving import Prover
 from .search.descent import searchable
 from .search.largest import largest_region
 from .search.starts import classical_choices
 from .search.trapping import TrapSearch
 from .task import Task
-from .training import Run, checked_runs, replay_errors
+from .training import Run, checked_runs, regress, replay_errors, side_by_side
 
 _USELESS = 0.7  # of the training error; a model that stays at zero has 1
 
@@ -43,20 +45,24 @@ class PathPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LearnedModel:
-    """The chosen system with its region, weight and training error, and all the weights tried."""
+    """The chosen system with its region, weight and training error, and its rivals as `path`.
+
+    For guarantee="bounded" these are the models that no other beats in both ball and accuracy,
+    each with its `weight`, `system`, `error`, `damping` and an estimate of its `inner_ball`.
+    """
 
     system: QBSystem
     region: Region
     weight: float
     error: float
-    path: tuple[PathPoint, ...]
+    path: tuple[Any, ...]
 
     def __repr__(self) -> str:
-        count = sum(point.certified for point in self.path)
-        return (
-            f"Of {len(self.path)} weights, {count} gave a certified model. The most accurate has "
-            f"weight {self.weight:.3g} and training error {self.error:.3g}.\n{self.region}"
-        )
+        chosen = f"weight {self.weight:.3g} and training error {self.error:.3g}.\n{self.region}"
+        if self.system.G is not None:
+            return f"The chosen model has a cubic damping, {chosen}"
+        tally = f"Of {len(self.path)} weights, {sum(point.certified for point in self.path)} gave"
+        return f"{tally} a certified model. The most accurate has {chosen}"
 
 
 def learn(
@@ -70,6 +76,7 @@ def learn(
     constant: bool = False,
     bilinear: bool = False,
     norm: MatrixLike = None,
+    guarantee: str = "region",
 ) -> LearnedModel:
     """Learn x' = A x + H (x⊗x) + B u with a proved region that contains the training states.
 
@@ -78,6 +85,11 @@ def learn(
     models with a region around a stable equilibrium that holds all training states and admits
     every input with ‖u‖₂ ≤ `input_bound` (by default the largest in the data). Return the one
     that reproduces the training trajectories best.
+
+    With guarantee="bounded" the data may also cycle or wander. The model gains c and a damping
+    −ε ‖x‖² x, and its region has rho = ∞: from every start, under those inputs, it approaches the
+    inner ball. The most accurate model is returned whose ball is within 10 times the largest
+    training state, or else the one with the smallest ball. Bounded does not mean accurate.
 
     states and derivatives are (n, k) and inputs (m, k), or lists of those for several
     trajectories. t is the time step, the times (k,), or a list of times per trajectory.
@@ -90,70 +102,67 @@ def learn(
     >>> model = qb.learn(run.x, system.rhs(run.x), t=run.t, weights=[1e-6, 1])
     >>> model.system.H.round(3).tolist(), model.region.proved
     ([[1.0]], True)
+    >>> qb.learn(run.x, system.rhs(run.x), t=run.t, guarantee="bounded").region.rho
+    inf
     """
+    damped = choice("guarantee", guarantee, ("region", "bounded")) == "bounded"
     runs = checked_runs(states, derivatives, inputs, t)
     weights = np.logspace(-8, 1, 19) if weights is None else real_array("weights", weights).ravel()
     if not weights.size or (weights < 0).any():
-        raise ModelError("weights is empty or has a negative entry. Pass numbers from 0 up.")
-    X, U = np.hstack([run.x for run in runs]), np.hstack([run.u for run in runs])
+        raise ModelError("weights is empty or has a negative entry.", "Pass numbers from 0 up.")
+    X, _, U = side_by_side(runs)
     bound = la.norm(U, axis=0).max() if input_bound is None else input_bound
-    systems = _regress(runs, weights, constant, bilinear)
-    tasks = [
-        Task.checked(system, norm=norm, input_bound=bound, method="spectral") for system in systems
-    ]
-
-    path, regions = [], []
-    with suitable_threads(len(X)), progress("Certifying along the path") as bar:
-        for weight, task, error in zip(weights, tasks, replay_errors(systems, runs), strict=True):
-            limit, region = _certify(task, X, Clock(bar, np.inf))
-            path.append(PathPoint(float(weight), task.system, float(error), limit, bool(region)))
-            regions.append(region)
-    certified = [pair for pair in zip(path, regions, strict=True) if pair[1]]
-    if not certified:
-        raise NotCertifiable(
-            f"None of the {len(path)} weights gives a model with a proved region that holds the "
-            f"training states for inputs up to {bound:.3g}; the largest bound proved is "
-            f"{max(point.input_limit for point in path):.3g}. Try larger `weights`, a smaller "
-            "`input_bound` or fewer states. Data from an unstable equilibrium needs `trap`."
-        )
-    best, region = min(certified, key=lambda pair: pair[0].error)
-    assert region
-    if best.error > _USELESS:
+    fit = partial(regress, U=U, weights=weights, constant=constant or damped, bilinear=bilinear)
+    blank = QBSystem(np.eye(len(X)), None, B=np.zeros((len(X), len(U))))
+    task = Task.checked(blank, norm=norm, input_bound=bound, method="spectral")
+    with suitable_threads(len(X)):
+        model = (_bounded if damped else _with_region)(runs, fit, task)
+    if model.error > _USELESS:
         warnings.warn(
-            f"The model misses its own training data by {best.error:.0%}. If they are several "
-            "trajectories side by side, pass them as a list; otherwise try more states.",
+            f"The model misses its own training data by {model.error:.0%}. If they are several "
+            "trajectories side by side, pass them as a list. Unless they are chaotic, try more "
+            "states.",
             stacklevel=2,
         )
+    return model
+
+
+def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
+    X = side_by_side(runs)[0]
+    if len(X) > CUBIC_STATES:
+        cause = f"The data have {len(X)} states, and a cubic model can have {CUBIC_STATES}."
+        raise NotCertifiable(cause, "Keep fewer modes.")
+    path = damped_path(runs, fit, task.norm, task.input_bound)
+    most = LARGEST_BALL * np.sum(X * (task.norm @ X), axis=0).max() ** 0.5
+    # If even the smallest ball is too large, as under a huge input bound, it is the best offer.
+    for best in [point for point in reversed(path) if point.inner_ball <= most] or path[:1]:
+        own = replace(task, system=best.system, method="auto")
+        form = own.form(np.zeros(len(X)), np.diag(best.damping / best.damping.min()), uniform=True)
+        if (region := Prover(own, form).region()).inner_ball_radius <= most:
+            break
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
 
 
-def _regress(runs: list[Run], weights: Array, constant: bool, bilinear: bool) -> list[QBSystem]:
-    X, rate, U = (np.hstack([getattr(run, name) for run in runs]) for name in ("x", "rate", "u"))
-    (n, k), m, scale = X.shape, len(U), la.norm(X, axis=0).max()
-    X, (i, j) = X / scale, np.triu_indices(n)
-    products = (U[:, None] * X).reshape(-1, k)[: m * n * bilinear]
-    blocks = [X[i] * X[j], X, U, products, np.ones((int(constant), k))]
-    D = np.vstack(blocks).T
-    if k < D.shape[1] - len(i):
-        raise ModelError(
-            f"{k} snapshots cannot determine a model with {n} states. Pass more, each as a column."
+def _with_region(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
+    X, rate, _ = side_by_side(runs)
+    systems, path, regions = fit(X, rate), [], []
+    errors = replay_errors(list(systems.values()), runs).tolist()
+    with progress("Certifying along the path") as bar:
+        for (weight, system), error in zip(systems.items(), errors, strict=True):
+            limit, region = _certify(replace(task, system=system), X, Clock(bar, np.inf))
+            path.append(PathPoint(weight, system, error, limit, bool(region)))
+            regions += [(path[-1], region)] if region else []
+    if not regions:
+        raise NotCertifiable(
+            f"None of the {len(path)} weights gives a model with a proved region that holds the "
+            f"training states for inputs up to {task.input_bound:.3g}; the largest bound proved is "
+            f"{max(point.input_limit for point in path):.3g}.",
+            "Try larger {}, a smaller {} or fewer states. For data that do not settle, pass {}, "
+            "which traps every run.",
+            *("weights", "input_bound", Option("guarantee", "bounded")),
         )
-    # One QR factorisation serves all weights.
-    R = np.asarray(np.linalg.qr(np.hstack([D, rate.T / scale]) / np.sqrt(k), mode="r"))
-    # A product x_i x_j is two entries of the symmetric H, each with half its coefficient.
-    ridge = np.eye(len(i), R.shape[1]) * np.where(i == j, 1, 0.5**0.5)[:, None]
-    systems = []
-    for weight in weights:
-        stacked = np.vstack([R, weight * ridge])
-        left, right = np.hsplit(stacked, [D.shape[1]])
-        lengths = la.norm(left, axis=0)
-        lengths[lengths == 0] = 1
-        operators = la.lstsq(left / lengths, right, cond=1e-13)[0].T / lengths
-        H, A, B, N, c = np.hsplit(operators, np.cumsum([len(block) for block in blocks[:-1]]))
-        N = N.reshape(n, m, n).transpose(1, 0, 2) if bilinear else np.zeros((m, n, n))
-        H = expand_compressed(H / scale, "upper")
-        systems.append(QBSystem(A, H, B=scale * B, N=N, c=scale * c if constant else None))
-    return systems
+    best, region = min(regions, key=lambda pair: pair[0].error)
+    return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
 
 
 def _certify(task: Task, X: Array, clock: Clock) -> tuple[float, Region | None]:
