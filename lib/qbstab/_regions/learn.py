@@ -1,7 +1,6 @@
 """Sweep the regularisation of H, and keep the most accurate model that can be certified."""
 
 import warnings
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,17 +12,13 @@ import scipy.linalg as la
 from .._base.arrays import Array, MatrixLike, choice, real_array
 from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import CUBIC_STATES
-from .._base.progress import Clock, progress, suitable_threads
+from .._base.progress import progress, suitable_threads
 from .._model.system import QBSystem
 from .._results.region import Region
-from .bounds.normal_form import NormalForm
-from .bounds.stability import require_hurwitz
+from ..paper._stability import require_hurwitz
+from . import drafts
 from .damping import LARGEST_BALL, Regression, damped_path
 from .proving import Prover
-from .search.descent import searchable
-from .search.largest import largest_region
-from .search.starts import classical_choices
-from .search.trapping import TrapSearch
 from .task import Task
 from .training import Run, checked_runs, regress, replay_errors, side_by_side
 
@@ -138,7 +133,7 @@ def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
     for best in [point for point in reversed(path) if point.inner_ball <= most] or path[:1]:
         own = replace(task, system=best.system, method="auto")
         form = own.form(np.zeros(len(X)), np.diag(best.damping / best.damping.min()), uniform=True)
-        if (region := Prover(own, form).region()).inner_ball_radius <= most:
+        if (region := Prover(own, form).draft()._seal()).inner_ball_radius <= most:
             break
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
 
@@ -147,9 +142,10 @@ def _with_region(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
     X, rate, _ = side_by_side(runs)
     systems, path, regions = fit(X, rate), [], []
     errors = replay_errors(list(systems.values()), runs).tolist()
-    with progress("Certifying along the path") as bar:
+    with progress("Certifying along the path", len(systems)) as bar:
         for (weight, system), error in zip(systems.items(), errors, strict=True):
-            limit, region = _certify(replace(task, system=system), X, Clock(bar, np.inf))
+            limit, region = _certify(replace(task, system=system), X)
+            bar.update()
             path.append(PathPoint(weight, system, error, limit, bool(region)))
             regions += [(path[-1], region)] if region else []
     if not regions:
@@ -165,24 +161,16 @@ def _with_region(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
 
 
-def _certify(task: Task, X: Array, clock: Clock) -> tuple[float, Region | None]:
+def _certify(task: Task, X: Array) -> tuple[float, Region | None]:
     """The input bound proved for the model, and a region that holds the states X, if any."""
-    system, limit, inputs = task.system, 0.0, bool(task.system.m)
+    system, limit = task.system, 0.0
     with suppress(NotCertifiable):
-        require_hurwitz(local := system.shifted(center := system.equilibrium()))
-        forms = searchable(task.form, [(center, P) for P in classical_choices(local, task.norm)])
-        for prover in (Prover(task, form) for form in _forms(task, forms, X, clock)):
-            limit = max(limit, prover.input_limit()) if inputs else limit
-            if np.all((region := prover.region()).contains(X)):
-                return limit, region
+        require_hurwitz(system.shifted(center := system.equilibrium()))
+        if system.m:
+            limit, widest = drafts.largest_input(task, center=center)
+            region = drafts.region_of(task, center, widest.P)
+        if not (system.m and np.all(region.contains(X))):
+            region = drafts.best_region(task, center, cover=X)
+        if np.all(region.contains(X)):
+            return limit, region._seal()
     return limit, None
-
-
-def _forms(task: Task, starts: list[NormalForm], X: Array, clock: Clock) -> Iterator[NormalForm]:
-    """The P for the largest input, and then the P that covers the states best."""
-    if starts and task.system.m:
-        search = TrapSearch(starts, task.goal(), True, False, clock)
-        yield (widest := search.widened(inputs=True).form)
-        yield from TrapSearch([widest], task.goal(X), True, False, clock).covering(task.input_bound)
-    elif starts:
-        yield largest_region(starts, task.goal(X), clock)
