@@ -3,6 +3,8 @@
 from ._assess.report import Report, assess
 from ._base.errors import ModelError, NotCertifiable
 from ._files import from_opinf, from_pysindy, load, save_system
+from ._model.family import Family
+from ._model.monomials import from_monomials
 from ._model.second_order import from_second_order
 from ._model.simulation import Trajectory, simulate
 from ._model.system import QBSystem
@@ -20,6 +22,7 @@ from .paper import LyapunovPair, analytic_radius, lyapunov_pair
 
 __all__ = [
     "Divergence",
+    "Family",
     "LearnedModel",
     "LyapunovPair",
     "ModelError",
@@ -35,6 +38,7 @@ __all__ = [
     "certify_orbit",
     "certify_run",
     "expand_compressed",
+    "from_monomials",
     "from_opinf",
     "from_pysindy",
     "from_second_order",

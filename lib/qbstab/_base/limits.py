@@ -2,6 +2,9 @@
 
 SOS_STATES = 40
 CUBIC_STATES = 40
+BLOCK_ENTRIES = CUBIC_STATES**4  # n m^k n^d, for the terms of degree k in u and d in x; H is exempt
+MODEL_DEGREE = 16  # d + k
+FAMILY_PARAMETERS = 6
 MAP_STATES = 100
 SEARCH_STATES = 150
 DENSE_STATES = 250

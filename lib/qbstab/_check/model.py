@@ -21,6 +21,8 @@ def around(system: QBSystem, x: Array, u: Array, number: Number = precise) -> tu
 
     The drift is the right side, less E x for a map.
     """
+    if system.others:
+        raise ValueError("the model has terms that the checker does not bound")
     A, drift, B = number(system.A), number(system.c), number(system.B)
     if u.any():
         A, drift = A + number(system.N.transpose(1, 2, 0)) @ u, drift + number(system.B) @ u

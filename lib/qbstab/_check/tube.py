@@ -55,7 +55,7 @@ def holds(claim: TubeClaim, tick: Callable[[int], object] = int, memo: Memo | No
 def well_formed(claim: TubeClaim) -> bool:
     system, times, closed = claim.system, claim.times, claim.phase is not None
     n, count = system.n, times.size - 1
-    if not (times.ndim == 1 and count > 0 and claim.curve.ndim and claim.P.ndim):
+    if system.others or not (times.ndim == 1 and count > 0 and claim.curve.ndim and claim.P.ndim):
         return False
     p, d = (len(claim.curve) - 1) // count, (len(claim.P) - 1) // count
     r = claim.inputs.shape[1] - 1 if claim.inputs.ndim == 3 else -1

@@ -7,7 +7,9 @@ import scipy.sparse as sp
 from .._base.arrays import MatrixLike, real_array, square
 from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
+from .matrices import require_invertible
 from .system import QBSystem
+from .terms import Term
 
 
 def from_second_order(
@@ -35,16 +37,14 @@ def from_second_order(
             f"With a cubic term the limit is {CUBIC_STATES // 2} coordinates, and M has {k}. "
             "Reduce the model first."
         )
-    try:
-        forces = QBSystem(K, H, M, B, G=G)  # checks the shapes
-    except ModelError as error:
-        raise ModelError(str(error).replace("E is singular", "M is singular")) from None
-    i, j, l, value = forces._quadratic.entries()
+    require_invertible("M", M)
+    forces = QBSystem(K, H, B=B, G=G)  # checks the shapes
+    i, j, l, value = Term(forces.H).entries()
     rows = sp.csr_array((-value, (k + i, 2 * k * j + l)), (2 * k, 4 * k * k))
-    if forces._cubic:
+    if forces.G is not None:
         G = np.zeros((2 * k,) * 4)
-        G[k:, :k, :k, :k] = -forces._cubic.tensor()
+        G[k:, :k, :k, :k] = -Term(forces.G, 3).tensor()
     I, O = np.eye(k), np.zeros((k, k))
     A, E, B = np.block([[O, I], [-K, -D]]), la.block_diag(I, M), np.vstack([0 * forces.B, forces.B])
-    dense = not forces._quadratic.sparse and k <= CUBIC_STATES
-    return QBSystem(A, rows.toarray() if dense else rows, E, B, G=G if forces._cubic else None)
+    dense = not sp.issparse(forces.H) and k <= CUBIC_STATES
+    return QBSystem(A, rows.toarray() if dense else rows, E, B, G=None if forces.G is None else G)

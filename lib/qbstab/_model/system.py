@@ -1,18 +1,29 @@
-"""The quadratic-bilinear system, and the systems derived from it."""
+"""The polynomial system, and the systems derived from it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-import scipy.linalg as la
 import scipy.sparse as sp
 
-from .._base.arrays import EPS, Array, MatrixLike, number, real_array, square, states, vector
+from .._base.arrays import Array, MatrixLike, number, real_array, square, states, vector
 from .._base.errors import ModelError, NotCertifiable
 from .conserved import conserved_rows, named
+from .field import drift, drift_slope, expanded, forcing, input_vector, linear_part, solve, summed
+from .matrices import as_cubic, as_inputs, as_other, as_quadratic, require_invertible
 from .newton import NoRoot, root
-from .terms import Term, as_cubic, as_quadratic
+from .terms import NAMED, Term, require_room
+
+
+@dataclass(frozen=True)
+class Notes:
+    """What is known of where a system came from. No proof reads it."""
+
+    doubts: tuple[str, ...] = ()  # what `load` could not settle; they stand beside every verdict
+    account: tuple[str, ...] = ()  # what `load` read as what, for the report
+    time_assumed: bool = False  # whether the source left it open if this is a flow or a map
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -25,7 +36,8 @@ class QBSystem:
     symmetric. All numbers are kept exactly as given, because proofs refer to them.
 
     With a time step `dt`, the system is a map: the left side is E x⁺, the next state. Read x⁺ for
-    x' in the methods below.
+    x' in the methods below. Terms of any other degree, such as x⁴ or u², come from
+    `from_monomials`, and are kept in `others`. `notes` holds what `load` has to say of the system.
 
     >>> import qbstab as qb
     >>> qb.QBSystem(A=-1, H=1, B=1)  # x' = −x + x² + u
@@ -42,8 +54,8 @@ class QBSystem:
     c: Array
     G: Array | None
     dt: float | None
-    _doubts: tuple[str, ...] = ()  # what `load` could not settle; it stands beside every verdict
-    _account: tuple[str, ...] = ()  # what `load` read as what, for the report
+    others: tuple[Term, ...]
+    notes: Notes
 
     def __init__(
         self,
@@ -55,12 +67,15 @@ class QBSystem:
         c: MatrixLike = None,
         G: MatrixLike = None,
         dt: float | None = None,
+        *,
+        others: Iterable[Term] = (),
+        notes: Notes | None = None,
     ) -> None:
         A = np.atleast_2d(real_array("A", A))
         if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
             raise ModelError(f"A has shape {A.shape}. Pass a square matrix that is not empty.")
         n = len(A)
-        B, N = _input_matrices(B, N, n)
+        B, N = as_inputs(B, N, n)
         terms = {
             "A": A,
             "H": as_quadratic(H, n),
@@ -70,11 +85,13 @@ class QBSystem:
             "c": vector("c", np.zeros(n) if c is None else c, n),
             "G": as_cubic(G, n),
             "dt": None if dt is None else number("dt", dt) or None,  # python-control's 0
+            "others": tuple(as_other(term, n, len(N)) for term in others if term.count),
+            "notes": notes or Notes(),
         }
         for name, term in terms.items():
             object.__setattr__(self, name, term)
         if E is not None:
-            _require_invertible(self.E)
+            require_invertible("E", self.E)
 
     @property
     def n(self) -> int:
@@ -86,35 +103,42 @@ class QBSystem:
         """The number of inputs."""
         return self.B.shape[1]
 
+    @cached_property
+    def terms(self) -> tuple[Term, ...]:
+        """The blocks that add up to the right side. Two may have the same degrees."""
+        terms = [Term(self.A, 1), Term(self.H)] + ([] if self.G is None else [Term(self.G, 3)])
+        if self.N.any():
+            terms.append(Term(self.N.swapaxes(0, 1).reshape(self.n, -1), 1, 1))
+        return *terms, *[Term(self.B, 0, 1)][: self.m], Term(self.c[:, None], 0), *self.others
+
     def __repr__(self) -> str:
         present = {
             "A x": True,
-            "H (x⊗x)": self._quadratic.count,
+            "H (x⊗x)": Term(self.H).count,
             "G (x⊗x⊗x)": self.G is not None,
             "Σ u_i N_i x": self.N.any(),
             "B u": self.B.any(),
             "c": self.c.any(),
-        }
+        } | {_symbol(term): True for term in self.others if term.degrees not in NAMED}
         left = "E " * (not np.array_equal(self.E, np.eye(self.n))) + ("x⁺" if self.dt else "x'")
         right = " + ".join(term for term, there in present.items() if there)
         step = f", dt = {self.dt:g}" if self.dt else ""
         return f"QBSystem({left} = {right}; n = {self.n}, m = {self.m}{step})"
 
     def rhs(self, x: MatrixLike, u: MatrixLike = None) -> Array:
-        """x' = E⁻¹ (A x + H (x⊗x) + G (x⊗x⊗x) + Σ u_i N_i x + B u + c).
+        """x' = E⁻¹ (A x + H (x⊗x) + G (x⊗x⊗x) + Σ u_i N_i x + B u + c + any other terms).
 
         x is (n,), or (n, k) for k states at once. u is (m,) and defaults to zero.
         """
-        return self._solve(self._forcing(states("x", x, self.n), self._input(u)))
+        return solve(self, forcing(self, states("x", x, self.n), input_vector(self, u)))
 
     def jacobian(self, x: MatrixLike, u: MatrixLike = None) -> Array:
         """∂x'/∂x, of shape (n, n), at x (n,) and u (m,)."""
-        return self._solve(self._linear_part(vector("x", x, self.n), self._input(u)))
+        return solve(self, linear_part(self, vector("x", x, self.n), input_vector(self, u)))
 
     def symmetrized(self) -> "QBSystem":
         """The same dynamics, with H (x⊗z) = H (z⊗x), and G symmetric likewise."""
-        G = self._cubic and self._cubic.symmetrized().matrix
-        return self._with(H=self._quadratic.symmetrized().matrix, G=G)
+        return with_terms(self, (term.symmetrized() for term in self.terms))
 
     def closed_loop(self, K: MatrixLike) -> "QBSystem":
         """The system under u = K x + w, with K of shape (m, n) and w its new input.
@@ -127,7 +151,11 @@ class QBSystem:
         H = self.H
         for i in range(self.m):
             H = H + sp.kron(sp.csr_array(K[i : i + 1]), sp.csr_array(self.N[i]), format="csr")
-        return self._with(A=self.A + self.B @ K, H=H)
+        for term in self.others:
+            require_room(self.n, self.m, (term.degree + term.inputs, 0))
+        fed = (part for term in self.others for part in _fed_back(term, K, term.inputs))
+        closed = changed(self, A=self.A + self.B @ K, H=H, others=fed)
+        return with_terms(self, (Term(M, *key) for key, M in summed(closed.terms).items()))
 
     def shifted(self, center: MatrixLike, u: MatrixLike = None) -> "QBSystem":
         """The system for the deviations of the state from `center` (n,) and the input from u (m,).
@@ -135,13 +163,11 @@ class QBSystem:
         A becomes E times the Jacobian there, H gains G's quadratic part, column i of B gains
         N_i center, and c becomes the drift at the centre: zero up to rounding at an equilibrium.
         """
-        center, u, H = vector("center", center, self.n), self._input(u), self.H
+        center, u = vector("center", center, self.n), input_vector(self, u)
         if not (center.any() or u.any()):
             return self
-        if self._cubic:
-            H = self._quadratic.tensor() + self._cubic.bilinear(center)
-        A, c = self._linear_part(center, u), self._drift(center, u)
-        return self._with(A=A, H=H, B=self.B + (self.N @ center).T, c=c)
+        blocks = expanded(summed(self.terms), center, u) | {(0, 0): drift(self, center, u)[:, None]}
+        return with_terms(self, (Term(block, *degrees) for degrees, block in blocks.items()))
 
     def projected(self, V: MatrixLike, W: MatrixLike = None) -> "QBSystem":
         """The reduced system for x ≈ V z, with the equations multiplied by Wᵀ.
@@ -151,13 +177,13 @@ class QBSystem:
         """
         V = real_array("V", V)
         W = V if W is None else real_array("W", W)
-        if V.ndim != 2 or len(V) != self.n:
+        if V.ndim != 2 or len(V) != self.n or not V.size:
             raise ModelError(f"V has shape {V.shape}. Pass ({self.n}, r): a column for each mode.")
         if W.shape != V.shape:
             raise ModelError(f"W has shape {W.shape}. Pass the shape of V, {V.shape}.")
-        A, E, N = (W.T @ term @ V for term in (self.A, self.E, self.N))
-        H, G = (term and term.transformed(W.T, V) for term in (self._quadratic, self._cubic))
-        return self._with(A=A, H=H, E=E, B=W.T @ self.B, N=N, c=W.T @ self.c, G=G)
+        r = V.shape[1]
+        terms = (Term(t.transformed(W.T, V).reshape(r, -1), *t.degrees) for t in self.terms)
+        return from_terms(terms, r, self.m, W.T @ self.E @ V, self.dt, _handed_on(self.notes))
 
     def conserved(self) -> Array:
         """The linear quantities wᵀx that no trajectory changes, under any input: a w in each row.
@@ -165,9 +191,8 @@ class QBSystem:
         They are conserved up to rounding. Their level sets are invariant, so the equilibria come
         in families, and none attracts its neighbours. `assess` works on the level set of a run.
         """
-        terms = [self._quadratic.column_space(), self.B, *self.N, self.c[:, None]]
-        terms += [self._cubic.column_space()] if self._cubic else []
-        linear, *terms = map(self._solve, (self._less_E(self.A), *terms))
+        linear = solve(self, drift_slope(self, self.A))
+        terms = [solve(self, term.column_space()) for term in self.terms[1:]]
         return conserved_rows(linear, terms, floor=1.0 if self.dt else 0.0)
 
     def equilibrium(self, near: MatrixLike = None, u: MatrixLike = None) -> Array:
@@ -176,29 +201,41 @@ class QBSystem:
         u (m,) is a constant input. Raises `NotCertifiable` if the method does not converge.
         """
         start = np.zeros(self.n) if near is None else vector("near", near, self.n)
-        u = self._input(u)
+        u = input_vector(self, u)
         try:
             return root(
-                lambda x: self._drift(x, u), lambda x: self._less_E(self._linear_part(x, u)), start
+                lambda x: drift(self, x, u),
+                lambda x: drift_slope(self, linear_part(self, x, u)),
+                start,
             )
         except NoRoot as error:
-            failure = str(error)
-        advice = self._about_conserved() or (
-            " Pass another guess as `near` or another constant input as `u`, or call `trap`, "
-            "which needs no equilibrium."
-        )
-        raise NotCertifiable(
-            f"No equilibrium found: from {'the origin' if near is None else 'the given guess'}, "
-            f"Newton's method {failure}.{advice}"
-        )
+            where = "the origin" if near is None else "the given guess"
+            cause = f"No equilibrium found: from {where}, Newton's method {error}."
+        if conserves := about_conserved(self):
+            raise NotCertifiable(f"{cause} {conserves}", ON_LEVEL_SET, "assess")
+        remedy = "Pass another guess as {} or another constant input as {}, or call {}, which "
+        raise NotCertifiable(cause, remedy + "needs no equilibrium.", "near", "u", "trap")
 
+    # SHIMS BEGIN
     def _about_conserved(self) -> str:
-        if not len(rows := self.conserved()):
-            return ""
-        return (
-            f" The model conserves {' and '.join(map(named, rows[:3]))}, so its equilibria come in "
-            "families. Call `assess` with a start: it certifies on that start's level set."
-        )
+        text = about_conserved(self)
+        return text and f" {text} {ON_LEVEL_SET.format('`assess`')}"
+
+    @property
+    def _doubts(self) -> tuple[str, ...]:
+        return vars(self).get("_doubts", self.notes.doubts)
+
+    @_doubts.setter
+    def _doubts(self, value: tuple[str, ...]) -> None:
+        object.__setattr__(self, "notes", replace(self.notes, doubts=value))
+
+    @property
+    def _account(self) -> tuple[str, ...]:
+        return self.notes.account
+
+    @_account.setter
+    def _account(self, value: tuple[str, ...]) -> None:
+        object.__setattr__(self, "notes", replace(self.notes, account=value))
 
     @property
     def _quadratic(self) -> Term:
@@ -210,8 +247,7 @@ class QBSystem:
 
     @property
     def _is_quadratic_flow(self) -> bool:
-        """Whether this is the paper's class: no cubic term, and continuous in time."""
-        return self.G is None and not self.dt
+        return is_quadratic_flow(self)
 
     @property
     def _parts(self) -> dict[str, Any]:
@@ -219,110 +255,114 @@ class QBSystem:
         return {name: getattr(self, name) for name in (*"AHEBNcG", "dt")}
 
     def _with(self, **changes: Any) -> "QBSystem":
-        """Derived systems are made here, so that none loses a term, the time step or a doubt."""
-        system = QBSystem(**self._parts | changes)
-        vars(system)["_doubts"] = self._doubts
-        return system
+        return changed(self, **changes)
 
     def _on_level_set(self, x: Array) -> tuple["QBSystem", Array, Array]:
-        """The system for z in origin + V z, the level set of `conserved` through x; origin; V."""
-        V = la.null_space(self.conserved())
-        origin = x - V @ (V.T @ x)
-        rows = self._solve(np.eye(self.n)).T @ V
-        return self.shifted(origin).projected(V, rows)._with(E=None), origin, V
+        V = __import__("scipy.linalg").linalg.null_space(self.conserved())
+        model = self.shifted(x).projected(V, solve(self, np.eye(self.n)).T @ V)
+        return changed(model, E=None), x, V
 
     def _input(self, u: MatrixLike) -> Array:
-        if u is None:
-            return np.zeros(self.m)
-        if self.m == 0 and real_array("u", u).size:
-            raise ModelError("The system has no inputs (no B and no N). Leave out `u`.")
-        return vector("u", u, self.m)
+        return input_vector(self, u)
 
     def _forcing(self, x: Array, u: Array) -> Array:
-        """E x'."""
-        varying = self.A @ x + self._quadratic(x)
-        if self._cubic:
-            varying += self._cubic(x)
-        if u.any():
-            varying += np.tensordot(u, self.N @ x, 1)
-        return (varying.T + (self.B @ u + self.c)).T
+        return forcing(self, x, u)
 
     def _linear_part(self, x: Array, u: Array) -> Array:
-        """E ∂x'/∂x."""
-        linear = self.A + self._quadratic.derivative(x) + np.tensordot(u, self.N, 1)
-        return linear + self._cubic.derivative(x) if self._cubic else linear
-
-    def _drift(self, x: Array, u: Array) -> Array:
-        """E x', or E (x⁺ − x): zero at an equilibrium."""
-        return self._forcing(x, u) - self.E @ x if self.dt else self._forcing(x, u)
-
-    def _less_E(self, linear: Array) -> Array:
-        """From the linear part of `_forcing` to that of `_drift`."""
-        return linear - self.E if self.dt else linear
+        return linear_part(self, x, u)
 
     def _solve(self, right: Array) -> Array:
-        """E⁻¹ right."""
-        rows, factors = self._factored
-        return la.lu_solve(factors, (right.T / rows).T, check_finite=False)
+        return solve(self, right)
 
-    @cached_property
-    def _factored(self) -> tuple[Array, Any]:
-        rows = np.abs(self.E).max(axis=1)  # pivoting must not depend on the equations' units
-        return rows, la.lu_factor(self.E / rows[:, None])
+    # SHIMS END
+
+
+ON_LEVEL_SET = "Call {} with a start: it certifies on that start's level set."
+
+
+def about_conserved(system: QBSystem) -> str:
+    """Why no equilibrium attracts, if something is conserved. The remedy is `ON_LEVEL_SET`."""
+    names = " and ".join(map(named, system.conserved()[:3]))
+    return names and f"The model conserves {names}, so its equilibria come in families."
+
+
+def from_terms(
+    terms: Iterable[Term],
+    n: int,
+    m: int,
+    E: MatrixLike = None,
+    dt: float | None = None,
+    notes: Notes | None = None,
+) -> QBSystem:
+    """Nothing is added up: the first block of each kind becomes A, H, …, and the rest `others`."""
+    parts: dict[str, Any] = {}
+    others = []
+    for term in terms:
+        name = NAMED.get(term.degrees)
+        if name is None or name in parts:
+            others.append(term)
+        else:
+            parts[name] = term.tensor().swapaxes(0, 1) if name == "N" else term.matrix
+    parts = {"A": np.zeros((n, n)), "H": None, "B": np.zeros((n, m))} | parts
+    return QBSystem(**parts, E=E, dt=dt, others=others, notes=notes)
+
+
+def with_terms(system: QBSystem, terms: Iterable[Term]) -> QBSystem:
+    """Another right side, for the same E, inputs, time step and doubts."""
+    return from_terms(terms, system.n, system.m, system.E, system.dt, _handed_on(system.notes))
+
+
+def changed(system: QBSystem, **attributes: Any) -> QBSystem:
+    """A copy with these attributes replaced. It loses no term, time step or doubt."""
+    return replace(system, **{"notes": _handed_on(system.notes)} | attributes)
+
+
+def noted(system: QBSystem, **notes: Any) -> QBSystem:
+    """A copy with these of its `Notes` replaced."""
+    return replace(system, notes=replace(system.notes, **notes))
+
+
+def is_quadratic_flow(system: QBSystem) -> bool:
+    """Whether this is the paper's class: continuous in time, and H is all that is not bilinear."""
+    bilinear = all(max(term.degrees) <= 1 for term in system.others)
+    return bilinear and system.G is None and not system.dt
 
 
 def require_system(system: QBSystem) -> None:
     if not isinstance(system, QBSystem):
         raise ModelError(
-            f"Expected a QBSystem, not {type(system).__name__}. Build one with "
-            "qbstab.QBSystem(A, H), or read one with qbstab.load(path)."
+            f"Expected a QBSystem, not {type(system).__name__}.",
+            "Build one with qbstab.QBSystem(A, H), or read one with qbstab.load(path).",
         )
 
 
 def require_quadratic_flow(system: QBSystem, what: str) -> None:
     require_system(system)
-    if not system._is_quadratic_flow:
+    if system.dt or system.others or system.G is not None:
+        fault = "has terms beyond H, B and N" if system.others else "has a cubic term G"
         raise ModelError(
             f"{what} is for quadratic models in continuous time, and this one "
-            f"{'is a map (it has dt)' if system.dt else 'has a cubic term G'}. Use `certify` "
-            "with its default method."
+            f"{'is a map (it has dt)' if system.dt else fault}.",
+            "Use {} with its default method.",
+            "certify",
         )
 
 
-def _input_matrices(B: MatrixLike, N: MatrixLike, n: int) -> tuple[Array, Array]:
-    if B is not None:
-        B = real_array("B", B)
-        B = B.reshape(n, -1) if B.ndim < 2 and (B.size == n or n == 1) else B
-        if B.ndim != 2 or len(B) != n:
-            raise ModelError(f"B has shape {B.shape}. Pass {n} rows, and a column per input.")
-    if N is not None:
-        if isinstance(N, list | tuple):
-            N = [item.toarray() if sp.issparse(item) else item for item in N]
-        N = real_array("N", N)
-        N = N.reshape(-1, n, n) if N.shape == (n, n) or n == 1 or not N.size else N
-        if N.shape[1:] != (n, n):
-            raise ModelError(f"N has shape {N.shape}. Pass a list of {n} × {n} matrices.")
-    if B is None:
-        B = real_array("B", np.zeros((n, 0 if N is None else len(N))))
-    if N is None:
-        N = real_array("N", np.zeros((B.shape[1], n, n)))
-    if len(N) != B.shape[1]:
-        raise ModelError(
-            f"B has {B.shape[1]} columns but N has {len(N)} matrices. Pass one of each per input, "
-            "with zeros where an input has no such term."
-        )
-    return B, N
+def _handed_on(notes: Notes) -> Notes:
+    """The account of a file is not true of a system derived from it."""
+    return replace(notes, account=())
 
 
-def _require_invertible(E: Array) -> None:
-    if E.any(axis=0).all() and E.any(axis=1).all():
-        for _ in range(20):  # so that the units of states and equations do not count
-            E = E / np.abs(E).sum(axis=1, keepdims=True)
-            E = E / np.abs(E).sum(axis=0, keepdims=True)
-        singular_values = la.svdvals(E)
-        if singular_values[-1] > len(E) * EPS * singular_values[0]:
-            return
-    raise ModelError(
-        "E is singular, so the model has algebraic constraints. Eliminate them first, for "
-        "instance by projecting on a basis that satisfies them."
-    )
+def _symbol(term: Term) -> str:
+    return f"({'⊗'.join('u' * term.inputs + 'x' * term.degree)})"
+
+
+def _fed_back(term: Term, K: Array, untreated: int) -> Iterator[Term]:
+    """The blocks that u = K x + w makes of a term. Its last factor u becomes K x, or moves up."""
+    if not untreated:
+        yield term
+        return
+    n, (d, k) = term.n, term.degrees
+    tensor = term.tensor().reshape(n, -1, len(K), n**d)
+    yield from _fed_back(Term((K.T @ tensor).reshape(n, -1), d + 1, k - 1), K, untreated - 1)
+    yield from _fed_back(Term(tensor.swapaxes(1, 2).reshape(n, -1), d, k), K, untreated - 1)

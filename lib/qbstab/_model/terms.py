@@ -1,159 +1,175 @@
-"""The nonlinear terms H (x⊗x) and G (x⊗x⊗x), dense or sparse, behind one interface.
+"""One block of a polynomial right side, dense or sparse.
 
-Column j n + k of H multiplies x_j x_k, as in `np.kron(x, x)`. H is dense or sparse. G is kept
-dense, and its columns are those of `np.kron(x, np.kron(x, x))`.
+The columns of a block of degree d in x and k in u are those of u⊗…⊗u⊗x⊗…⊗x, as `np.kron` orders
+them. So column j n + k of H multiplies x_j x_k. Only blocks like H may be sparse.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import combinations_with_replacement, permutations
+from itertools import combinations_with_replacement
+from math import prod
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, Indices, MatrixLike, choice, freeze, real_array
+from .._base.arrays import Array, Indices, MatrixLike, choice, real_array
 from .._base.errors import ModelError
-from .._base.limits import CUBIC_STATES
+from .._base.limits import BLOCK_ENTRIES, CUBIC_STATES, MODEL_DEGREE
+from .._base.rational import Rationals, collected, nearest, rationals
+
+Degrees: TypeAlias = tuple[int, int]  # in x, and in u
+
+# The blocks that a system has an attribute for.
+NAMED = {(0, 0): "c", (1, 0): "A", (2, 0): "H", (3, 0): "G", (0, 1): "B", (1, 1): "N"}
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """x ↦ matrix (x⊗…⊗x), with `degree` factors, 2 or 3. Only a quadratic term may be sparse."""
+    """(x, u) ↦ matrix (u⊗…⊗u⊗x⊗…⊗x), with `inputs` factors u and `degree` factors x."""
 
     matrix: Array | sp.csr_array
     degree: int = 2
+    inputs: int = 0
 
-    def __post_init__(self) -> None:
-        assert self.degree in (2, 3)  # `derivative` knows no other
+    @property
+    def degrees(self) -> Degrees:
+        return self.degree, self.inputs
 
     @property
     def n(self) -> int:
         return self.matrix.shape[0]
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        """Of the tensor: the equations, an axis for each factor u, and one for each factor x."""
+        m = round((self.matrix.shape[1] // self.n**self.degree) ** (1 / max(self.inputs, 1)))
+        return tensor_shape(self.n, m, self.degrees)
+
+    @property
     def sparse(self) -> bool:
-        return sp.issparse(self.matrix)
+        return not isinstance(self.matrix, np.ndarray)
 
     @property
     def count(self) -> int:
         """The number of entries that are not zero."""
         return int((self.matrix != 0).sum())
 
-    def __call__(self, x: Array) -> Array:
-        """At x (n,), or at each column of x (n, k)."""
-        H, products = self.matrix, x
+    def __call__(self, x: Array, u: Array | None = None) -> Array:
+        """At x (n,), or at each column of x (n, k). u is (m,), or has as many columns."""
+        H = self.matrix
         if not isinstance(H, np.ndarray):
             j, k = np.divmod(H.indices, len(x))
-            return sp.csr_array((H.data, np.arange(H.nnz), H.indptr), (len(x), H.nnz)) @ (
-                x[j] * x[k]
-            )
-        for _ in range(self.degree - 1):
-            products = (products[:, None] * x).reshape(len(products) * len(x), *x.shape[1:])
+            by_entry = sp.csr_array((H.data, np.arange(H.nnz), H.indptr), (len(x), H.nnz))
+            return by_entry @ (x[j] * x[k])
+        products = x if self.degree else np.ones((1, *x.shape[1:]))
+        for factor in [x] * (self.degree - 1) + [np.asarray(u)] * self.inputs:
+            column = factor[:, None] if factor.ndim == x.ndim else factor[:, None, None]
+            products = (column * products).reshape(len(factor) * len(products), *x.shape[1:])
         return H @ products
 
     def __abs__(self) -> "Term":
-        return Term(abs(self.matrix), self.degree)
-
-    def derivative(self, x: Array) -> Array:
-        """The (n, n) Jacobian at x."""
-        if self.sparse:
-            i, j, k, value = self.entries()
-            places = (np.r_[i, i], np.r_[j, k])
-            return sp.coo_array(
-                (np.r_[value * x[k], value * x[j]], places), (self.n,) * 2
-            ).toarray()
-        tensor = self.tensor() if self.degree == 2 else self.bilinear(x) / 2
-        return tensor @ x + x @ tensor
-
-    def bilinear(self, x: Array) -> Array:
-        """Of a cubic term, the (n, n, n) tensor of the quadratic part of z ↦ term(x + z)."""
-        G = self.tensor()
-        return G @ x + x @ G + np.einsum("ijkl,j->ikl", G, x)
+        return Term(abs(self.matrix), *self.degrees)
 
     def tensor(self) -> Array:
-        """Dense, with the equations on the first axis and a further axis for each factor."""
-        matrix = self.matrix if isinstance(self.matrix, np.ndarray) else self.matrix.toarray()
-        return matrix.reshape((self.n,) * (self.degree + 1))
+        """Dense, of that `shape`."""
+        return dense(self.matrix).reshape(self.shape)
 
-    def entries(self) -> tuple[Indices, Indices, Indices, Array]:
-        """Of a quadratic term, (i, j, k, value): equation i has the term value · x_j x_k."""
+    def entries(self) -> tuple[Any, ...]:
+        """An array of indices for each axis of the tensor, and then the values, none of them 0.
+
+        For H that is (i, j, k, value): equation i has the term value · x_j x_k.
+        """
         coo = sp.coo_array(self.matrix)
-        j, k = np.divmod(coo.col.astype(np.int64), self.n)
-        return coo.row, j, k, coo.data
+        places = coo.row.astype(np.int64) * coo.shape[1] + coo.col
+        return *np.unravel_index(places[coo.data != 0], self.shape), coo.data[coo.data != 0]
 
     def symmetrized(self) -> "Term":
-        """The same function, with a tensor that is symmetric in the factors."""
-        columns = np.arange(self.n**self.degree).reshape((self.n,) * self.degree)
-        first, *orders = (columns.transpose(p).ravel() for p in permutations(range(self.degree)))
-        total = sum((self.matrix[:, order] for order in orders), self.matrix)
-        return Term(total / (1 + len(orders)), self.degree)
+        """The same function, with a tensor that is symmetric in the factors x."""
+        return Term(symmetric(self.matrix, self.n, self.degree), *self.degrees)
 
     def transformed(self, left: Array, right: Array) -> Array:
-        """The tensor of z ↦ left · term(right z), without forming a Kronecker product."""
+        """The tensor of (z, u) ↦ left · term(right z, u), without forming a Kronecker product."""
         n, r = right.shape
         if self.sparse:
             rows = sp.csr_array(left) @ self.matrix
             slabs = [(rows[i : i + 1].reshape((n, n)) @ right).T @ right for i in range(len(left))]
             return np.array(slabs).transpose(0, 2, 1)
-        result = (left @ self.matrix).reshape(-1, n) @ right
-        for done in range(1, self.degree):
-            result = right.T @ result.reshape(-1, n, r**done)
-        return result.reshape(len(left), *(r,) * self.degree)
+        result = left @ self.matrix
+        for done in range(self.degree):
+            stack = result.reshape(-1, n, r**done)
+            result = right.T @ stack if done else stack[..., 0] @ right
+        return result.reshape(len(left), *self.shape[1 : 1 + self.inputs], *(r,) * self.degree)
 
     def column_space(self) -> Array:
-        """Columns that span the term's values: those at 2n fixed, generic states."""
-        return self(np.random.default_rng(0).standard_normal((self.n, 2 * self.n)))
+        """Columns that span the term's values: its own if few, or values at 2n generic points."""
+        if self.degree + self.inputs < 2:
+            return dense(self.matrix)
+        draw = np.random.default_rng(0).standard_normal
+        return self(draw((self.n, 2 * self.n)), draw((self.shape[1], 2 * self.n)))
 
     def norm(self) -> float:
         """The matrix's spectral norm, from the n × n matrix H Hᵀ."""
         size = float(abs(self.matrix).max()) or 1.0  # so that no square underflows
         unit = self.matrix / size
-        gram = sp.csr_array(unit @ unit.T).toarray()
-        return size * float(np.sqrt(max(np.linalg.eigvalsh(gram)[-1], 0.0)))
+        return size * float(np.sqrt(max(np.linalg.eigvalsh(dense(unit @ unit.T))[-1], 0.0)))
 
 
-def as_quadratic(value: MatrixLike, n: int) -> Array | sp.csr_array:
-    """A read-only copy of H, from shape (n, n²) or (n, n, n) with the output axis first."""
-    if value is None:
-        value = np.zeros((n, n * n)) if n <= CUBIC_STATES else sp.csr_array((n, n * n))
-    H = _real_matrix("H", value)
-    if H.shape == (n, n, n) or (n == 1 and np.prod(H.shape) == 1):
-        H = H.reshape((n, n * n))
-    if H.shape == (n, n * (n + 1) // 2) and n > 1:
+def tensor_shape(n: int, m: int, degrees: Degrees) -> tuple[int, ...]:
+    return n, *(m,) * degrees[1], *(n,) * degrees[0]
+
+
+def dense(matrix: Array | sp.csr_array) -> Array:
+    return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+
+
+def symmetric(matrix: Any, n: int, degree: int) -> Any:
+    """The mean over the orders of a block's factors x, in floats or enclosures.
+
+    If the first k − 1 factors are symmetric, swapping each with factor k gives all orders of k.
+    """
+    columns = np.arange(matrix.shape[1]).reshape(-1, *(n,) * degree)
+    for k in range(2, degree + 1):
+        swapped = (matrix[:, columns.swapaxes(axis, k).ravel()] for axis in range(1, k))
+        matrix = sum(swapped, matrix) / float(k)
+    return matrix
+
+
+def require_room(n: int, m: int, degrees: Degrees) -> None:
+    """Refuse a block that is past the limits, before it is made."""
+    if sum(degrees) > MODEL_DEGREE:
         raise ModelError(
-            f"H has shape {H.shape}, one column for each distinct product. Expand it with "
-            "qbstab.expand_compressed(H, ordering), where ordering is 'lower' or 'upper'."
+            f"The model has a term of degree {sum(degrees)}, and the limit is {MODEL_DEGREE}.",
+            "Give a high power a state of its own.",
         )
-    if H.shape != (n, n * n):
-        raise ModelError(f"H has shape {H.shape}. With {n} states, pass shape {(n, n * n)}.")
-    if isinstance(H, np.ndarray):
-        return H
-    rows = sp.csr_array(H, copy=True)
-    rows.data = real_array("H", rows.data).copy()
-    rows.sum_duplicates()
-    rows.data = real_array("H", rows.data)  # a sum can overflow
-    freeze(rows)
-    return rows
+    if degrees != (2, 0) and (entries := prod(tensor_shape(n, m, degrees))) > BLOCK_ENTRIES:
+        inputs = f" and {degrees[1]} in {m} inputs" * bool(degrees[1])
+        raise ModelError(
+            f"The terms of degree {degrees[0]} in {n} states{inputs} take {entries:,} entries, "
+            f"and the limit is {BLOCK_ENTRIES:,}.",
+            "Reduce the model first.",
+        )
 
 
-def as_cubic(value: MatrixLike, n: int) -> Array | None:
-    """A read-only G of shape (n, n³), from that or from (n, n, n, n). None if it is zero."""
-    if value is None:
-        return None
-    if n > CUBIC_STATES:
-        raise ModelError(
-            f"The model has {n} states. With a cubic term the limit is {CUBIC_STATES}. "
-            "Reduce the model first."
-        )
-    G = _real_matrix("G", value)
-    if G.shape == (n, n * (n + 1) * (n + 2) // 6) and n > 1:
-        raise ModelError(
-            f"G has shape {G.shape}, one column for each distinct product. Expand it with "
-            "qbstab.expand_compressed(G, ordering), where ordering is 'lower' or 'upper'."
-        )
-    if G.shape not in ((n, n**3), (n,) * 4) and not n == np.prod(G.shape) == 1:
-        raise ModelError(f"G has shape {G.shape}. With {n} states, pass shape {(n, n**3)}.")
-    G = real_array("G", G).reshape(n, n**3)
-    return G if G.any() else None
+def exact_terms(
+    n: int, m: int, degrees: Degrees, indices: tuple[Indices, ...], values: Rationals
+) -> Iterator[Term]:
+    """Blocks that add up to these entries exactly: the nearest floats, then what they leave."""
+    require_room(n, m, degrees)
+    shape = tensor_shape(n, m, degrees)
+    places, rest = collected(values, np.ravel_multi_index(indices, shape))
+    while (left := rest != 0).any():
+        places, rest = places[left], rest[left]
+        try:
+            part = nearest(rest)
+        except OverflowError:
+            part = np.zeros(1)
+        if not part.all():
+            raise ModelError("A coefficient is beyond the range of the floats.", "Rescale it.")
+        width = prod(shape[1:])
+        matrix = sp.csr_array((part, np.divmod(places, width)), (n, width))
+        yield Term(matrix if degrees == (2, 0) and n > CUBIC_STATES else dense(matrix), *degrees)
+        rest = rest - rationals(part)
 
 
 def expand_compressed(H: MatrixLike, ordering: str) -> Array | sp.csr_array:
@@ -170,7 +186,7 @@ def expand_compressed(H: MatrixLike, ordering: str) -> Array | sp.csr_array:
     [[1.0, 2.0, 0.0, 3.0], [4.0, 5.0, 0.0, 6.0]]
     """
     choice("ordering", ordering, ("lower", "upper"))
-    matrix = _real_matrix("H", H)
+    matrix = real_matrix("H", H)
     n = matrix.shape[0] if matrix.ndim == 2 else 0
     degrees = {(n, n * (n + 1) * (n + 2) // 6): 3, (n, n * (n + 1) // 2): 2}
     if matrix.shape not in degrees:
@@ -185,5 +201,5 @@ def expand_compressed(H: MatrixLike, ordering: str) -> Array | sp.csr_array:
     return matrix @ sp.csr_array((np.ones(count), (np.arange(count), columns)), (count, n**degree))
 
 
-def _real_matrix(name: str, value: MatrixLike) -> Array | sp.csr_array:
+def real_matrix(name: str, value: MatrixLike) -> Array | sp.csr_array:
     return value if sp.issparse(value) else real_array(name, value)

@@ -1,0 +1,186 @@
+"""The right side of a model: its value, and its Taylor shift in any arithmetic."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import wraps
+from itertools import combinations
+from math import inf
+from typing import Any, Protocol, TypeAlias, TypeVar
+from weakref import WeakKeyDictionary
+
+import numpy as np
+import scipy.linalg as la
+import scipy.sparse as sp
+
+from .._base.arrays import Array, Indices, MatrixLike, real_array, vector
+from .._base.errors import ModelError
+from .._base.rational import Rationals, collected, rationals
+from .terms import Degrees, Term, dense
+
+# One matrix for each pair of degrees: of floats, of enclosures or of polynomials in time.
+Blocks: TypeAlias = dict[Degrees, Any]
+Contraction: TypeAlias = Callable[[Any, Any, int], Any]
+
+_Owner, _Found = TypeVar("_Owner"), TypeVar("_Found")
+
+
+class Model(Protocol):
+    """E x' = the sum of the terms. With a time step dt, read x⁺ for x'."""
+
+    @property
+    def terms(self) -> tuple[Term, ...]: ...
+    @property
+    def E(self) -> Array: ...
+    @property
+    def dt(self) -> float | None: ...
+    @property
+    def m(self) -> int: ...
+
+
+def remembered(derive: Callable[[_Owner], _Found]) -> Callable[[_Owner], _Found]:
+    """Derive something from an immutable object once, and keep it while the object lives."""
+    found: WeakKeyDictionary[_Owner, _Found] = WeakKeyDictionary()
+
+    @wraps(derive)
+    def get(owner: _Owner) -> _Found:
+        if owner not in found:
+            found[owner] = derive(owner)
+        return found[owner]
+
+    return get
+
+
+def input_vector(system: Model, u: MatrixLike) -> Array:
+    """The user's constant input (m,). None is zero."""
+    if u is None:
+        return np.zeros(system.m)
+    if system.m == 0 and real_array("u", u).size:
+        raise ModelError("The system has no inputs (no B and no N).", "Leave out {}.", "u")
+    return vector("u", u, system.m)
+
+
+def solve(system: Model, right: Array) -> Array:
+    """E⁻¹ right."""
+    rows, factors = _factored(system)
+    return la.lu_solve(factors, (right.T / rows).T, check_finite=False)
+
+
+def forcing(system: Model, x: Array, u: Array) -> Array:
+    """E x', at x (n,) or at each column of x (n, k)."""
+    forced = u.any()
+    first, *others = (term(x, u) for term in system.terms if forced or not term.inputs)
+    return sum(others, first)
+
+
+def linear_part(system: Model, x: Array, u: Array) -> Array:
+    """E ∂x'/∂x."""
+    return expanded(summed(system.terms), x, u, most=(1, 0))[1, 0]
+
+
+def drift(system: Model, x: Array, u: Array) -> Array:
+    """E x', or E (x⁺ − x): zero at an equilibrium."""
+    return forcing(system, x, u) - system.E @ x if system.dt else forcing(system, x, u)
+
+
+def drift_slope(system: Model, linear: Array) -> Array:
+    """From the linear part of `forcing` to that of `drift`."""
+    return linear - system.E if system.dt else linear
+
+
+def summed(terms: Iterable[Term], number: Callable[[Any], Any] = lambda matrix: matrix) -> Blocks:
+    """The blocks of each degree added up, in the arithmetic that `number` takes a matrix to."""
+    blocks: Blocks = {}
+    for term in terms:
+        accumulate(blocks, term.degrees, number(term.matrix))
+    return blocks
+
+
+def accumulate(blocks: dict[Any, Any], key: object, block: Any) -> None:
+    blocks[key] = blocks[key] + block if key in blocks else block
+
+
+def contracted(block: Any, point: Any, trailing: int) -> Any:
+    """The block with the vector `point` put in for the factor that `trailing` columns follow."""
+    rows, size = block.shape[0], point.shape[0]
+    if sp.issparse(block):
+        entries = block.tocoo()
+        before, after = np.divmod(entries.col, trailing)
+        places = entries.row, before // size * trailing + after
+        shape = rows, block.shape[1] // size
+        return dense(sp.coo_array((entries.data * point[before % size], places), shape))
+    if trailing == 1:
+        return (block.reshape(-1, size) @ point.reshape(size, 1)).reshape(rows, -1)
+    return (point.reshape(1, 1, size) @ block.reshape(-1, size, trailing)).reshape(rows, -1)
+
+
+def expanded(
+    blocks: Blocks,
+    x: Any,
+    u: Any,
+    most: tuple[float, float] = (inf, inf),
+    contract: Contraction = contracted,
+) -> Blocks:
+    """The blocks of (e, δu) ↦ the right side at (x + e, u + δu), up to the degrees `most`.
+
+    So (0, 0) is the value, (1, 0) the Jacobian, and (0, 1) the input matrix. The blocks may hold
+    only some of the equations. Degrees that are missing are zero.
+    """
+    by_input: Blocks = {}
+    for d in sorted({d for d, _ in blocks}):
+        powers = {k: block for (degree, k), block in blocks.items() if degree == d}
+        shifted = _shifted(powers, u, x.shape[0] ** d, most[1], contract)
+        by_input |= {(d, k): block for k, block in shifted.items()}
+    result: Blocks = {}
+    for k in sorted({k for _, k in by_input}):
+        powers = {d: block for (d, inputs), block in by_input.items() if inputs == k}
+        result |= {(d, k): block for d, block in _shifted(powers, x, 1, most[0], contract).items()}
+    return result
+
+
+def exactly_expanded(term: Term, x: Array, u: Array, kept: Degrees) -> tuple[Indices, Rationals]:
+    """What the term gives to one block of `expanded`, without rounding: flat places and values.
+
+    The work follows the entries that are not zero, so sparse models stay cheap.
+    """
+    *indices, entries = term.entries()
+    points = [rationals(u)] * term.inputs + [rationals(x)] * term.degree
+    values, all_places, all_terms = rationals(entries), [indices[0][:0]], [rationals(x[:0])]
+    for axes in _choices(term.degrees, kept):
+        places, terms = indices[0], values
+        for axis, (point, index) in enumerate(zip(points, indices[1:], strict=True)):
+            if axis in axes:
+                places = places * len(point) + index
+            else:
+                terms = terms * point[index]
+        all_places.append(places)
+        all_terms.append(terms)
+    return collected(np.concatenate(all_terms), np.concatenate(all_places))
+
+
+def _choices(degrees: Degrees, kept: Degrees) -> Iterator[tuple[int, ...]]:
+    """The ways to keep so many of a block's factors."""
+    for of_u in combinations(range(degrees[1]), kept[1]):
+        for of_x in combinations(range(degrees[1], sum(degrees)), kept[0]):
+            yield of_u + of_x
+
+
+def _shifted(
+    powers: dict[int, Any], point: Any, trailing: int, most: float, contract: Contraction
+) -> dict[int, Any]:
+    """Horner's scheme in one variable. From the last, each factor is kept or takes the point."""
+    if isinstance(point, np.ndarray) and not point.any():
+        return {degree: block for degree, block in powers.items() if degree <= most}
+    by_kept = {0: powers[max(powers)]}
+    for remaining in reversed(range(max(powers))):
+        following = {0: powers[remaining]} if remaining in powers else {}
+        for kept, block in by_kept.items():
+            accumulate(following, kept, contract(block, point, trailing * point.shape[0] ** kept))
+            if kept < most:
+                accumulate(following, kept + 1, block)
+        by_kept = following
+    return by_kept
+
+
+@remembered
+def _factored(system: Model) -> tuple[Array, Any]:
+    rows = np.abs(system.E).max(axis=1)  # pivoting must not depend on the equations' units
+    return rows, la.lu_factor(system.E / rows[:, None])
