@@ -26,20 +26,28 @@ REQUIRE_PYTHON := $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))
 
 NOTEBOOKS := $(wildcard notebooks/[0-9][0-9]_*.py notebooks/[0-9][0-9]_*.ipynb)
 STAMPS := $(patsubst notebooks/%,build/stamps/%.done,$(sort $(basename $(NOTEBOOKS))))
+PAPER := $(filter $(addprefix build/stamps/,04_% 05_% 06_%),$(STAMPS))
+PARALLEL = --no-print-directory $(if $(filter -j% --job%,$(MAKEFLAGS)),,-j2)
 # Every module; a file with cell markers is a notebook.
 SOURCES := $(shell find lib notebooks tools/runner -name '.?*' -prune -o -name '*.py' -exec grep -L '^. %%' {} +)
 
 MAKEFLAGS += --no-builtin-rules
-.PHONY: help figures all-figures notebook rom test book wheel lab bench pins clean environment
+.PHONY: help paper paper-figures figures all-figures notebook rom test book wheel lab bench pins clean environment
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z]+:.*## / { printf "make %-9s %s\n", $$1, $$2 }' Makefile
 	@echo "Add ACTIVE_ENV=1 to use the active (conda) environment instead of .venv."
 
-figures: environment ## Run the notebooks that are out of date, two at a time, and write figures/
-	@$(MAKE) --no-print-directory $(if $(filter -j% --job%,$(MAKEFLAGS)),,-j2) all-figures
+paper: environment ## Redraw only the paper's Figures 1 to 3, from notebooks 4 to 6
+	@$(MAKE) $(PARALLEL) paper-figures
 
-all-figures: $(STAMPS) $(if $(wildcard notebooks/overview.py),figures/overview.png)
+paper-figures: figures/overview.png
+	@echo "Figures 1 to 3 are up to date: see figures/overview.png and figures/fig[123]_*."
+
+figures: environment ## Run the notebooks that are out of date, two at a time, and write figures/
+	@$(MAKE) $(PARALLEL) all-figures
+
+all-figures: $(STAMPS) $(if $(wildcard notebooks/overview.py),figures/overview.png figures/idea.png)
 	@echo "The notebooks and figures/ are up to date."
 
 notebook: environment ## Run one into build/: NB=04_burgers_lqg PARAMS='name=value ...'
@@ -103,8 +111,12 @@ $(STAMPS): build/stamps/%.done: $(SOURCES) $(INSTALLED) | environment
 	@rm -f $@
 	@$(RUNNER) refresh $*
 
-figures/overview.png: $(filter $(addprefix build/stamps/,04_% 05_% 06_%),$(STAMPS))
+figures/overview.png: $(PAPER)
 	@$(PY) notebooks/overview.py
+
+# Notebook 2's model, so it is redrawn with that notebook.
+figures/idea.png: $(filter build/stamps/02_%,$(STAMPS))
+	@$(PY) notebooks/idea.py
 
 # Each run lists its notebook's two halves and its figures as further prerequisites.
 -include $(wildcard $(STAMPS:.done=.mk))

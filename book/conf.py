@@ -11,21 +11,19 @@ sys.path.insert(0, str(ROOT))
 
 # A page goes where it is first matched.
 PARTS = {
-    "": ["docs/notation.md"],
     "I. The paper": ["notebooks/0[1-6]_*.ipynb", "docs/differences.md"],
-    "II. Beyond the paper": [
-        "notebooks/0[7-9]_*.ipynb",
-        "notebooks/1[0-5]_*.ipynb",
-        "docs/references.md",
-    ],
-    "III. Your own model": [
-        "notebooks/1[67]_*.ipynb",
-        "docs/model-files.md",
+    "II. Beyond the paper": ["notebooks/0[7-9]_*.ipynb", "notebooks/1[0-5]_*.ipynb"],
+    "III. Your own model": ["notebooks/1[67]_*.ipynb"],
+    "The manual": [
         "docs/interface.md",
+        "docs/model-files.md",
         "docs/runs.md",
+        "docs/sets.md",
         "docs/command-line.md",
         "docs/certificates.md",
         "book/api.rst",
+        "docs/notation.md",
+        "docs/references.md",
         "docs/*.md",
     ],
 }
@@ -83,7 +81,7 @@ def add_contents(app: Sphinx, page: str, source: list[str]) -> None:
         found = dict.fromkeys(path for pattern in patterns for path in sorted(ROOT.glob(pattern)))
         pages = [path for path in found if path not in placed]
         placed += pages
-        options = [":hidden:", f":caption: {caption}" if caption else ""]
+        options = [":hidden:", f":caption: {caption}"]
         entries = [path.relative_to(ROOT).as_posix() for path in pages]
         source[0] += "\n".join(["", "```{toctree}", *options, "", *entries, "```", ""])
 

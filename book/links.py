@@ -40,7 +40,7 @@ def _link_names(app: Sphinx, tree: nodes.document) -> None:
     for code in list(tree.findall(nodes.literal)):
         name = _NAME.fullmatch(code.astext())
         in_prose = type(code.parent) is nodes.paragraph
-        if name and in_prose and name[2] in [*qbstab.__all__, "plot", "cases", "reference"]:
+        if name and in_prose and name[2] in [*qbstab.__all__, "plot", "cases", "paper"]:
             link = addnodes.pending_xref("", code.deepcopy(), reftarget=f"qbstab.{name[1]}")
             link.attributes.update(refdomain="py", reftype="obj", refdoc=app.env.docname)
             code.parent.replace(code, link)

@@ -4,13 +4,14 @@
 # A nonlinear model can be stable near an equilibrium and blow up a little further out. From which
 # starting states can we *guarantee* that it returns?
 #
-# The model class and Theorem 2.1 are from Section 2 of
-# [Kramer 2020](../docs/references.md#kramer-2020), "the paper" from here on. The examples, the
-# witness and the ball radius are ours. All notebooks share one [notation](../docs/notation.md).
+# This is the question of [Kramer 2020](../docs/references.md#kramer-2020), "the paper" from here
+# on. Notebooks 1 to 3 work through its theory, and 4 to 6 recompute its three figures. They assume
+# only linear algebra and differential equations. The model class and Theorem 2.1 are from its
+# Section 2, and the examples are ours. All notebooks share one [notation](../docs/notation.md).
 
 # %% tags=["parameters"]
-growth = 3.0  # the prey's growth rate in the example; above 1, so that predators survive
-resolution = 80  # simulated starting states along each side of the picture
+growth = 3.0  # of the prey; above 1, so that predators survive
+resolution = 80  # simulated starts along each side of the picture
 output_dir = "../figures"
 
 # %%
@@ -19,7 +20,7 @@ import numpy as np
 from companion import save_numbers, table
 
 import qbstab as qb
-from qbstab import plot
+from qbstab import paper, plot
 
 plot.use_style()
 
@@ -40,11 +41,12 @@ plot.use_style()
 # $$
 #
 # So $v$ falls wherever $0 < |x| < 1$, and every start in that interval returns. `certify` makes the
-# same argument, for any number of states.
+# same argument, for any number of states. Here it is given $v = Px^2$ with $P = 1$, and returns the
+# radius $\rho$ of the interval.
 
 # %%
 scalar = qb.certify(qb.QBSystem(A=[[-1]], H=[[1]]), P=[[1]])
-scalar
+scalar.rho
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(5.5, 2.8))
@@ -128,8 +130,7 @@ closed.H
 
 # %% [markdown]
 # Culling in proportion to the number of predators has added the term $-x_2^2/4$. So a theory of
-# systems without inputs covers closed loops too. From here on $u = 0$; inputs that vary freely are
-# the subject of [notebook 9](09_trapping_regions.ipynb).
+# systems without inputs covers closed loops too. From here on $u = 0$, as in the paper.
 #
 # ### Equilibria and shifting
 #
@@ -141,7 +142,8 @@ equilibria = []
 for guess in ([0.1, -0.1], [growth + 0.1, 0], [1.1, growth - 1]):
     x_c = system.equilibrium(near=guess)
     rate = np.linalg.eigvals(system.jacobian(x_c)).real.max()
-    equilibria.append({"prey": x_c[0], "predators": x_c[1], "largest real part": rate})
+    place = {"prey": x_c[0], "predators": x_c[1]}
+    equilibria.append(place | {"largest real part": rate})
 table(equilibria)
 
 # %% [markdown]
@@ -197,7 +199,7 @@ local.A
 # definite $P$. The usual choice is $Q = I$.
 
 # %%
-pair = qb.lyapunov_pair(local, Q=np.eye(2))
+pair = paper.lyapunov_pair(local, Q=np.eye(2))
 P, Q, E = pair.P, pair.Q, local.E
 P
 
@@ -207,7 +209,7 @@ P
 # orthonormal columns, so it gives $Q = I$ and the same $P$ again.
 
 # %%
-from_factor = qb.lyapunov_pair(local, Q_f=[[0.6, 0], [0, 1], [0.8, 0]])
+from_factor = paper.lyapunov_pair(local, Q_f=[[0.6, 0], [0, 1], [0.8, 0]])
 from_factor.P
 
 # %% [markdown]
@@ -215,7 +217,7 @@ from_factor.P
 
 # %%
 try:
-    qb.lyapunov_pair(local, P=np.diag([1.0, 10.0]))
+    paper.lyapunov_pair(local, P=np.diag([1.0, 10.0]))
 except qb.ModelError as error:
     print(error)
 
@@ -234,8 +236,10 @@ except qb.ModelError as error:
 
 # %%
 angles = np.linspace(0, 2 * np.pi, 3600)
-directions = np.linalg.solve(pair.P_f @ E, [np.cos(angles), np.sin(angles)]).T
-scanned = 1 / max(2 * s @ E.T @ P @ local.H @ np.kron(s, s) / (s @ Q @ s) for s in directions)
+rays = np.linalg.solve(pair.P_f @ E, [np.cos(angles), np.sin(angles)]).T
+cubic = np.array([2 * s @ E.T @ P @ local.H @ np.kron(s, s) for s in rays])
+quadratic = np.array([s @ Q @ s for s in rays])
+scanned = 1 / np.max(cubic / quadratic)
 print(f"v first stops falling at r = {scanned:.4f}")
 
 # %% [markdown]
@@ -248,30 +252,49 @@ print(f"v first stops falling at r = {scanned:.4f}")
 
 # %%
 region = qb.certify(system, Q=np.eye(2), near=center)
-region
+table([{"valid": region.rho, "upper": region.rho_upper}])
 
 # %% [markdown]
-# The two bounds meet, so we call this radius **exact**. Notebooks [2](02_analytic_radius.ipynb),
-# [3](03_optimised_radius.ipynb) and [7](07_exact_radius.ipynb) explain the lower bounds. The last
-# also explains "ball arithmetic", which accounts for every rounding error.
+# The two bounds meet, so we call this radius **exact**: no larger one is valid for this $P$. The
+# paper's two lower bounds are the subject of notebooks [2](02_analytic_radius.ipynb) and
+# [3](03_optimised_radius.ipynb). Throughout Part I, the exact radius is our yardstick for them.
+# (Our tables cut radii off and round upper bounds up, so that neither claims too much.)
 #
 # Let us follow eight trajectories from just inside the boundary.
 
 # %%
-starts = center + 0.999 * region.rho * directions[::450]
-runs = [qb.simulate(system, x0, np.linspace(0, 10, 501), rtol=1e-10) for x0 in starts]
+starts = center + 0.999 * region.rho * rays[::450]
+times = np.linspace(0, 10, 501)
+runs = [qb.simulate(system, x0, times, rtol=1e-10) for x0 in starts]
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4.2))
 reach = (1.6, 1.3 * center[1])
-plot.region_slice(region, reach=reach, resolution=resolution, colors=["region"], ax=left)
-grid = np.array(np.meshgrid(np.linspace(*left.get_xlim(), 200), np.linspace(*left.get_ylim(), 200)))
+plot.region_slice(
+    region, reach=reach, resolution=resolution, colors=["region"], ax=left
+)
+grid = np.array(
+    np.meshgrid(
+        np.linspace(*left.get_xlim(), 200), np.linspace(*left.get_ylim(), 200)
+    )
+)
 slopes = region.v_dot(grid.reshape(2, -1)).reshape(200, 200)
-left.contour(*grid, slopes, [0], colors=plot.PALETTE["failure"], linewidths=1, linestyles="--")
-left.plot([], [], "--", color=plot.PALETTE["failure"], lw=1, label=r"$\dot v = 0$")
+left.contour(
+    *grid,
+    slopes,
+    [0],
+    colors=plot.PALETTE["failure"],
+    linewidths=1,
+    linestyles="--",
+)
+left.plot(
+    [], [], "--", color=plot.PALETTE["failure"], lw=1, label=r"$\dot v = 0$"
+)
 for run in runs:
     left.plot(*run.x, color=plot.PALETTE["run"], lw=0.4)
-    right.semilogy(run.t, region.level(run.x), color=plot.PALETTE["run"], lw=0.6)
+    right.semilogy(
+        run.t, region.level(run.x), color=plot.PALETTE["run"], lw=0.6
+    )
 left.set(xlabel="prey $x_1$", ylabel="predators $x_2$")
 left.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=2)
 right.axhline(1, color=plot.PALETTE["region"], label="edge of the region")
@@ -285,8 +308,8 @@ _ = right.legend(loc="lower left")
 # region, and there it can only fall.
 #
 # The ellipse is far smaller than the basin. The witness limits this *Lyapunov function*, not the
-# model: the trajectory from the witness returns as well. Another $P$ may certify more, which is
-# the subject of [notebook 8](08_choosing_lyapunov_function.ipynb).
+# model: the trajectory from the witness returns as well. Another $P$ may certify more, as
+# exercise 2 shows.
 
 # %%
 from_witness = qb.simulate(system, region.witness, 500).x[:, -1]
@@ -306,7 +329,8 @@ print("from the witness, the run ends at", from_witness.round(4))
 # %%
 no_predators = [2 * growth, 0]
 stranded = qb.simulate(system, no_predators, 50).x[:, -1]
-print(f"v' = {region.v_dot(no_predators):.1f}, and yet the run ends at {stranded.round(4)}")
+print(f"v' = {region.v_dot(no_predators):.1f}")
+print("and yet the run ends at", stranded.round(4))
 
 # %% [markdown]
 # ### $P$ must have full rank
@@ -323,7 +347,8 @@ print(f"v' = {region.v_dot(no_predators):.1f}, and yet the run ends at {stranded
 values, vectors = np.linalg.eigh(P)
 low_rank = np.sqrt(values[1]) * vectors[:, [1]].T
 on_line = -2 * vectors[:, 0] / vectors[0, 0]
-v_on_line, escape = np.sum((low_rank @ E @ on_line) ** 2), qb.simulate(local, on_line, 50)
+v_on_line = np.sum((low_rank @ E @ on_line) ** 2)
+escape = qb.simulate(local, on_line, 50)
 print(f"v = {v_on_line:.6f}, and the run blows up: {escape.blew_up}")
 
 # %% [markdown]
@@ -331,7 +356,7 @@ print(f"v = {v_on_line:.6f}, and the run blows up: {escape.blew_up}")
 
 # %%
 try:
-    qb.lyapunov_pair(local, P_f=low_rank)
+    paper.lyapunov_pair(local, P_f=low_rank)
 except qb.ModelError as error:
     print(error)
 
@@ -351,32 +376,13 @@ except qb.ModelError as error:
 scalings = []
 for factor in (1, 4, 100):
     scaled = qb.certify(system, P=factor * P, near=center)
-    scalings.append({"factor on $P$": factor, r"$\rho$": scaled.rho, "$R$": scaled.ball_radius})
+    sizes = {r"$\rho$": scaled.rho, "$R$": scaled.ball_radius}
+    scalings.append({"factor on $P$": factor} | sizes)
 table(scalings, digits=3)
 
 # %% [markdown]
 # The radius grows tenfold and the ball stays put: any disturbance of the two populations that is
-# shorter than $R$ dies out. `certify(..., norm=W)` measures the ball in another norm. Our tables
-# cut numbers off instead of rounding them, so that a radius never shows too large.
-
-# %% tags=["remove-cell"]
-save_numbers(
-    output_dir,
-    "01_quadratic_bilinear_systems",
-    scalar_radius=scalar.rho,
-    sides=[system.rhs(x, u), [prey, predators]],
-    matrices={"symmetric": system.symmetrized().H, "closed": closed.H, "jacobian": local.A},
-    equilibria=[list(row.values()) for row in equilibria],
-    P=[P, from_factor.P],
-    radii=[region.rho, scanned, region.rho_upper],
-    proved=region.proved,
-    slopes=[region.v_dot(region.witness), region.v_dot(no_predators)],
-    first_levels=[region.level(run.x[:, 0]) for run in runs],
-    largest_rise=max(np.diff(region.level(run.x)).max() for run in runs),
-    ends=[from_witness, stranded],
-    on_line=[v_on_line, escape.blew_up],
-    scalings=[list(row.values()) for row in scalings],
-)
+# shorter than $R$ dies out. `certify(..., norm=W)` measures the ball in another norm.
 
 # %% [markdown]
 # ## What we learned
@@ -387,4 +393,68 @@ save_numbers(
 # - A radius is valid if $\dot v < 0$ throughout its region. A witness bounds it from above.
 # - To compare regions, use the ball radius in a physical norm, not $\rho$.
 #
+# ## Exercises
+#
+# **1.** For $\dot x = -3x + 2x^2$ and $Q = 1$, find $P$, the largest valid radius and the ball
+# radius by hand. Then check them.
+
+# %% tags=["solution"]
+# −6P + 1 = 0, so P = 1/6. v falls up to the equilibrium x = 3/2. So R = 3/2,
+# and ρ = √P R = 0.612.
+by_hand = qb.certify(qb.QBSystem(A=[[-3]], H=[[2]]), Q=[[1]])
+table([{r"$\rho$": by_hand.rho, "$R$": by_hand.ball_radius}], digits=3)
+
+# %% [markdown]
+# **2.** Try $Q = \mathrm{diag}(1, q)$ on the predators and prey, for $q$ from 0.01 to 100. Which
+# $q$ gives the largest ball?
+
+# %% tags=["solution"]
+# q = 0.1, whose ball is twice that of Q = I. The choice of Q matters.
+choices = []
+for q in (0.01, 0.1, 1, 10, 100):
+    trial = qb.certify(system, Q=np.diag([1, q]), near=center)
+    choices.append({"$q$": q, r"$\rho$": trial.rho, "$R$": trial.ball_radius})
+table(choices, digits=3)
+
+# %% [markdown]
+# **3.** Cull the predators at the constant rate $u_2 = 1/2$. Where do both species then live? Shift
+# the system there, and find a ball of disturbances that die out.
+
+# %% tags=["solution"]
+# The second equation gives x1 = 1 + u2, and then the first x2 = g − 1 − u2.
+# Both species survive if g > 3/2.
+if growth > 1.5:
+    culled = system.shifted([1.5, growth - 1.5], u=[0, 0.5])
+    print("drift:", culled.c)
+    print("R =", qb.certify(culled, Q=np.eye(2)).ball_radius)
+
+# %% [markdown]
 # Next: [notebook 2](02_analytic_radius.ipynb) gets a valid radius from a one-line formula.
+
+# %% tags=["remove-cell"]
+save_numbers(
+    output_dir,
+    "01_quadratic_bilinear_systems",
+    scalar_radius=scalar.rho,
+    sides=[system.rhs(x, u), [prey, predators]],
+    matrices={
+        "symmetric": system.symmetrized().H,
+        "closed": closed.H,
+        "jacobian": local.A,
+    },
+    equilibria=[list(row.values()) for row in equilibria],
+    P=[P, from_factor.P],
+    radii=[region.rho, scanned, region.rho_upper],
+    proved=region.proved,
+    slopes=[region.v_dot(region.witness), region.v_dot(no_predators)],
+    first_levels=[region.level(run.x[:, 0]) for run in runs],
+    largest_rise=max(np.diff(region.level(run.x)).max() for run in runs),
+    ends=[from_witness, stranded],
+    on_line=[v_on_line, escape.blew_up],
+    scalings=[list(row.values()) for row in scalings],
+    exercises=[
+        [by_hand.rho, by_hand.ball_radius],
+        [list(row.values()) for row in choices],
+    ],
+    culled_drift=system.rhs([1.5, growth - 1.5], [0, 0.5]),
+)

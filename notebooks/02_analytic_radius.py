@@ -8,8 +8,8 @@
 # its proof and the examples are ours.
 
 # %% tags=["parameters"]
-coupling = 0.1  # ε in the example with a singular Q; below 0.4, so that the example fails
-unit_factors = [0.001, 0.01, 0.1, 1, 10, 100, 1000]  # changes of the second state's unit
+coupling = 0.1  # ε in the example with a singular Q; below 0.4
+unit_factors = [0.001, 0.01, 0.1, 1, 10, 100, 1000]  # on the second state
 output_dir = "../figures"
 
 # %%
@@ -18,7 +18,7 @@ import numpy as np
 from companion import save_numbers, table
 
 import qbstab as qb
-from qbstab import plot
+from qbstab import paper, plot
 from qbstab.cases import small
 
 plot.use_style()
@@ -27,7 +27,8 @@ plot.use_style()
 # ## The statement
 #
 # Take $E\dot x = Ax + H(x\otimes x)$ and $v(x) = x^\top E^\top PEx$, as in
-# [notebook 1](01_quadratic_bilinear_systems.ipynb). All norms are Euclidean or spectral.
+# [notebook 1](01_quadratic_bilinear_systems.ipynb). The norm of a vector is its length, and that of
+# a matrix its largest singular value.
 #
 # > **Proposition 3.1.** If $(P, Q)$ is a Lyapunov pair, then this radius is valid:
 # >
@@ -50,8 +51,8 @@ def formula(H, P, decay):
 # term it gives $\infty$, as it should for a stable linear system.
 
 # %%
-scalar = qb.analytic_radius(qb.QBSystem(A=[[-1]], H=[[1]]), P=[[1]])
-linear = qb.analytic_radius(qb.QBSystem(A=[[-1]], H=[[0]]), P=[[1]])
+scalar = paper.analytic_radius(qb.QBSystem(A=[[-1]], H=[[1]]), P=[[1]])
+linear = paper.analytic_radius(qb.QBSystem(A=[[-1]], H=[[0]]), P=[[1]])
 print(f"{scalar:g} and {linear:g}")
 
 # %% [markdown]
@@ -89,8 +90,8 @@ print(f"{scalar:g} and {linear:g}")
 
 # %%
 system = small.amato2()
-P = qb.lyapunov_pair(system, Q=np.eye(2)).P
-analytic = qb.analytic_radius(system, P=P)
+P = paper.lyapunov_pair(system, Q=np.eye(2)).P
+analytic = paper.analytic_radius(system, P=P)
 exact = qb.certify(system, P=P)
 
 # %% [markdown]
@@ -132,16 +133,20 @@ table([radii], digits=3)
 # whereas the argument needs the ellipsoid inside the ball. The states in between are not covered.
 
 # %%
-R = 1 / (2 * np.linalg.norm(system.E, 2) * np.linalg.norm(P, 2) * np.linalg.norm(H, 2))
+R = 1 / (2 * np.prod([np.linalg.norm(M, 2) for M in (system.E, P, H)]))
 angles = np.linspace(0, 2 * np.pi, 400)
 circle = np.array([np.cos(angles), np.sin(angles)])
 ellipse = analytic * circle / np.sqrt(exact.v(circle))
 
 # %% tags=["hide-input"]
 figure, ax = plt.subplots(figsize=(7.5, 3.9))
-plot.region_slice({"exact": exact}, reach=(9, 6), resolution=91, colors=["region"], ax=ax)
+plot.region_slice(
+    {"exact": exact}, reach=(9, 6), resolution=91, colors=["region"], ax=ax
+)
 ax.plot(*ellipse, color=plot.PALETTE["analytic"], label="analytic")
-ax.fill(*(R * circle), color="k", alpha=0.3, lw=0, label="ball of the printed proof")
+ax.fill(
+    *(R * circle), color="k", alpha=0.3, lw=0, label="ball of the printed proof"
+)
 ax.set_aspect("equal")
 _ = ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -164,7 +169,8 @@ _ = ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 # singular value of $Q_f$ is 1, so the formula would promise the radius $1/2$.
 
 # %%
-weak = qb.QBSystem([[-0.5, coupling], [-coupling, 0]], [[0, 0, 0, 0], [0, 0, 0, 1]])
+A = [[-0.5, coupling], [-coupling, 0]]
+weak = qb.QBSystem(A, H=[[0, 0, 0, 0], [0, 0, 0, 1]])
 promised = formula(weak.H, np.eye(2), decay=1)
 print(promised)
 
@@ -177,14 +183,14 @@ print(promised)
 second = np.array([4 * coupling**3, 2 * coupling**2])
 escape = qb.simulate(weak, 1.2 * second, 100 / coupling**2)
 distance = np.linalg.norm(1.2 * second)
-print(f"from |x| = {distance:.3f}: blew_up = {escape.blew_up} at t = {escape.t[-1]:.0f}")
+print(f"from |x| = {distance:.3f}, the run blows up: {escape.blew_up}")
 
 # %% [markdown]
 # The library refuses such a pair.
 
 # %%
 try:
-    qb.analytic_radius(weak, Q=np.diag([1, 0]))
+    paper.analytic_radius(weak, Q=np.diag([1, 0]))
 except qb.ModelError as error:
     print(error)
 
@@ -201,13 +207,25 @@ analytic_radii, exact_radii = [], []
 for s in unit_factors:
     V = np.diag([1, s])
     rescaled = system.projected(V, np.linalg.inv(V))
-    analytic_radii.append(qb.analytic_radius(rescaled, P=V @ P @ V))
+    analytic_radii.append(paper.analytic_radius(rescaled, P=V @ P @ V))
     exact_radii.append(qb.certify(rescaled, P=V @ P @ V).rho)
 
 # %% tags=["hide-input"]
 figure, ax = plt.subplots(figsize=(6, 3.4))
-ax.loglog(unit_factors, exact_radii, "^-.", color=plot.PALETTE["region"], label="exact")
-ax.loglog(unit_factors, analytic_radii, "o-", color=plot.PALETTE["analytic"], label="analytic")
+ax.loglog(
+    unit_factors,
+    exact_radii,
+    "^-.",
+    color=plot.PALETTE["region"],
+    label="exact",
+)
+ax.loglog(
+    unit_factors,
+    analytic_radii,
+    "o-",
+    color=plot.PALETTE["analytic"],
+    label="analytic",
+)
 ax.set(xlabel="factor $s$ on the unit of $x_2$", ylabel=r"radius $\rho$")
 _ = ax.legend(loc="lower center")
 
@@ -215,6 +233,40 @@ _ = ax.legend(loc="lower center")
 # The exact radius does not move. The analytic one ends up more than five orders of magnitude below
 # it when the unit changes by a factor of a thousand. The states of a reduced model often differ in
 # size by that much, so a tiny analytic radius says little about its stability.
+
+# %% [markdown]
+# ## What we learned
+#
+# - Proposition 3.1 gives a valid radius for the price of a Lyapunov equation and three norms.
+# - Its proof must bound the cubic term by $\sqrt v\,\|x\|^2$, not by $\|x\|^3$. This is one of the
+#   places [where we differ from the printed paper](../docs/differences.md).
+# - $Q$ must be definite. With a singular $Q$ the formula promises states that blow up.
+# - The radius is sharp for one state. Otherwise it depends on the units, and can be far too small.
+#
+# ## Exercises
+#
+# **1.** Replace $Q$ by $100\,Q$. What happens to $P$, to $\rho_\mathrm{an}$, and to the region?
+
+# %% tags=["solution"]
+# P grows a hundredfold too, and the radius by 100 / √100 = 10. So v and ρ²
+# grow alike, and the region stays as it is.
+tenfold = paper.analytic_radius(system, Q=100 * np.eye(2)) / analytic
+print(f"{tenfold:.6f}")
+
+# %% [markdown]
+# **2.** Take $\dot x_1 = -x_1 + x_1x_2$ and $\dot x_2 = -x_2 - x_1^2$, with $P = I$. Work out
+# $\dot v$. Which radii are valid, and what does the formula give?
+
+# %% tags=["solution"]
+# The cubic terms cancel, so v' = −2v and every radius is valid. The formula
+# sees only ‖H‖ = 1, not the cancellation, and gives 2 / (2 · 1 · 1) = 1.
+lossless = qb.QBSystem(-np.eye(2), [[0, 1, 0, 0], [-1, 0, 0, 0]])
+blind = paper.analytic_radius(lossless, P=np.eye(2))
+everywhere = qb.certify(lossless, P=np.eye(2)).rho
+table([{"analytic": blind, "exact": everywhere}])
+
+# %% [markdown]
+# Next: [notebook 3](03_optimised_radius.ipynb) finds a radius that does not depend on the units.
 
 # %% tags=["remove-cell"]
 save_numbers(
@@ -228,15 +280,5 @@ save_numbers(
     weak={"A": weak.A, "promised": promised, "drift": weak.rhs(second)},
     escape=[distance, escape.blew_up],
     units={"analytic": analytic_radii, "exact": exact_radii},
+    exercises=[tenfold, blind, everywhere],
 )
-
-# %% [markdown]
-# ## What we learned
-#
-# - Proposition 3.1 gives a valid radius for the price of a Lyapunov equation and three norms.
-# - Its proof must bound the cubic term by $\sqrt v\,\|x\|^2$, not by $\|x\|^3$. This is one of the
-#   places [where we differ from the printed paper](../docs/differences.md).
-# - $Q$ must be definite. With a singular $Q$ the formula promises states that blow up.
-# - The radius is sharp for one state. Otherwise it depends on the units, and can be far too small.
-#
-# Next: [notebook 3](03_optimised_radius.ipynb) finds a radius that does not depend on the units.

@@ -14,8 +14,8 @@
 # ours.
 
 # %% tags=["parameters"]
-dimensions = [1, 2, 3, 4, 5, 6, 7, 8]  # random systems for both solvers; cvxpy is slow beyond 12
-states = 8  # the size of the random system on which we watch the fast solver; at least 2
+dimensions = [1, 2, 3, 4, 5, 6, 7, 8]  # cvxpy is slow beyond 12
+states = 8  # of the system on which we watch the fast solver; at least 2
 tol = 1e-3  # the relative duality gap at which the fast solver stops
 step_limits = [1, 2, 5, 10, 20, 1000]  # for the early stops
 output_dir = "../figures"
@@ -30,7 +30,7 @@ import scipy.linalg as la
 from companion import save_numbers, table
 
 import qbstab as qb
-from qbstab import plot, reference
+from qbstab import paper, plot
 from qbstab.cases import small
 
 plot.use_style()
@@ -80,14 +80,16 @@ def J_matrix(system, pair, S, y_factor, stack=np.vstack):
 # We try the identity on a random system with a mass matrix, at a random state.
 
 # %%
-plain, E = small.random_system(3), np.eye(3) + 0.3 * rng.standard_normal((3, 3))
+plain = small.random_system(3)
+E = np.eye(3) + 0.3 * rng.standard_normal((3, 3))
 system = qb.QBSystem(E @ plain.A, E @ plain.H, E)
-pair = qb.lyapunov_pair(system, Q=np.diag([1, 2, 3]))
+pair = paper.lyapunov_pair(system, Q=np.diag([1, 2, 3]))
 J_0 = J_matrix(system, pair, S=[0, 0, 0], y_factor=pair.P_f @ E)
 
 x = rng.standard_normal(3)
 y, z = pair.P_f @ E @ x, pair.Q_f @ x
-by_chain_rule, by_J = 2 * x @ E.T @ pair.P @ E @ system.rhs(x), -z @ z + np.kron(y, z) @ J_0 @ z
+by_chain_rule = 2 * x @ E.T @ pair.P @ E @ system.rhs(x)
+by_J = -z @ z + np.kron(y, z) @ J_0 @ z
 print(f"v' = {by_chain_rule:.8f} by the chain rule, and {by_J:.8f} from J")
 
 # %% [markdown]
@@ -97,7 +99,8 @@ print(f"v' = {by_chain_rule:.8f} by the chain rule, and {by_J:.8f} from J")
 # \dot v \le -\|z\|^2\big(1 - \sqrt v\,\|J\|_2\big).
 # $$
 #
-# So $1/\|J\|_2$ is a valid radius. Different blocks $M_i = K_i + S_i$ give different $J$, and we
+# Here $\|J\|_2$ is the largest singular value. So $1/\|J\|_2$ is a valid radius.
+# Different blocks $M_i = K_i + S_i$ give different $J$, and we
 # may as well take the best. $J$ is affine in the $S_i$ and a norm is convex, so that is a convex
 # program.
 
@@ -141,11 +144,12 @@ def least_norm(system, pair, S, y_factor):
 
 # %%
 first = qb.QBSystem(np.diag([-1, -2]), [[0, 0, 0, 1], [2, 0, 0, 0]])
-first_pair = qb.lyapunov_pair(first, Q=np.eye(2))
+first_pair = paper.lyapunov_pair(first, Q=np.eye(2))
 skew = [cp.Variable() * np.array([[0, -1], [1, 0]]) for _ in range(2)]
 printed_norm = least_norm(first, first_pair, skew, first_pair.P_f)
 S_1, S_2 = (S_i.value.round(4) + 0 for S_i in skew)
-print(f"min ‖J‖ = {printed_norm:.4f}, at S_1 = {S_1.tolist()} and S_2 = {S_2.tolist()}")
+print(f"min ‖J‖ = {printed_norm:.4f}")
+print(f"at S_1 = {S_1.tolist()} and S_2 = {S_2.tolist()}")
 
 # %% [markdown]
 # The least norm is zero, so $\rho^* = \infty$: every trajectory should converge to the origin. Yet
@@ -154,7 +158,7 @@ print(f"min ‖J‖ = {printed_norm:.4f}, at S_1 = {S_1.tolist()} and S_2 = {S_2
 # %%
 escape = qb.simulate(first, [1.1, 1.1], 20)
 print(f"at (1, 1): x' = {first.rhs([1, 1])}")
-print(f"from (1.1, 1.1): blew_up = {escape.blew_up} at t = {escape.t[-1]:.2f}")
+print(f"from (1.1, 1.1): the run blows up: {escape.blew_up}")
 
 # %% [markdown]
 # We can see by hand what happened. These $S_i$ add $(x_1 + x_2)\,(-2x_2,\ 2x_1)$ to the right side,
@@ -207,14 +211,19 @@ mu, zero = cp.Variable((2, 1)), np.zeros((2, 1))
 S_mu = [cp.hstack([zero, mu]), cp.hstack([-mu, zero])]
 mended = 1 / least_norm(first, first_pair, S_mu, first_pair.P_f)
 corrected = qb.certify(first, Q=np.eye(2), method="paper", tol=1e-5)
-print(f"ρ* = {mended:.4f} from the program above, and {corrected.rho:.4f} from certify")
+print(f"ρ* = {mended:.4f} from the program above")
+print(f"ρ* = {corrected.rho:.4f} from certify")
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4.9), sharey=True)
-plot.region_slice({"corrected": corrected}, reach=3, resolution=121, colors=["paper"], ax=left)
+plot.region_slice(
+    {"corrected": corrected}, reach=3, resolution=121, colors=["paper"], ax=left
+)
 left.plot(1, 1, "ko", mfc="none", ms=11, label="second equilibrium")
 in_view = escape.x[:, escape.x.max(axis=0) < 4]
-left.plot(*in_view, color=plot.PALETTE["failure"], label="from (1.1, 1.1), blows up")
+left.plot(
+    *in_view, color=plot.PALETTE["failure"], label="from (1.1, 1.1), blows up"
+)
 axis = np.linspace(-3, 3, 40)
 grid = np.array(np.meshgrid(axis, axis))
 flow = altered.rhs(grid.reshape(2, -1)).reshape(grid.shape)
@@ -224,9 +233,16 @@ right.plot(*altered_run.x, "o-", markevery=[0], color=plot.PALETTE["run"])
 right.plot(0, 0, "k+")
 left.plot([], [], color=plot.PALETTE["run"], label="from (1.1, 1.1), returns")
 left.set(title="The real system", aspect="equal")
-right.set(title="What the printed program certifies", xlabel="$x_1$", xlim=(-3, 3), aspect="equal")
+right.set(
+    title="What the printed program certifies",
+    xlabel="$x_1$",
+    xlim=(-3, 3),
+    aspect="equal",
+)
 right.grid(False)
-figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+figure.legend(
+    *left.get_legend_handles_labels(), loc="outside lower center", ncols=3
+)
 left.get_legend().remove()
 
 # %% [markdown]
@@ -253,12 +269,15 @@ left.get_legend().remove()
 # %%
 masses = []
 for factor in (0.1, 1, 10):
-    scaled = qb.QBSystem(factor * first.A, factor * first.H, E=factor * np.eye(2))
-    its_pair = qb.lyapunov_pair(scaled, Q=np.eye(2))
+    scaled = qb.QBSystem(
+        factor * first.A, factor * first.H, E=factor * np.eye(2)
+    )
+    its_pair = paper.lyapunov_pair(scaled, Q=np.eye(2))
     ours = 1 / least_norm(scaled, its_pair, S_mu, its_pair.P_f @ scaled.E)
     printed = 1 / least_norm(scaled, its_pair, S_mu, its_pair.P_f)
     upper = qb.certify(scaled, Q=np.eye(2)).rho_upper
-    masses.append({"factor": factor, "with $P_fE$": ours, "with $P_f$": printed, "upper": upper})
+    row = {"factor": factor, "with $P_fE$": ours, "with $P_f$": printed}
+    masses.append(row | {"upper": upper})
 table(masses, digits=3)
 
 # %% [markdown]
@@ -281,16 +300,18 @@ table(masses, digits=3)
 
 # %%
 second = qb.QBSystem(-np.eye(2), [[1, 0, 0, -1], [0, -1, -1, 0]])
-paper = qb.certify(second, P=np.eye(2), method="paper")
+program = qb.certify(second, P=np.eye(2), method="paper")
 exact = qb.certify(second, P=np.eye(2))
-print(f"ρ* = {paper.rho:.3f}, and yet {exact.rho:.3f} is valid")
+print(f"ρ* = {program.rho:.3f}, and yet {exact.rho:.3f} is valid")
 
 # %% tags=["hide-input"]
 figure, ax = plt.subplots(figsize=(6.6, 4.2))
-both = {"exact": exact, r"paper, $\rho^*$": paper}
-plot.region_slice(both, reach=1.8, resolution=121, colors=["region", "paper"], ax=ax)
+both = {"exact": exact, r"paper, $\rho^*$": program}
+plot.region_slice(
+    both, reach=1.8, resolution=121, colors=["region", "paper"], ax=ax
+)
 for mark in [line for line in ax.lines if "witness" in line.get_label()]:
-    mark.remove()  # there are three equally good witnesses, and we mark them all
+    mark.remove()  # we mark all three witnesses instead
 corners = np.array([[1, -0.5, -0.5], [0, np.sqrt(0.75), -np.sqrt(0.75)]])
 star = {"color": plot.PALETTE["region"], "ms": 12, "mec": "w"}
 ax.plot(*corners, "*", label=r"equilibria, $\dot v = 0$", **star)
@@ -312,17 +333,18 @@ _ = ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 # > $$
 #
 # From here on $\rho^*$, or the **paper** radius, always means this form. The printed one is nowhere
-# in the library. [`reference.optimal_radius`](../lib/qbstab/reference.py) states the program for
-# cvxpy, at any $n$. `certify(method="paper")` solves it with the fast solver that we derive next.
-# On our random system, both improve on $\mu = 0$ and on the analytic radius of
+# in the library. [`paper.optimal_radius`](../lib/qbstab/paper/_theorem_4_1.py) states the program
+# for cvxpy, at any $n$. `certify(method="paper")` solves it with the fast solver that we derive
+# next. On our random system, both improve on $\mu = 0$ and on the analytic radius of
 # [notebook 2](02_analytic_radius.ipynb).
 
 # %%
+fast = qb.certify(system, P=pair.P, method="paper", tol=1e-5)
 radii = {
-    "analytic": qb.analytic_radius(system, P=pair.P),
+    "analytic": paper.analytic_radius(system, P=pair.P),
     r"$1/\lVert J(0)\rVert_2$": 1 / la.norm(J_0, 2),
-    "paper, fast solver": qb.certify(system, P=pair.P, method="paper", tol=1e-5).rho,
-    "paper, cvxpy": reference.optimal_radius(system, P=pair.P),
+    "paper, fast solver": fast.rho,
+    "paper, cvxpy": paper.optimal_radius(system, P=pair.P),
 }
 table([radii])
 
@@ -350,7 +372,8 @@ def sym(tensor):
 
 
 model = small.random_system(states)
-n, E, P = model.n, model.E, qb.lyapunov_pair(model, Q=np.eye(states)).P
+n, E = model.n, model.E
+P = paper.lyapunov_pair(model, Q=np.eye(n)).P
 q, T = la.eigh(np.eye(n), E.T @ P @ E)
 C = sym((2 * T.T @ E.T @ P @ model.H @ np.kron(T, T)).reshape(n, n, n))
 
@@ -376,7 +399,8 @@ C = sym((2 * T.T @ E.T @ P @ model.H @ np.kron(T, T)).reshape(n, n, n))
 
 # %%
 units = [true_freedom(unit, 3) for unit in np.eye(9).reshape(9, 3, 3)]
-effects = [(J_matrix(system, pair, S, pair.P_f @ system.E) - J_0).ravel() for S in units]
+y_factor = pair.P_f @ system.E
+effects = [(J_matrix(system, pair, S, y_factor) - J_0).ravel() for S in units]
 rank = np.linalg.matrix_rank(effects, rtol=1e-10)
 print(f"the 9 entries of μ move J in {rank} directions")
 
@@ -432,41 +456,57 @@ Z = np.zeros((n * n, n))
 step_size, history = 0.4 * la.norm(nearest_feasible(Z), "nuc"), []
 for _ in range(10_000):
     J = nearest_feasible(Z)
-    history.append((abs(np.vdot(J - Z, J)) / la.norm(J - Z, "nuc"), la.norm(J, 2)))
-    if history[-1][1] <= (1 + tol) * history[-1][0]:
+    low, high = abs(np.vdot(J - Z, J)) / la.norm(J - Z, "nuc"), la.norm(J, 2)
+    history.append((low, high))
+    if high <= (1 + tol) * low:
         break
     Z += cut_peak(2 * J - Z, step_size) - J
 
 # %%
 below, above = np.transpose(history)
-optimum = reference.optimal_radius(model, P=P)
-print(f"after {len(history)} steps: {1 / above[-1]:.5f} ≤ ρ* ≤ {1 / below[-1]:.5f}")
+optimum = paper.optimal_radius(model, P=P)
+print(f"after {len(history)} steps: {1 / high:.5f} ≤ ρ* ≤ {1 / low:.5f}")
 print(f"cvxpy: ρ* = {optimum:.5f}")
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.3))
-left.plot(1 / below, "--", color=plot.PALETTE["paper"], label=r"dual bound on $\rho^*$")
-left.plot(1 / above, color=plot.PALETTE["paper"], label=r"valid radius $1/\Vert J\Vert_2$")
+left.plot(
+    1 / below,
+    "--",
+    color=plot.PALETTE["paper"],
+    label=r"dual bound on $\rho^*$",
+)
+left.plot(
+    1 / above,
+    color=plot.PALETTE["paper"],
+    label=r"valid radius $1/\Vert J\Vert_2$",
+)
 left.axhline(optimum, color="k", ls=":", lw=1, label="cvxpy")
 left.set(xlabel="step", ylabel=r"radius $\rho$")
 left.legend()
-right.semilogy(np.maximum(above / below - 1, 1e-16), color=plot.PALETTE["paper"], label="gap")
+right.semilogy(
+    np.maximum(above / below - 1, 1e-16),
+    color=plot.PALETTE["paper"],
+    label="gap",
+)
 right.axhline(tol, color="k", ls=":", lw=1, label="tol")
 right.set(xlabel="step", ylabel="relative duality gap")
 _ = right.legend()
 
 # %% [markdown]
 # The two bounds hold cvxpy's answer between them at every step, and close in on it. A step costs
-# $O(n^4)$ operations. The library runs a faster variant of this iteration, and then proves the
-# result. Here it is beside cvxpy, on random systems with $Q = I$.
+# $O(n^4)$ operations. The library runs a faster variant of this iteration. It then checks the
+# result with every rounding error accounted for, which is what "proved" means in our tables.
+# Here it is beside cvxpy, on random systems with $Q = I$.
 
 # %%
 solvers = []
 for size in dimensions:
     sample, Q = small.random_system(size), np.eye(size)
-    region = qb.certify(sample, Q, method="paper", tol=tol)
-    row = {"$n$": size, "analytic": qb.analytic_radius(sample, Q), "paper, fast solver": region.rho}
-    row["paper, cvxpy"] = reference.optimal_radius(sample, Q)
+    region = qb.certify(sample, Q=Q, method="paper", tol=tol)
+    row = {"$n$": size, "analytic": paper.analytic_radius(sample, Q)}
+    row["paper, fast solver"] = region.rho
+    row["paper, cvxpy"] = paper.optimal_radius(sample, Q)
     solvers.append(row | {"upper": region.rho_upper, "proved": region.proved})
 table(solvers)
 
@@ -481,37 +521,15 @@ table(solvers)
 # radius, and no certainty.
 
 # %%
-stops = {k: qb.certify(model, P=P, method="paper", tol=tol, max_steps=k) for k in step_limits}
-early = [
-    {"`max_steps`": k, r"$\rho$": stop.rho, "converged": stop.converged, "proved": stop.proved}
-    for k, stop in stops.items()
-]
+early = []
+for limit in step_limits:
+    stop = qb.certify(model, P=P, method="paper", tol=tol, max_steps=limit)
+    row = {"`max_steps`": limit, r"$\rho$": stop.rho}
+    early.append(row | {"converged": stop.converged, "proved": stop.proved})
 table(early)
 
 # %% [markdown]
-# A single step already gives over 80% of the radius here. A region that was cut short says so:
-
-# %%
-stops[min(step_limits)]
-
-# %% tags=["remove-cell"]
-save_numbers(
-    output_dir,
-    "03_optimised_radius",
-    v_dot=[by_chain_rule, by_J],
-    printed={"norm": printed_norm, "S": [S_1, S_2], "P": first_pair.P},
-    first={"H": first.H, "drift": first.rhs([1, 1]), "blew_up": escape.blew_up},
-    altered={"H": altered.H, "end": altered_run.x[:, -1]},
-    true_freedom=units,
-    mended={"cvxpy": mended, "certify": corrected.rho, "level": corrected.level([1, 1])},
-    masses=[list(row.values()) for row in masses],
-    second={"paper": paper.rho, "exact": exact.rho, "drift": second.rhs(corners)},
-    radii=list(radii.values()),
-    rank=rank,
-    iteration={"below": below, "above": above, "optimum": optimum, "tol": tol},
-    solvers=[list(row.values()) for row in solvers],
-    early=[list(row.values()) for row in early],
-)
+# A single step already gives over 80% of the radius here.
 
 # %% [markdown]
 # ## What we learned
@@ -529,4 +547,73 @@ save_numbers(
 # to stop, and stopping sooner is safe. One page lists all the places
 # [where we differ from the printed paper](../docs/differences.md).
 #
+# ## Exercises
+#
+# **1.** For $\dot x_1 = -x_1 + x_1x_2$, $\dot x_2 = -x_2 - x_1^2$ and $P = I$, the analytic radius
+# is 1 although every radius is valid. Start from the symmetric $H$, and find by hand the $\mu$ that
+# makes $J$ vanish.
+
+# %% tags=["solution"]
+# μ = (1/2, 0) puts all of x1 x2 into M_1 = [[0, 1], [−1, 0]], and leaves
+# M_2 = 0. Then each block M_iᵀ + M_i of Γ is zero, and ρ* = ∞.
+lossless = qb.QBSystem(-np.eye(2), [[0, 0.5, 0.5, 0], [-1, 0, 0, 0]])
+identity = paper.lyapunov_pair(lossless, P=np.eye(2))
+S = true_freedom(np.array([[0.5], [0]]), 2)
+vanishing = la.norm(J_matrix(lossless, identity, S, identity.P_f), 2)
+print(vanishing)
+
+# %% [markdown]
+# **2.** In notebook 2, a unit a thousand times larger cost the analytic radius of `small.amato2()`
+# five orders of magnitude. What does it cost $\rho^*$?
+
+# %% tags=["solution"]
+# Nothing. y and z are the same vectors in any units, up to a rotation.
+benchmark, V = small.amato2(), np.diag([1, 1000])
+rescaled = benchmark.projected(V, la.inv(V))
+in_both_units = [
+    paper.optimal_radius(benchmark, Q=np.eye(2)),
+    paper.optimal_radius(rescaled, Q=V @ V),
+]
+print(np.round(in_both_units, 5))
+
+# %% [markdown]
+# **3.** With three states, the printed freedom and the true one both have nine dimensions. How many
+# do they share? That is, which skew $S_i$ do leave the dynamics alone?
+
+# %% tags=["solution"]
+# One. The entries must change sign under every swap of two indices, so the
+# sum Σ x_i S_i x is a multiple of the cross product x × x = 0.
+S = np.array(units)  # a basis of the true freedom
+shared = 9 - np.linalg.matrix_rank((S + S.swapaxes(2, 3)).reshape(9, -1))
+print(shared)
+
+# %% [markdown]
 # Next: [notebook 4](04_burgers_lqg.ipynb) applies both radii to the paper's first test case.
+
+# %% tags=["remove-cell"]
+save_numbers(
+    output_dir,
+    "03_optimised_radius",
+    v_dot=[by_chain_rule, by_J],
+    printed={"norm": printed_norm, "S": [S_1, S_2], "P": first_pair.P},
+    first={"H": first.H, "drift": first.rhs([1, 1]), "blew_up": escape.blew_up},
+    altered={"H": altered.H, "end": altered_run.x[:, -1]},
+    true_freedom=units,
+    mended={
+        "cvxpy": mended,
+        "certify": corrected.rho,
+        "level": corrected.level([1, 1]),
+    },
+    masses=[list(row.values()) for row in masses],
+    second={
+        "paper": program.rho,
+        "exact": exact.rho,
+        "drift": second.rhs(corners),
+    },
+    radii=list(radii.values()),
+    rank=rank,
+    iteration={"below": below, "above": above, "optimum": optimum, "tol": tol},
+    solvers=[list(row.values()) for row in solvers],
+    early=[list(row.values()) for row in early],
+    exercises=[vanishing, in_both_units, shared],
+)

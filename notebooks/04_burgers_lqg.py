@@ -1,15 +1,15 @@
 # %% [markdown]
 # # 4. Burgers flow, reduced by LQG balancing
 #
-# As a reduced model gains states, does its certified region grow or shrink? And can we prove that
-# the flow that the model was built for dies out?
+# As a reduced model gains states, does its certified region grow or shrink? And does it hold the
+# flow that the model was built for?
 #
 # This is test case 1, from Section 5.1 of [the paper](../docs/references.md#kramer-2020), which
 # takes the flow from Borggaard and Zietsman.
-# We recompute its Figure 1. The closed loop, the exact radius and the proof of the run are ours.
+# We recompute its Figure 1. The closed loop and the exact radius are ours.
 
 # %% tags=["parameters"]
-dimensions = [3, 5, 7, 9, 11, 13, 15, 17, 19, 21]  # odd, so as not to split pairs of modes
+dimensions = [3, 5, 7, 9, 11, 13, 15, 17, 19, 21]  # odd: modes come in pairs
 nodes = 101  # finite elements
 viscosity = 1e-3
 inputs = 3  # equal stretches of the domain, each with its own forcing
@@ -20,10 +20,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg as la
 from companion import save_figure, save_numbers, table
-from paper_cases import Radii, changes, span, statement, tube_rows
+from paper_cases import Radii, changes, span, statement
 
 import qbstab as qb
-from qbstab import plot
+from qbstab import paper, plot
 from qbstab.cases import burgers_lqg
 
 plot.use_style()
@@ -48,8 +48,8 @@ dimensions = sorted(dimensions)
 
 # %%
 case = burgers_lqg.build(nodes=nodes, viscosity=viscosity, inputs=inputs)
-flow = case.to_nodes @ case.solution.x
-case.system
+full, flow = case.system, case.to_nodes @ case.solution.x
+full
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.3))
@@ -58,7 +58,14 @@ figure.colorbar(image, label=r"velocity $\phi$")
 left.set(xlabel=r"position $\xi$", ylabel="time $t$")
 for k, dashes in zip((0, 30, 60, 100), (":", "-.", "--", "-"), strict=True):
     label = f"$t = {case.solution.t[k]:g}$"
-    right.plot(case.grid, flow[:, k], dashes, color=plot.PALETTE["run"], lw=1.2, label=label)
+    right.plot(
+        case.grid,
+        flow[:, k],
+        dashes,
+        color=plot.PALETTE["run"],
+        lw=1.2,
+        label=label,
+    )
 right.set(xlabel=r"position $\xi$", ylabel=r"velocity $\phi$")
 _ = right.legend()
 
@@ -80,22 +87,57 @@ _ = right.legend()
 # \end{aligned}
 # $$
 #
-# Factor $\Pi_f = L_fL_f^\top$ and $\Pi_c = L_cL_c^\top$, and take the singular value decomposition
-# $L_c^\top L_f = U\Sigma Z^\top$. Its first $n$ columns give the basis
-# $V = L_fZ_n\Sigma_n^{-1/2}$ and the left basis $V_L = L_cU_n\Sigma_n^{-1/2}$. In these coordinates
-# both Riccati solutions equal the diagonal matrix $\Sigma_n$.
+# $\Pi_f$ is large in the directions that the inputs can reach, and $\Pi_c$ in those that are
+# costly to leave alone. A state is worth keeping if it counts in both.
+
+# %%
+A, B, I = full.A, full.B, np.eye(nodes)
+Pi_f = la.solve_continuous_are(A.T, I, B @ B.T, I)
+Pi_c = la.solve_continuous_are(A, B, I, np.eye(inputs))
+
+# %% [markdown]
+# Factor $\Pi_f = L_fL_f^\top$ and $\Pi_c = L_cL_c^\top$. Cholesky's method would fail, because
+# rounding makes the smallest eigenvalues of $\Pi_f$ negative. The singular values in
+# $L_c^\top L_f = U\Sigma Z^\top$ then rank the directions.
+
+
+# %%
+def factor(Pi):
+    values, vectors = la.eigh(Pi)
+    return vectors * np.sqrt(values.clip(min=0))
+
+
+L_f, L_c = factor(Pi_f), factor(Pi_c)
+U, sigma, Z_transposed = la.svd(L_c.T @ L_f)
+sigma[:7].round(4)
+
+# %% [markdown]
+# The first $n$ columns give the basis $V = L_fZ_n\Sigma_n^{-1/2}$ and the left basis
+# $V_L = L_cU_n\Sigma_n^{-1/2}$, with $V_L^\top V = I$. Put $x \approx Vx_r$ into the model, and
+# multiply by $V_L^\top$. That is what `projected` does: the reduced matrices are $V_L^\top AV$,
+# $V_L^\top H(V\otimes V)$ and $V_L^\top B$.
+
+# %%
+V, V_L, roms = {}, {}, {}
+for n in dimensions:
+    V[n] = L_f @ Z_transposed[:n].T / np.sqrt(sigma[:n])
+    V_L[n] = L_c @ U[:, :n] / np.sqrt(sigma[:n])
+    roms[n] = full.projected(V[n], V_L[n])
+
+# %% [markdown]
+# (Later notebooks get the same models from `case.rom(n)`.) In these coordinates both Riccati
+# solutions equal the diagonal matrix $\Sigma_n$, hence the name "balanced".
 #
-# From here on, $A$, $B$ and $H$ are the reduced matrices. The output matrix is
-# $C_\mathrm{out} = V$, so $W = C_\mathrm{out}^\top C_\mathrm{out}$ measures the $L^2$ norm of the
-# flow, and the control equation reads
+# From here on, $A$, $B$ and $H$ are the reduced matrices. The output is the full state $Vx_r$, so
+# $W = V^\top V$ measures the $L^2$ norm of the flow, and the control equation reads
 #
 # $$
 # A^\top\Sigma_n + \Sigma_nA - \Sigma_nBB^\top\Sigma_n + W = 0.
 # $$
 
 # %%
-roms = {n: case.rom(n) for n in dimensions}
-W = {n: rom.C.T @ rom.C for n, rom in roms.items()}
+Sigma = {n: np.diag(sigma[:n]) for n in dimensions}
+W = {n: V[n].T @ V[n] for n in dimensions}
 
 # %% [markdown]
 # ## Which system does the Lyapunov pair belong to?
@@ -105,8 +147,9 @@ W = {n: rom.C.T @ rom.C for n, rom in roms.items()}
 # has the eigenvalue zero and the origin does not attract its neighbours.
 
 # %%
-open_loop_rates = [np.linalg.eigvals(rom.system.A).real.max() for rom in roms.values()]
-print(f"the rightmost eigenvalue of A is within {np.abs(open_loop_rates).max():.0e} of zero")
+open_loop_rates = [la.eigvals(rom.A).real.max() for rom in roms.values()]
+distance = np.abs(open_loop_rates).max()
+print(f"the rightmost eigenvalue of A is within {distance:.0e} of zero")
 
 # %% [markdown]
 # Split the extra term in two, and the equation becomes a Lyapunov equation after all:
@@ -121,29 +164,33 @@ print(f"the rightmost eigenvalue of A is within {np.abs(open_loop_rates).max():.
 # this closed loop, and it is the system that we certify.
 
 # %%
-pairs = {n: qb.lyapunov_pair(rom.closed_loop, P=rom.Sigma) for n, rom in roms.items()}
-mismatch = max(la.norm(pairs[n].Q - W[n]) / la.norm(W[n]) for n in dimensions)
+closed, mismatch = {}, 0
+for n, rom in roms.items():
+    closed[n] = rom.closed_loop(-rom.B.T @ Sigma[n] / 2)
+    Q = paper.lyapunov_pair(closed[n], P=Sigma[n]).Q
+    mismatch = max(mismatch, la.norm(Q - W[n]) / la.norm(W[n]))
 print(f"in the closed loop, Q equals W to {mismatch:.0e}")
 
 # %% [markdown]
 # ## The radii
 #
-# Three calls give the [analytic](02_analytic_radius.ipynb), [paper](03_optimised_radius.ipynb) and
-# [exact](07_exact_radius.ipynb) radii of a model. With `norm=W` the ball is measured in the $L^2$
+# Three calls give a model's [analytic radius](02_analytic_radius.ipynb), its
+# [paper radius](03_optimised_radius.ipynb) by the fast solver, and the exact radius of
+# [notebook 1](01_quadratic_bilinear_systems.ipynb). With `norm=W` the ball is measured in the $L^2$
 # norm of the flow.
 
 # %%
-analytic, paper, exact = {}, {}, {}
-for n, rom in roms.items():
-    analytic[n] = qb.analytic_radius(rom.closed_loop, P=rom.Sigma)
-    paper[n] = qb.certify(rom.closed_loop, P=rom.Sigma, method="paper", norm=W[n])
-    exact[n] = qb.certify(rom.closed_loop, P=rom.Sigma, norm=W[n])
-radii = Radii(dimensions, analytic, paper, exact)
+analytic, optimised, exact = {}, {}, {}
+for n, system in closed.items():
+    analytic[n] = paper.analytic_radius(system, P=Sigma[n])
+    optimised[n] = qb.certify(system, P=Sigma[n], method="paper")
+    exact[n] = qb.certify(system, P=Sigma[n], norm=W[n])
+radii = Radii(dimensions, analytic, optimised, exact)
 radii.table()
 
 # %% [markdown]
 # Every radius falls with $n$, and so does the ball in the exact region. The exact radius is 15% to
-# 50% above the paper radius, and within 0.2% of the witness, "upper".
+# 50% above the paper radius, and within 0.1% of "upper", beyond which no radius is valid.
 #
 # ### The full-order model
 #
@@ -153,10 +200,11 @@ radii.table()
 # and in the closed loop $u = -\tfrac12B^\top\Pi_cx$.
 
 # %%
-candidates, H_norm = [], la.norm(case.system.H, 2)
-for name, P in ((r"$\Pi_c$", case.control_solution), (r"$\Pi_f$", case.filter_solution)):
+full_closed = full.closed_loop(-full.B.T @ Pi_c / 2)
+candidates, H_norm = [], la.norm(full.H, 2)
+for name, P in ((r"$\Pi_c$", Pi_c), (r"$\Pi_f$", Pi_f)):
     row = {"$P$": name, "formula": 1 / (2 * H_norm * np.sqrt(la.norm(P, 2)))}
-    for loop, A in (("open", case.system.A), ("closed", case.closed_loop.A)):
+    for loop, A in (("open", full.A), ("closed", full_closed.A)):
         smallest = la.eigvalsh(-(A.T @ P + P @ A))[0]
         row[rf"$\lambda_{{\min}}(Q)$, {loop} loop"] = round(smallest, 8) + 0
     candidates.append(row)
@@ -165,26 +213,33 @@ table(candidates)
 # %% [markdown]
 # The filter solution comes within 4% of the printed number. But its $Q$ is indefinite in both
 # loops, so the formula does not apply to it. The control solution does form a pair with the closed
-# loop, and gives a smaller, valid radius. [Notebook 11](11_full_order_models.ipynb) computes the
-# paper radius of the full model.
+# loop, and gives a smaller, valid radius.
 
 # %%
-full_order = qb.analytic_radius(case.closed_loop, P=case.control_solution)
+full_order = paper.analytic_radius(full_closed, P=Pi_c)
 print(f"{full_order:.3e}")
 
 # %% [markdown]
 # ## Figure 1
 
 # %% tags=["hide-input"]
-sigma = case.singular_values
 shown = np.arange(1, min(35, nodes) + 1)  # later values are lost in rounding
 figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8))
 left.semilogy(shown, sigma[shown - 1], "ko", mfc="none")
-left.set(xlabel="index $i$", ylabel=r"singular value $\sigma_i$ of $L_c^\top L_f$")
+left.set(
+    xlabel="index $i$", ylabel=r"singular value $\sigma_i$ of $L_c^\top L_f$"
+)
 radii.draw(right)
-right.axhline(full_order, color=plot.PALETTE["analytic"], ls=":", label="analytic, full order")
+right.axhline(
+    full_order,
+    color=plot.PALETTE["analytic"],
+    ls=":",
+    label="analytic, full order",
+)
 right.legend(loc="lower left")
-rows = [{"n": n, **radii.row(n), "singular_value": sigma[n - 1]} for n in dimensions]
+rows = [
+    {"n": n, **radii.row(n), "singular_value": sigma[n - 1]} for n in dimensions
+]
 save_figure(figure, output_dir, "fig1_burgers_lqg", rows)
 
 # %% [markdown]
@@ -202,10 +257,17 @@ save_figure(figure, output_dir, "fig1_burgers_lqg", rows)
 # holds for some of the models that it covers.
 
 # %% tags=["hide-input"]
-first, last, from_filter = dimensions[0], dimensions[-1], candidates[1]["formula"]
+first, last, from_filter = (
+    dimensions[0],
+    dimensions[-1],
+    candidates[1]["formula"],
+)
 gains = {n: radii.paper[n] / analytic[n] for n in dimensions}
 early, late = changes(radii.paper, last=13), changes(radii.paper, first=13)
-distances = [abs(np.log10(radius[last] / full_order)) for radius in (radii.paper, analytic)]
+distances = [
+    abs(np.log10(radius[last] / full_order))
+    for radius in (radii.paper, analytic)
+]
 statements = [
     statement(
         r"$P = \Sigma_n$ gives a Lyapunov function",
@@ -219,12 +281,14 @@ statements = [
     ),
     statement(
         "The analytic radius appears to tend to zero",
-        f"{analytic[first]:.1e} at n = {first}, {analytic[last]:.1e} at n = {last}",
+        f"{analytic[first]:.1e} at n = {first}, "
+        f"{analytic[last]:.1e} at n = {last}",
         [change < 1 for change in changes(analytic)],
     ),
     statement(
         r"$\rho^*$ is several orders of magnitude larger",
-        f"{gains[first]:.1f} times at n = {first}, {gains[last]:.1e} times at n = {last}",
+        f"{gains[first]:.1f} times at n = {first}, "
+        f"{gains[last]:.1e} times at n = {last}",
         [gain > 100 for gain in gains.values()],
     ),
     statement(
@@ -239,12 +303,13 @@ statements = [
     ),
     statement(
         "The full model's analytic radius is 9.81e-04",
-        f"{full_order:.2e}; the formula gives {from_filter:.2e} for the filter solution",
+        f"{full_order:.2e}, or {from_filter:.2e} from the filter solution",
         [np.isclose(full_order, 9.81e-4, rtol=0.01)],
     ),
     statement(
         r"$\rho^*$ is much closer to that radius than the analytic one is",
-        f"{distances[0]:.1f} against {distances[1]:.1f} orders of magnitude away, at n = {last}",
+        f"{distances[0]:.1f} against {distances[1]:.1f} "
+        f"orders of magnitude away, at n = {last}",
         [distances[0] < distances[1] - 0.5],
     ),
 ]
@@ -256,80 +321,100 @@ table(statements)
 # singular to working precision, so we factor it by its eigenvalues; a Cholesky factorisation that
 # stops early could produce such a drop. Without the paper's code we cannot tell.
 #
-# ## Is the paper's simulation certified?
+# ## Is the paper's flow inside the region?
 #
 # A radius matters only if the states that we use lie within it. So we start each closed-loop model
-# from the projection of the paper's bump, and try three proofs that it dies out.
-#
-# ### First try: the paper's region
+# from the projection of the paper's bump.
 #
 # A state is inside if its level $\sqrt v/\rho$ is below 1. We give the paper's $P$ the benefit of
 # the exact radius, and follow the level along a simulation.
 
 # %%
-x0 = {n: rom.projector @ case.initial_state for n, rom in roms.items()}
-times = np.linspace(0, 20, 401)
-runs = {n: qb.simulate(rom.closed_loop, x0[n], times) for n, rom in roms.items()}
+times, runs = np.linspace(0, 20, 401), {}
+for n, system in closed.items():
+    runs[n] = qb.simulate(system, V_L[n].T @ case.initial_state, times)
 levels = {n: exact[n].level(run.x) for n, run in runs.items()}
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.4))
-for n, dashes in zip(dimensions[::3], (":", "-.", "--", "-") * len(dimensions), strict=False):
-    left.semilogy(runs[n].t, levels[n], dashes, color=plot.PALETTE["run"], lw=1, label=f"$n = {n}$")
-left.axhspan(0, 1, color=plot.PALETTE["region"], alpha=0.15, lw=0, label="exact region")
+for n, dashes in zip(
+    dimensions[::3], (":", "-.", "--", "-") * len(dimensions), strict=False
+):
+    left.semilogy(
+        runs[n].t,
+        levels[n],
+        dashes,
+        color=plot.PALETTE["run"],
+        lw=1,
+        label=f"$n = {n}$",
+    )
+left.axhspan(
+    0, 1, color=plot.PALETTE["region"], alpha=0.15, lw=0, label="exact region"
+)
 left.set(xlabel="time $t$", ylabel=r"level $\sqrt{v}\,/\,\rho$")
 left.legend()
 bump, balls = la.norm(case.initial_state), list(radii.ball.values())
-right.semilogy(dimensions, balls, "o-", color=plot.PALETTE["region"], label="ball radius $R$")
-right.axhline(bump, color=plot.PALETTE["states"], ls="--", label="norm of the bump")
-right.set(xlabel="state dimension $n$", ylabel="$L^2$ norm of the flow", xticks=dimensions)
+right.semilogy(
+    dimensions,
+    balls,
+    "o-",
+    color=plot.PALETTE["region"],
+    label="ball radius $R$",
+)
+right.axhline(
+    bump, color=plot.PALETTE["states"], ls="--", label="norm of the bump"
+)
+right.set(
+    xlabel="state dimension $n$",
+    ylabel="$L^2$ norm of the flow",
+    xticks=dimensions,
+)
 _ = right.legend(loc="center right")
 
 # %% [markdown]
 # Only the three-state model starts inside its region. At $n = 21$ the bump is over 20 times the
 # size of the certified ball. All runs have entered by $t = 11$, and from then on they must
 # converge. But up to that time only the simulation vouches for them.
-#
-# ### Second try: another $P$
-#
-# Since the radius is exact, only another ellipsoid can do better. With `cover=`, `certify` chooses
-# the $P$ that makes the level of the given states least
-# ([notebook 8](08_choosing_lyapunov_function.ipynb)).
-
-# %%
-covers = []
-for n, rom in roms.items():
-    region = qb.certify(rom.closed_loop, cover=x0[n], norm=W[n])
-    row = {"$n$": n, "level, the paper's $P$": levels[n][0], "level, `cover=`": region.level(x0[n])}
-    covers.append(row | {"covered": region.proved and region.contains(x0[n])})
-table(covers, digits=3)
+# ([Notebook 12](12_certified_runs.ipynb) closes that gap, with means that go beyond the paper.)
 
 # %% [markdown]
-# That settles most of the models, but not all. With five states the bump lies far outside the best
-# ellipsoid that the search finds.
+# ## What we learned
 #
-# ### Third try: a tube
+# - LQG balancing takes two Riccati equations and one singular value decomposition.
+# - The pair $P = \Sigma_n$, $Q = W$ certifies the closed loop. The open loop has a line of
+#   equilibria, and no region. See also
+#   [where we differ from the printed paper](../docs/differences.md).
+# - The analytic radius collapses as $n$ grows. The paper and exact radii fall, then level off.
+# - With 21 states, the paper's $P$ proves that every flow of $L^2$ norm up to 0.009 decays. The
+#   bump is far larger.
 #
-# One fixed ellipsoid for the whole run is more than we need. It is enough to have an ellipsoid that
-# *moves with the run*, and that no trajectory can leave. This is a **tube**
-# ([notebook 12](12_certified_runs.ipynb)). With `t_end=np.inf` it follows the run until it lies
-# inside a proved region, which takes over.
+# ## Exercises
+#
+# **1.** Check that the largest model is balanced: carry $\Pi_f$ and $\Pi_c$ into its coordinates,
+# and compare them with $\Sigma_n$.
 
-# %%
-tubes = {}
-for n, rom in roms.items():
-    try:
-        tubes[n] = qb.certify_run(rom.closed_loop, x0[n], t_end=np.inf, norm=W[n])
-    except qb.NotCertifiable as error:
-        print(f"n = {n}: {error}")
-table(tube_rows(tubes), digits=3)
+# %% tags=["solution"]
+# Π_c is a quadratic form in x, and transforms with V. Π_f is one in the dual
+# variable, and transforms with V_L.
+n = dimensions[-1]
+balanced = [V[n].T @ Pi_c @ V[n], V_L[n].T @ Pi_f @ V_L[n]]
+imbalance = np.abs(balanced - Sigma[n]).max()
+print(f"both equal Σ to {imbalance:.0e}")
 
 # %% [markdown]
-# **Yes: at every $n$ of Figure 1, the closed loop is proved to bring the paper's bump to rest.**
-# The same holds for every start within the *margin* of the bump, which is over 0.001 in the $L^2$
-# norm. The *error bound* is on the distance between the computed run and the true solution of the
-# reduced model, until the region takes over. None of this is a claim about Burgers' equation
-# itself.
+# **2.** The optimal control has twice our gain: $u = -B^\top\Sigma_nx$. Show that $P = \Sigma_n$
+# is a Lyapunov matrix for that loop too. Can its exact radius be smaller? Compute it.
+
+# %% tags=["solution"]
+# The Riccati equation gives Q = W + Σ B Bᵀ Σ, which is at least W. The cubic
+# term is the same, so v falls wherever it did: the radius cannot shrink. It
+# hardly grows, since the feedback barely acts in the worst direction.
+optimal = roms[n].closed_loop(-roms[n].B.T @ Sigma[n])
+full_gain = qb.certify(optimal, P=Sigma[n]).rho
+table([{"half the gain": exact[n].rho, "the full gain": full_gain}])
+
+# %% [markdown]
+# Next: [notebook 5](05_fitzhugh_nagumo.ipynb) turns to a neuron with a limit cycle.
 
 # %% tags=["remove-cell"]
 save_numbers(
@@ -337,35 +422,28 @@ save_numbers(
     "04_burgers_lqg",
     radii=vars(radii),
     mean_flow=flow.mean(axis=0)[::20],
-    constant_drift=la.norm(case.system.rhs(la.solve(case.to_nodes, np.ones(nodes)))),
+    constant_drift=la.norm(full.rhs(la.solve(case.to_nodes, np.ones(nodes)))),
     open_loop_rates=open_loop_rates,
     mismatch=mismatch,
     candidates=[list(row.values())[1:] for row in candidates],
     full_order=full_order,
     sigma=sigma[:31],
-    first_mode_range=np.ptp(case.to_nodes @ roms[last].basis[:, 0]),
+    first_mode_range=np.ptp(case.to_nodes @ V[last][:, 0]),
     least_in_Q={n: la.eigvalsh(W[n])[0] for n in dimensions},
-    least_in_filter=la.eigvalsh(case.filter_solution)[0],
+    least_in_filter=la.eigvalsh(Pi_f)[0],
     verdicts=[row["agrees"] for row in statements],
     bump=bump,
-    outside={n: [np.sum(v >= 1), np.argmax(v < 1), runs[n].t[-1]] for n, v in levels.items()},
+    outside={
+        n: [np.sum(v >= 1), np.argmax(v < 1), runs[n].t[-1]]
+        for n, v in levels.items()
+    },
     time_step=times[1],
-    covers={row["$n$"]: list(row.values())[1:] for row in covers},
-    tubes=tube_rows(tubes),
-    rest={n: la.norm(tube.then.center) for n, tube in tubes.items()},
-    inner_balls=[tube.then.inner_ball_radius for tube in tubes.values()],
+    reduced_rates={
+        n: (
+            V[n]
+            @ closed[n].rhs(V_L[n].T @ case.initial_state, np.arange(inputs))
+        )[::20]
+        for n in dimensions
+    },
+    exercises=[imbalance, full_gain],
 )
-
-# %% [markdown]
-# ## What we learned
-#
-# - The pair $P = \Sigma_n$, $Q = W$ certifies the closed loop. The open loop has a line of
-#   equilibria, and no region. See also
-#   [where we differ from the printed paper](../docs/differences.md).
-# - The analytic radius collapses as $n$ grows. The paper and exact radii fall, then level off.
-# - With 21 states, the paper's $P$ proves that every flow of $L^2$ norm up to 0.009 decays. The
-#   bump is far larger.
-# - Ask about the states that you use. `cover=` finds a region that holds the bump for most $n$,
-#   and `certify_run` proves its run for all of them.
-#
-# Next: [notebook 5](05_fitzhugh_nagumo.ipynb) turns to a neuron with a limit cycle.

@@ -2,16 +2,16 @@
 # # 5. A FitzHugh–Nagumo neuron, reduced by POD
 #
 # A cubic model of a firing neuron becomes quadratic with one more variable. What does a stability
-# radius say about a model that is meant to oscillate? And can we prove that it keeps firing?
+# radius say about a model that is meant to oscillate?
 #
 # This is test case 2, from Section 5.2 of [the paper](../docs/references.md#kramer-2020), which
 # follows Benner and Breiten, and Kramer and Willcox. We recompute its Figure 2.
-# The exact radius, the study of the inputs and the proof of the run are ours.
+# The exact radius and the study of the inputs are ours.
 
 # %% tags=["parameters"]
-dimensions = [3, 6, 9, 12, 15, 18, 21]  # multiples of 3: each variable gets a third of the modes
+dimensions = [3, 6, 9, 12, 15, 18, 21]  # multiples of 3, for 3 variables
 nodes = 200  # grid points for each variable
-quadratic_coefficient = 1.1  # a below; the paper prints 0.1, with which the neuron does not fire
+quadratic_coefficient = 1.1  # a below; the paper prints 0.1
 output_dir = "../figures"
 
 # %%
@@ -19,11 +19,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg as la
 from companion import save_figure, save_numbers, table
-from neuron_picture import neuron_picture
-from paper_cases import Radii, changes, span, statement, tube_rows
+from paper_cases import Radii, changes, span, statement
 
 import qbstab as qb
-from qbstab import plot
+from qbstab import paper, plot
 from qbstab.cases import fitzhugh_nagumo
 
 plot.use_style()
@@ -59,7 +58,9 @@ dimensions = sorted(dimensions)
 # inputs**: the pulse, and a constant 1 that carries all the terms with 0.05.
 
 # %%
-case = fitzhugh_nagumo.build(nodes=nodes, quadratic_coefficient=quadratic_coefficient)
+case = fitzhugh_nagumo.build(
+    nodes=nodes, quadratic_coefficient=quadratic_coefficient
+)
 times, X = case.solution.t, case.solution.x
 case.system
 
@@ -68,15 +69,28 @@ case.system
 # simulate both.
 
 # %%
-as_printed = fitzhugh_nagumo.build(nodes=nodes, quadratic_coefficient=0.1).solution.x
+printed_case = fitzhugh_nagumo.build(nodes=nodes, quadratic_coefficient=0.1)
+as_printed = printed_case.solution.x
 
 # %% tags=["hide-input"]
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.3), width_ratios=(3, 2))
+figure, (left, right) = plt.subplots(
+    1, 2, figsize=(9, 3.3), width_ratios=(3, 2)
+)
 for x, a, dashes in ((X, quadratic_coefficient, "-"), (as_printed, 0.1, "--")):
-    left.plot(times, x[0], dashes, color=plot.PALETTE["run"], lw=1, label=f"$a = {a:g}$")
+    left.plot(
+        times,
+        x[0],
+        dashes,
+        color=plot.PALETTE["run"],
+        lw=1,
+        label=f"$a = {a:g}$",
+    )
     right.plot(x[0], x[nodes], dashes, color=plot.PALETTE["run"], lw=1)
 left.set(xlabel="time $t$", ylabel=r"voltage $\phi$ at $\xi = 0$")
-right.set(xlabel=r"voltage $\phi$ at $\xi = 0$", ylabel=r"recovery $\psi$ at $\xi = 0$")
+right.set(
+    xlabel=r"voltage $\phi$ at $\xi = 0$",
+    ylabel=r"recovery $\psi$ at $\xi = 0$",
+)
 _ = left.legend(loc="upper right", ncols=2)
 
 # %% [markdown]
@@ -86,18 +100,41 @@ _ = left.legend(loc="upper right", ncols=2)
 #
 # ## Proper orthogonal decomposition
 #
-# We keep a snapshot every 0.1 time units, 120 in all. For each of $\phi$, $\psi$ and $\zeta$, the
-# leading $n/3$ left singular vectors of its snapshots are its
-# POD modes. They form a block-diagonal,
-# orthonormal basis $V$, on which we project the equations. To test each reduced model we run it
-# with the same inputs, and compare $Vx_r$ with the full run in the Frobenius norm.
+# Proper orthogonal decomposition (POD) finds the few shapes that make up most of a run. We keep a
+# snapshot every 0.1 time units, 120 in all, as the columns of one matrix for each of $\phi$, $\psi$
+# and $\zeta$. Its left singular vectors are that variable's *modes*, and its singular values say
+# how much of the run each one carries.
 
 # %%
-roms, runs, errors = {n: case.rom(n) for n in dimensions}, {}, {}
+snapshots = np.split(X[:, 10::10], 3)
+modes, sigma, _ = np.linalg.svd(snapshots, full_matrices=False)
+modes.shape  # variables, nodes, modes
+
+# %% [markdown]
+# Each variable gets its first $n/3$ modes. Together they form a block-diagonal, orthonormal basis
+# $V$. Put $x \approx Vx_r$ into the model, and multiply by $V^\top$: this is *Galerkin projection*.
+# The reduced matrices are $V^\top EV$, $V^\top AV$, $V^\top H(V\otimes V)$, $V^\top N_iV$ and
+# $V^\top B$.
+
+# %%
+if any(n % 3 for n in dimensions):
+    raise ValueError("Each dimension must be a multiple of 3.")
+V = {n: la.block_diag(*modes[:, :, : n // 3]) for n in dimensions}
+roms = {n: case.system.projected(V[n]) for n in dimensions}
+roms[dimensions[0]]
+
+# %% [markdown]
+# (Later notebooks get the same models from `case.rom(n)`.) To test each one we run it with the same
+# inputs, and compare $Vx_r$ with the full run. The error is the root of the summed squares, over
+# all nodes and times, relative to that of the run.
+
+# %%
+runs, errors = {}, dict.fromkeys(dimensions, np.inf)
 for n, rom in roms.items():
-    runs[n] = run = qb.simulate(rom.system, np.zeros(n), times, u=case.input)
-    errors[n] = np.inf if run.blew_up else la.norm(rom.basis @ run.x - X) / la.norm(X)
-table([{"$n$": n, "relative error": f"{error:.1e}"} for n, error in errors.items()])
+    runs[n] = qb.simulate(rom, np.zeros(n), times, u=case.input)
+    if not runs[n].blew_up:
+        errors[n] = la.norm(V[n] @ runs[n].x - X) / la.norm(X)
+table([{"$n$": n, "relative error": f"{errors[n]:.1e}"} for n in dimensions])
 
 # %% [markdown]
 # Three states already follow the neuron to 4%. With 21 the error is below $10^{-5}$.
@@ -111,38 +148,55 @@ table([{"$n$": n, "relative error": f"{error:.1e}"} for n, error in errors.items
 # The basis is orthonormal, so the ball is in the Euclidean norm of all nodal values.
 
 # %%
-analytic, paper, exact = {}, {}, {}
+analytic, optimised, exact = {}, {}, {}
 for n, rom in roms.items():
-    analytic[n] = qb.analytic_radius(rom.system, Q=np.eye(n))
-    paper[n] = qb.certify(rom.system, Q=np.eye(n), method="paper")
-    exact[n] = qb.certify(rom.system, Q=np.eye(n))
-radii = Radii(dimensions, analytic, paper, exact)
+    analytic[n] = paper.analytic_radius(rom, Q=np.eye(n))
+    optimised[n] = qb.certify(rom, Q=np.eye(n), method="paper")
+    exact[n] = qb.certify(rom, Q=np.eye(n))
+radii = Radii(dimensions, analytic, optimised, exact)
 radii.table()
 
 # %% [markdown]
-# Up to $n = 9$ the paper radius already meets the witness, "upper". At $n = 12$ the exact radius is
-# over 10% larger. The ball shrinks with $n$ as the radii do, so the decline is not an effect of
-# scaling. It does depend on the choice $Q = I$, as
-# [notebook 8](08_choosing_lyapunov_function.ipynb) shows.
+# Up to $n = 9$ the paper radius already meets "upper", so it is exact. At $n = 12$ the exact radius
+# is over 10% larger. The ball shrinks with $n$ as the radii do, so the decline is not an effect of
+# scaling.
 #
 # The analytic radius is cheap enough for the full model too.
 
 # %%
-full_order = qb.analytic_radius(case.system, Q=np.eye(case.system.n))
+full_order = paper.analytic_radius(case.system, Q=np.eye(case.system.n))
 print(f"{full_order:.3e}")
 
 # %% [markdown]
 # ## Figure 2
 
 # %% tags=["hide-input"]
-sigma, names = case.singular_values, (r"$\phi$", r"$\psi$", r"$\zeta$")
+names = (r"$\phi$", r"$\psi$", r"$\zeta$")
 figure, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8))
-for values, name, style in zip(sigma[:, :20], names, ("ko-", "ks--", "k^:"), strict=True):
-    left.semilogy(np.arange(len(values)) + 1, values, style, mfc="none", lw=0.8, label=name)
-left.set(xlabel="index $i$", ylabel=r"singular value $\sigma_i$", xticks=range(2, 21, 2))
+for values, name, style in zip(
+    sigma[:, :20], names, ("ko-", "ks--", "k^:"), strict=True
+):
+    left.semilogy(
+        np.arange(len(values)) + 1,
+        values,
+        style,
+        mfc="none",
+        lw=0.8,
+        label=name,
+    )
+left.set(
+    xlabel="index $i$",
+    ylabel=r"singular value $\sigma_i$",
+    xticks=range(2, 21, 2),
+)
 left.legend(title="snapshots of")
 radii.draw(right)
-right.axhline(full_order, color=plot.PALETTE["analytic"], ls=":", label="analytic, full order")
+right.axhline(
+    full_order,
+    color=plot.PALETTE["analytic"],
+    ls=":",
+    label="analytic, full order",
+)
 right.legend(loc="center right")
 rows = [{"n": n, **radii.row(n), "error": errors[n]} for n in dimensions]
 save_figure(figure, output_dir, "fig2_fitzhugh_nagumo", rows)
@@ -151,8 +205,7 @@ save_figure(figure, output_dir, "fig2_fitzhugh_nagumo", rows)
 # **Left:** the singular values fall by over eleven orders of magnitude in twelve modes, and soon
 # after reach the level of rounding. **Right:** the analytic radius approaches that of the full
 # model from above. The paper and exact radii are more than four orders of magnitude larger, and
-# fall slowly. [Notebook 11](11_full_order_models.ipynb) brackets the full model's largest valid
-# radius.
+# fall slowly.
 #
 # ## The paper's statements
 #
@@ -183,7 +236,7 @@ statements = [
         [change < 1 for change in changes(errors)],
     ),
     statement(
-        r"$\rho^*$ is roughly three orders of magnitude above the analytic radius",
+        r"$\rho^*$ is roughly three orders above the analytic radius",
         f"{span(orders, '.1f')} orders",
         [2.5 < order < 3.5 for order in orders],
     ),
@@ -214,23 +267,32 @@ table(statements)
 # $\|H\|$, and so on details of the lifting that the text leaves open. From $n = 6$ on, the reduced
 # models are within a factor of five of it.
 #
-# ## Is the paper's simulation certified?
-#
-# ### Not by the radius
+# ## Is the firing neuron inside the region?
 #
 # We follow the level $\sqrt v/\rho$ in the largest model's exact region: along the paper's run, and
 # with both inputs off from just inside the region.
 
 # %%
 largest = dimensions[-1]
-system, region = roms[largest].system, exact[largest]
+system, region = roms[largest], exact[largest]
 quiet = qb.simulate(system, 0.99 * region.witness, times, rtol=1e-10)
 
 # %% tags=["hide-input"]
 figure, ax = plt.subplots(figsize=(8, 3.4))
 firing, color = runs[largest], plot.PALETTE
-ax.semilogy(firing.t, region.level(firing.x), color=color["failure"], label="both inputs on")
-ax.semilogy(quiet.t, region.level(quiet.x), "--", color=color["run"], label="both inputs off")
+ax.semilogy(
+    firing.t,
+    region.level(firing.x),
+    color=color["failure"],
+    label="both inputs on",
+)
+ax.semilogy(
+    quiet.t,
+    region.level(quiet.x),
+    "--",
+    color=color["run"],
+    label="both inputs off",
+)
 ax.axhspan(0, 1, color=color["region"], alpha=0.15, lw=0, label="exact region")
 ax.set(xlabel="time $t$", ylabel=r"level $\sqrt{v}\,/\,\rho$", ylim=(1e-3, 1e3))
 _ = ax.legend(loc="lower right")
@@ -242,71 +304,57 @@ _ = ax.legend(loc="lower right")
 # from the one the model was built for.
 #
 # Could we move the region? With the constant input on, the equilibrium is uniform in space, and for
-# $a = 1.1$ it is $(\phi, \psi, \zeta) = (0.1, 0.05, 0.01)$. We ask for a region around it.
+# $a = 1.1$ it is $(\phi, \psi, \zeta) = (0.1, 0.05, 0.01)$. Is it stable?
 
 # %%
 uniform = np.repeat([0.1, 0.05, 0.01], nodes)
-near = roms[largest].basis.T @ uniform
-try:
-    print(qb.certify(system, Q=np.eye(largest), near=near, u=[0, 1]))
-except qb.NotCertifiable as error:
-    print(error)
+near = V[largest].T @ uniform
+steady = system.equilibrium(near=near, u=[0, 1])
+eigenvalues = la.eigvals(system.jacobian(steady, u=[0, 1]))
+print(f"rightmost eigenvalue: {max(eigenvalues, key=np.real):.2f}")
 
 # %% [markdown]
 # **This equilibrium is unstable.** That is why the neuron fires, and no region of attraction exists
-# around it.
-#
-# ### By a tube that ends on the cycle
-#
-# The neuron is attracted to a cycle, so the certificate must go round as well. A **tube** is an
-# ellipsoid that moves with the run, and that no trajectory can leave
-# ([notebook 12](12_certified_runs.ipynb)). A **closed tube** fits into itself after one lap, so it
-# holds its trajectories for ever ([notebook 13](13_limit_cycles.ipynb)). With `t_end=np.inf`,
-# `certify_run` finds the cycle, proves a closed tube around it, and leads a tube from rest through
-# the pulse into it.
-
-# %%
-tubes = {}
-for n, rom in roms.items():
-    try:
-        tubes[n] = qb.certify_run(rom.system, np.zeros(n), t_end=np.inf, u=case.input)
-    except qb.NotCertifiable as error:
-        print(f"n = {n}: {error}")
-table(tube_rows(tubes), digits=3)
+# around it. (A proof that the neuron keeps firing needs a set that goes round with it, as in
+# [notebook 12](12_certified_runs.ipynb).)
 
 # %% [markdown]
-# **Yes: at every $n$ of Figure 2, the reduced neuron is proved to fire for ever.** The same
-# holds for every start within the *margin* of rest, which is over 0.001. The *error bound* is on
-# the distance between the computed run and the reduced model's true solution, until the closed tube
-# takes over. That closed tube, `tube.then`, also brackets the time of a lap.
+# ## What we learned
+#
+# - Lifting makes the cubic neuron quadratic-bilinear, and a few POD modes reproduce its firing. We
+#   need $a = 1.1$ for that; see [where we differ from the printed paper](../docs/differences.md).
+# - Optimisation gains over four orders of magnitude on the analytic radius.
+# - The radii describe a neuron without input. The simulated one circles an unstable equilibrium,
+#   far outside the region.
+#
+# ## Exercises
+#
+# **1.** How much of the snapshots does the smallest basis miss? Find
+# $\lVert X - VV^\top X\rVert$, in the root of the summed squares, from the singular values alone.
 
-# %%
-cycles = {n: tube.then for n, tube in tubes.items() if isinstance(tube.then, qb.Tube)}
-laps = [
-    {"$n$": n, "period": cycle.period, "lap time, lower": cycle.lap[0], "upper": cycle.lap[1]}
-    for n, cycle in cycles.items()
-]
-table(laps, digits=5)
-
-# %% tags=["hide-input"]
-if cycles:
-    picture = neuron_picture(tubes[max(cycles)], runs[max(cycles)], magnify=4)
-    save_figure(picture, output_dir, "neuron_tube")
+# %% tags=["solution"]
+# Each mode that is left out contributes its singular value.
+n, kept = dimensions[0], np.vstack(snapshots)
+missed = [la.norm(kept - V[n] @ V[n].T @ kept), la.norm(sigma[:, n // 3 :])]
+print(np.round(missed, 6))
 
 # %% [markdown]
-# **Left:** from rest the pulse drives the neuron round a wide first spike, and its green tube then
-# slips inside the purple one. The bands are the ellipsoids' shadows on two of the states, widened
-# so that they can be seen. **Right:** the same run against time. Up to the hand-over the tube says
-# where the neuron is at each moment. After it, the closed tube says that it stays near the cycle
-# and goes round.
-#
-# Three limits remain. The proof is about the reduced model, not the PDE. It covers every input
-# within `tube.input_bound` of a stored polynomial; that the Python function `case.input` is such
-# an input is sampled, not proved. And it says that trajectories go round, not that an exactly
-# periodic orbit exists.
+# **2.** Here $E = 0.015\,I$, so fault 2 of [notebook 3](03_optimised_radius.ipynb) matters. What
+# radius would $J$ give if it were built from $P_f$, as printed? Find a state in that region at
+# which $v$ grows.
+
+# %% tags=["solution"]
+# J would be 0.015 times ours, and the radius 67 times as large. Twice the
+# witness lies well inside that, and beyond the witness v' is positive.
+false_radius, beyond = optimised[n].rho / 0.015, 2 * exact[n].witness
+false_level = np.sqrt(exact[n].v(beyond)) / false_radius
+slope = exact[n].v_dot(beyond)
+print(f"at the level {false_level:.2f}, v' = {slope:.1f}")
+
+# %% [markdown]
+# Next: [notebook 6](06_burgers_opinf.ipynb) certifies models that were learned from data.
 
 # %% tags=["remove-cell"]
-steady = system.equilibrium(near=near, u=[0, 1])
 rates = np.split(case.system.rhs(X[:, 20], case.input(times[20])), 3)
 save_numbers(
     output_dir,
@@ -320,24 +368,17 @@ save_numbers(
     sigma=sigma[:, :16],
     verdicts=[row["agrees"] for row in statements],
     quiet=region.level(quiet.x).max(),
-    least_level={n: exact[n].level(r.x)[r.t > 0.05].min(initial=np.inf) for n, r in runs.items()},
+    least_level={
+        n: exact[n].level(r.x)[r.t > 0.05].min(initial=np.inf)
+        for n, r in runs.items()
+    },
     peak=la.norm(X, axis=0).max(),
     uniform_drift=np.abs(case.system.rhs(uniform, [0, 1])).max(),
-    steady_offset=np.abs(roms[largest].basis @ steady - uniform).max(),
-    growth=np.linalg.eigvals(system.jacobian(steady, [0, 1])).real.max(),
-    tubes=tube_rows(tubes),
-    laps={row["$n$"]: list(row.values())[1:] for row in laps},
-    spikes=times[1:][(X[0, :-1] < 0.5) & (X[0, 1:] >= 0.5)],
+    steady_offset=np.abs(V[largest] @ steady - uniform).max(),
+    growth=eigenvalues.real.max(),
+    reduced_rates={
+        n: (V[n] @ roms[n].rhs(V[n].T @ X[:, 20], [3, 1]))[::100]
+        for n in dimensions
+    },
+    exercises=[missed, false_level, slope],
 )
-
-# %% [markdown]
-# ## What we learned
-#
-# - Lifting makes the cubic neuron quadratic-bilinear, and a few POD modes reproduce its firing. We
-#   need $a = 1.1$ for that; see [where we differ from the printed paper](../docs/differences.md).
-# - Optimisation gains over four orders of magnitude on the analytic radius.
-# - The radii describe a neuron without input. The simulated one circles an unstable equilibrium,
-#   far outside the region.
-# - A tube that ends in a closed tube certifies that simulation for all time.
-#
-# Next: [notebook 6](06_burgers_opinf.ipynb) certifies models that were learned from data.

@@ -25,11 +25,17 @@ def table(rows: Sequence[Row], digits: int = 4) -> Markdown:
         if _is_missing(value):
             return "–"
         if isinstance(value, float):
-            rounding = ROUND_UP if column in ("upper", "error bound") else ROUND_DOWN
+            rounding = (
+                ROUND_UP if column in ("upper", "error bound") else ROUND_DOWN
+            )
             context = Context(prec=digits, rounding=rounding)
-            shown = float(context.create_decimal(f"{value:.13g}"))  # so that 0.3 is not 0.2999
+            shown = float(
+                context.create_decimal(f"{value:.13g}")
+            )  # so that 0.3 is not 0.2999
             return f"{shown:.{digits}g}".replace("inf", "∞")
-        return {"True": "yes", "False": "no"}.get(str(value), str(value).replace("|", r"\|"))
+        return {"True": "yes", "False": "no"}.get(
+            str(value), str(value).replace("|", r"\|")
+        )
 
     columns = _columns(rows)
     lines = [
@@ -40,25 +46,37 @@ def table(rows: Sequence[Row], digits: int = 4) -> Markdown:
     return Markdown("\n".join(f"| {' | '.join(line)} |" for line in lines))
 
 
-def save_figure(figure: Figure, output_dir: str, name: str, rows: Sequence[Row] = ()) -> None:
+def save_figure(
+    figure: Figure, output_dir: str, name: str, rows: Sequence[Row] = ()
+) -> None:
     """Write name.png and name.pdf, and the numbers behind them as name.csv."""
     folder = Path(output_dir)
     folder.mkdir(parents=True, exist_ok=True)
     figure.savefig(folder / f"{name}.png", metadata={"Software": None})
     figure.savefig(folder / f"{name}.pdf", metadata={"CreationDate": None})
     if rows:
-        with open(folder / f"{name}.csv", "w", newline="", encoding="utf-8") as stream:
+        with open(
+            folder / f"{name}.csv", "w", newline="", encoding="utf-8"
+        ) as stream:
             writer = csv.DictWriter(stream, _columns(rows), lineterminator="\n")
             writer.writeheader()
-            writer.writerows({key: _stored(value) for key, value in row.items()} for row in rows)
+            writer.writerows(
+                {key: _stored(value) for key, value in row.items()}
+                for row in rows
+            )
 
 
 def save_numbers(output_dir: str, name: str, /, **numbers: object) -> None:
     """Write numbers/name.json, against which tests/book/ checks the notebook's prose."""
     folder = Path(output_dir, "numbers")
     folder.mkdir(parents=True, exist_ok=True)
-    lines = (f" {json.dumps(key)}: {json.dumps(_plain(value))}" for key, value in numbers.items())
-    (folder / f"{name}.json").write_bytes(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(_plain(value))}"
+        for key, value in numbers.items()
+    )
+    (folder / f"{name}.json").write_bytes(
+        ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+    )
 
 
 def _plain(value: object) -> object:
@@ -78,7 +96,13 @@ def _columns(rows: Sequence[Row]) -> list[str]:
 
 def _stored(value: object) -> object:
     # All digits are kept, because rounding could push a radius beyond what was proved.
-    return "" if _is_missing(value) else float(value) if isinstance(value, float) else value
+    return (
+        ""
+        if _is_missing(value)
+        else float(value)
+        if isinstance(value, float)
+        else value
+    )
 
 
 def _is_missing(value: object) -> bool:

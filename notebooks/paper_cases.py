@@ -8,7 +8,7 @@ from companion import Row, table
 from IPython.display import Markdown
 from matplotlib.axes import Axes
 
-from qbstab import Region, Tube, plot
+from qbstab import Region, plot
 
 LABELS = {
     "analytic": "analytic (Proposition 3.1)",
@@ -37,64 +37,86 @@ class Radii:
         self.converged = {n: region.converged for n, region in paper.items()}
 
     def row(self, n: int) -> dict[str, float]:
-        return {name: getattr(self, name).get(n, math.nan) for name in (*LABELS, "upper", "ball")}
+        return {
+            name: getattr(self, name).get(n, math.nan)
+            for name in (*LABELS, "upper", "ball")
+        }
 
     def table(self) -> Markdown:
-        rows = [{"$n$": n, **self.row(n), "proved": self.proved.get(n)} for n in self.dimensions]
+        rows = [
+            {"$n$": n, **self.row(n), "proved": self.proved.get(n)}
+            for n in self.dimensions
+        ]
         return table(rows)
 
     def draw(self, ax: Axes) -> None:
-        curves = {LABELS[key]: [self.row(n)[key] for n in self.dimensions] for key in LABELS}
+        curves = {
+            LABELS[key]: [self.row(n)[key] for n in self.dimensions]
+            for key in LABELS
+        }
         plot.radii(self.dimensions, curves, colors=CONCEPTS, ax=ax)
 
 
 def draw_errors(errors: Mapping[int, float], ax: Axes) -> None:
     """The left panel of Figure 3. An infinite error is marked at the top."""
-    n, blown_up = list(errors), [n for n, error in errors.items() if error == math.inf]
-    finite = [math.nan if error == math.inf else error for error in errors.values()]
-    ax.plot(n, finite, "o-", color=plot.PALETTE["run"], mfc="none", label="error")
+    n, blown_up = (
+        list(errors),
+        [n for n, error in errors.items() if error == math.inf],
+    )
+    finite = [
+        math.nan if error == math.inf else error for error in errors.values()
+    ]
+    ax.plot(
+        n, finite, "o-", color=plot.PALETTE["run"], mfc="none", label="error"
+    )
     if blown_up:
         color, top = plot.PALETTE["failure"], ax.get_xaxis_transform()
         heights = [0.96] * len(blown_up)
-        ax.plot(blown_up, heights, "x", color=color, transform=top, label="run blows up")
-    ax.set(yscale="log", xlabel="state dimension $n$", ylabel="relative state error")
+        ax.plot(
+            blown_up,
+            heights,
+            "x",
+            color=color,
+            transform=top,
+            label="run blows up",
+        )
+    ax.set(
+        yscale="log",
+        xlabel="state dimension $n$",
+        ylabel="relative state error",
+    )
     ax.margins(y=0.15)
     ax.set(xticks=n, xlim=(n[0] - 0.6, n[-1] + 0.6))
     ax.legend(loc="lower left")
 
 
-def tube_rows(tubes: Mapping[int, Tube]) -> list[Row]:
-    """A row for each tube that goes on for all time."""
-    return [
-        {
-            "$n$": n,
-            "margin": tube.margin,
-            "error bound": tube.error,
-            "ends in": "closed tube" if isinstance(tube.then, Tube) else tube.then and "region",
-            "at time": tube.t_end,
-            "proved": tube.proved,
-        }
-        for n, tube in tubes.items()
-    ]
-
-
 def statement(printed: str, computed: str, checks: Iterable[object]) -> Row:
     """One of the paper's statements. It agrees if all checks hold, and partly if some do."""
     held = {bool(check) for check in checks}
-    agrees = "not tested" if not held else "partly" if len(held) == 2 else held.pop()
+    agrees = (
+        "not tested" if not held else "partly" if len(held) == 2 else held.pop()
+    )
     return {"the paper says": printed, "we compute": computed, "agrees": agrees}
 
 
-def changes(values: Mapping[int, float], first: float = 0, last: float = math.inf) -> list[float]:
+def changes(
+    values: Mapping[int, float], first: float = 0, last: float = math.inf
+) -> list[float]:
     """The ratio of each value to the one before, for the dimensions from `first` to `last`."""
-    kept = [values[n] for n in sorted(values) if first <= n <= last and math.isfinite(values[n])]
+    kept = [
+        values[n]
+        for n in sorted(values)
+        if first <= n <= last and math.isfinite(values[n])
+    ]
     return [after / before for before, after in pairwise(kept)]
 
 
 def span(values: Iterable[float], spec: str = ".3g") -> str:
     """The range of some numbers, in words."""
     ordered = sorted(values)
-    ends = dict.fromkeys(format(value, spec) for value in ordered[:1] + ordered[-1:])
+    ends = dict.fromkeys(
+        format(value, spec) for value in ordered[:1] + ordered[-1:]
+    )
     return " to ".join(ends) or "–"
 
 

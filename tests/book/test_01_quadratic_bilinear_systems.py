@@ -55,3 +55,11 @@ def test_scaling_p_changes_the_radius_and_not_the_ball():
     assert_allclose(radii, np.sqrt(factors) * book.radii[0], rtol=2e-3)
     assert_allclose(balls, book.radii[0] / np.sqrt(np.linalg.eigvalsh(book.P[0])[-1]), rtol=2e-3)
     assert factors[-1] == 100
+
+
+def test_the_solutions():
+    by_hand, choices = book.exercises
+    assert_allclose(by_hand, [1.5 / np.sqrt(6), 1.5], rtol=1e-6)
+    balls = {q: ball for q, _, ball in choices}
+    assert max(balls, key=balls.get) == 0.1 and 2 < balls[0.1] / balls[1] < 2.2
+    assert book.culled_drift == [0, 0]

@@ -38,3 +38,7 @@ def test_only_the_analytic_radius_depends_on_the_units():
     analytic, exact = np.array(book.units["analytic"]), np.array(book.units["exact"])
     assert_allclose(exact, book.radii[-1], rtol=2e-3)
     assert (analytic < exact).all() and analytic[[0, -1]].max() < 1e-5 * exact.min()
+
+
+def test_the_solutions():
+    assert_allclose(book.exercises, [10, 1, np.inf])

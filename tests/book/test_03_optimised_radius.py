@@ -71,3 +71,9 @@ def test_stopping_early_loses_radius_and_no_certainty():
     shares = radii / book.iteration["optimum"]
     assert proved.all() and shares.max() < 1 + 1e-6
     assert steps[0] == 1 and 0.8 < shares[0] < 0.99 and not converged[0] and converged[-1]
+
+
+def test_the_solutions():
+    vanishing, in_both_units, shared = book.exercises
+    assert vanishing == 0 and shared == 1
+    assert_allclose(*in_both_units, rtol=1e-5)

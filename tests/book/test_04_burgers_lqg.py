@@ -31,7 +31,7 @@ def test_every_radius_falls_and_only_the_analytic_one_collapses():
 
 def test_the_exact_radius_is_above_the_papers_and_meets_the_witness():
     assert (1.15 * paper < exact).all() and (exact < 1.5 * paper).all()
-    assert (exact <= upper).all() and (upper < 1.002 * exact).all()
+    assert (exact <= upper).all() and (upper < 1.001 * exact).all()
 
 
 def test_optimisation_gains_two_orders_from_eleven_states_on():
@@ -61,14 +61,14 @@ def test_only_three_states_start_inside_and_all_runs_enter_by_eleven():
     assert 0.009 < ball[-1] < 0.01 and book.bump > 20 * ball[-1]
 
 
-def test_another_p_covers_most_models_but_not_that_with_five_states():
-    assert {n for n in DIMENSIONS if not book.covers[n][2]} <= {5, 7} and book.covers[5][1] > 1.5
-    assert all(chosen < given for given, chosen, _ in book.covers.values())
+def test_balancing_in_the_open_gives_the_cases_models(lqg_case):
+    assert list(book.reduced_rates) == DIMENSIONS
+    for n, rates in book.reduced_rates.items():
+        rom = lqg_case.rom(n)
+        rate = rom.closed_loop.rhs(rom.projector @ lqg_case.initial_state, [0, 1, 2])
+        assert_allclose(rates, (rom.basis @ rate)[::20], rtol=1e-6)
 
 
-def test_tubes_bring_the_bump_to_rest_at_every_n():
-    assert [tube["$n$"] for tube in book.tubes] == DIMENSIONS
-    for tube in book.tubes:
-        assert tube["proved"] and tube["ends in"] == "region"
-        assert tube["error bound"] < 0.001 < tube["margin"]
-    assert not any(book.rest.values()) and not any(book.inner_balls)
+def test_the_solutions():
+    imbalance, full_gain = book.exercises
+    assert imbalance < 1e-10 and abs(full_gain / exact[-1] - 1) < 0.01

@@ -65,15 +65,15 @@ def test_the_equilibrium_with_the_constant_input_is_unstable():
     assert_allclose(book.growth, (slope / 0.015 - 2) / 2, rtol=1e-3)  # half the Jacobian's trace
 
 
-def test_tubes_lead_from_rest_onto_the_cycle_at_every_n():
-    assert [tube["$n$"] for tube in book.tubes] == DIMENSIONS
-    for tube in book.tubes:
-        assert tube["proved"] and tube["ends in"] == "closed tube"
-        assert tube["margin"] > 0.001 and tube["error bound"] < 0.01
+def test_pod_in_the_open_gives_the_cases_models(fhn_case):
+    assert list(book.reduced_rates) == DIMENSIONS
+    for n, rates in book.reduced_rates.items():
+        rom = fhn_case.rom(n)
+        rate = rom.system.rhs(rom.basis.T @ fhn_case.solution.x[:, 20], [3, 1])
+        assert_allclose(rates, (rom.basis @ rate)[::100], rtol=1e-6)
 
 
-def test_the_lap_brackets_agree_with_the_full_models_spikes():
-    late = book.spikes[1:]  # each is known to 0.01
-    for period, shortest, longest in book.laps.values():
-        assert shortest < period < longest < 1.01 * shortest
-        assert abs(period - np.diff(late).mean()) < 0.01 / (len(late) - 1)
+def test_the_solutions():
+    missed, false_level, slope = book.exercises
+    assert_allclose(*missed)
+    assert false_level < 0.05 and slope > 0

@@ -1,7 +1,5 @@
 """Notebook 6's prose."""
 
-import re
-
 import numpy as np
 from numpy.testing import assert_allclose
 from written import numbers
@@ -71,28 +69,21 @@ def test_only_nine_to_eleven_states_stay_in_their_regions():
     assert [k for k, level in book.peaks.items() if level < 1] == [9, 10, 11]
 
 
-def test_tubes_prove_the_run_from_three_to_eleven_states():
-    assert [tube["$n$"] for tube in book.tubes] == list(range(3, 12))
-    assert all(tube["proved"] and tube["ends in"] == "region" for tube in book.tubes)
-    assert 6e-4 < book.flow_size < 7e-4 and max(book.inner_balls) < 0.01 * book.flow_size
-    assert 11 in book.start_inside and book.tubes[-1]["at time"] < 0.01
+def test_three_states_stray_far_and_stay_finite():
+    assert 100 < book.peaks[3] < np.inf == book.peaks[1] == book.peaks[2]
 
 
-def test_the_margin_grows_to_more_than_the_flow():
-    shares = [tube["margin"] / book.flow_size for tube in book.tubes]
-    assert shares[0] < 0.01 and shares[0] < shares[4] < shares[-1] and shares[-1] > 1
+def test_the_fit_in_the_open_gives_the_cases_models(opinf_case):
+    for size in (1, 4, 6, 8, 11, 12):
+        rom = opinf_case.rom(size)
+        rate = rom.system.rhs(rom.basis.T @ opinf_case.solution.x[:, -1], [1])
+        assert kept[size - 1] == rom.rank
+        assert_allclose(book.reduced_rates[size], (rom.basis @ rate)[8::24], rtol=1e-4)
 
 
-def test_three_states_stray_far_and_return():
-    assert 100 < book.run_sizes[3] / book.flow_size < 1000
-
-
-def test_the_other_runs_blow_up_and_the_first_when_its_closed_form_does():
-    assert list(book.failures) == [1, 2, 12, 13, 14, 15]
-    assert all("blows up" in reason for reason in book.failures.values())
-    a, h, b = np.ravel(book.smallest)  # x' = a x + h x² + b is solved by a tangent
-    root = np.sqrt(4 * h * b - a**2)
-    pole = 2 / root * (np.pi / 2 - np.arctan(a / root))
-    said, reached = map(float, re.findall(r"t = (\d+\.\d+)", book.failures[1]))
-    assert_allclose(said, pole, rtol=1e-3)
-    assert reached < pole
+def test_the_solutions(opinf_case):
+    largest_input, (coarse, usual, fine) = book.exercises
+    single = opinf_case.rom(1).system
+    vertex = -single.A[0] / (2 * single.H[0])  # the two equilibria merge there
+    assert largest_input < 1 and abs(single.rhs(vertex, largest_input)[0]) < 1e-9
+    assert min(coarse) < min(usual) == 12 < min(fine)

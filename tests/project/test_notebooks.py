@@ -82,6 +82,25 @@ def test_a_notebook_reads_like_a_book_and_not_like_a_test(script):
     assert not any("as_shipped" in cell for cell in cells)
 
 
+@pytest.mark.parametrize("script", SCRIPTS[:-1], ids=lambda script: script.stem)
+def test_a_chapter_ends_with_two_or_three_solved_exercises(script):
+    cells = pairs.read(script).cells
+    solutions = [cell for cell in cells if "solution" in cell.metadata.get("tags", ())]
+    assert len(solutions) in (2, 3) and all(cell.cell_type == "code" for cell in solutions)
+
+
+@pytest.mark.parametrize("script", SCRIPTS[:6], ids=lambda script: script.stem)
+def test_part_one_needs_only_the_model_the_paper_and_the_fast_solver(script):
+    text = script.read_text("utf-8")
+    model = {"QBSystem", "simulate", "expand_compressed", "ModelError", "NotCertifiable"}
+    assert set(re.findall(r"\bqb\.(\w+)", text)) <= model | {"certify"}
+    for call in ast.walk(ast.parse(text)):
+        if isinstance(call, ast.Call) and ast.unparse(call.func) == "qb.certify":
+            assert {"P", "Q"} & {keyword.arg for keyword in call.keywords}, ast.unparse(call)
+    shown = script.with_suffix(".ipynb").read_text("utf-8")
+    assert not re.findall(r"\b(?:spectral|ball arithmetic|tubes?|cover=)", shown)
+
+
 def test_a_table_never_shows_a_radius_too_large_or_its_cap_too_small():
     rows = [{"exact": 2 / 3, "upper": 1 / 3}, {"exact": 0.3, "upper": float("inf")}, {"upper": 0.1}]
     lines = table(rows, digits=3).data.splitlines()[2:]
