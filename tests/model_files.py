@@ -7,6 +7,7 @@ import scipy.io
 import scipy.sparse as sp
 
 from qbstab import ModelError, QBSystem
+from qbstab._cli.arguments import spell
 from qbstab._files import load
 
 
@@ -34,11 +35,15 @@ def assert_same(system, expected):
 
 
 def refusal(path, **options):
-    """The message with which `load` refuses, without the path, which holds the test's name."""
+    """The message with which the command refuses, without the path, which holds the test's name."""
     with pytest.raises(ModelError) as caught:
         load(path, **options)
     assert str(caught.value).startswith(f"{path}: ")
-    return str(caught.value).removeprefix(f"{path}: ")
+    return caught.value.told(as_flag).removeprefix(f"{path}: ")
+
+
+def as_flag(option):
+    return spell(option, "certify")
 
 
 def cell(*items):
@@ -68,6 +73,12 @@ def write_v73(folder, arrays):
     with path.open("r+b") as stream:
         stream.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM")
     return path
+
+
+def write_hdf5(folder, arrays):
+    with h5py.File(folder / "plain.h5", "w") as file:
+        file.update(arrays)
+    return folder / "plain.h5"
 
 
 def write_text(folder, arrays):

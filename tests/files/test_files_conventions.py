@@ -9,6 +9,7 @@ import scipy.sparse as sp
 
 from model_files import (
     WRITERS,
+    as_flag,
     assert_same,
     cell,
     example,
@@ -29,7 +30,7 @@ AH = terms(S, "AH")
 
 
 def report(path, **options):
-    return "\n".join(load_with_report(path, **options)[1])
+    return "\n".join(load_with_report(path, spell=as_flag, **options)[1])
 
 
 @every_format
@@ -47,7 +48,7 @@ def test_every_term_is_read(tmp_path, write):
 )
 def test_liao3_in_both_compressed_orders(tmp_path, write, ordering, F):
     path = write(tmp_path, {"A": liao3().A, "F": F})
-    assert 'ordering="upper" (--ordering upper)' in refusal(path)
+    assert "--ordering upper" in refusal(path)
     assert_same(load(path, ordering=ordering), liao3())
 
 
@@ -122,7 +123,7 @@ def test_an_empty_matrix_is_an_absent_term(tmp_path, write):
 def test_N_acting_on_x_kron_u(tmp_path):
     N, x, u = np.hstack(S.N), np.array([1.0, -2.0, 5.0]), np.array([3.0, 7.0])
     path = write_npz(tmp_path, {"A": 0 * S.A, "H": 0 * S.H, "N": N})
-    assert "u⊗x, else pass input_axis" in report(path)
+    assert "u⊗x, else pass --input-axis last" in report(path)
     np.testing.assert_allclose(load(path).rhs(x, u), N @ np.kron(u, x))
     np.testing.assert_allclose(load(path, input_axis="last").rhs(x, u), N @ np.kron(x, u))
 
@@ -169,7 +170,7 @@ def test_shape_tells_a_term_from_its_namesakes(tmp_path):
 )
 def test_a_doubtful_term_is_asked_for(tmp_path, extra, letter, name):
     path = write_npz(tmp_path, AH | extra)
-    assert f'names={{"{letter}": "{name}"}} (--names {letter}={name})' in refusal(path)
+    assert f"--names {letter}={name}" in refusal(path)
     assert_same(load(path, {letter: name}), QBSystem(**AH, **terms(S, letter)))
     assert_same(load(path, {letter: None}), QBSystem(**AH))
     assert f"possibly terms of the model: {name}" in report(path, names={letter: None})
@@ -194,7 +195,7 @@ def test_a_missing_term_must_be_declared(tmp_path):
     assert "convection (3 × 9)" in refusal(path)
     assert_same(load(path, {"H": "convection"}), QBSystem(**AH))
     assert_same(load(path, {"A": None, "H": "convection"}), QBSystem(0 * S.A, S.H))
-    assert "Choose from A (3 × 3), convection" in refusal(path, names={"H": "Q"})
+    assert "holds A (3 × 3), convection" in refusal(path, names={"H": "Q"})
 
 
 @matlab
@@ -202,7 +203,7 @@ def test_a_workspace_with_several_models(tmp_path, write):
     small = example(2, 1)
     arrays = {"run": {"rom": terms(small, "AHB"), "title": "cavity"}, "fom": AH, "t": np.ones(9)}
     path = write(tmp_path, arrays)
-    assert "(--model " in refusal(path)
+    assert "--model " in refusal(path)
     assert_same(load(path, model="fom"), QBSystem(**AH))
     for options in ({"model": "run.rom"}, {"names": {"H": "run.rom.H"}}):
         assert_same(load(path, **options), QBSystem(**terms(small, "AHB")))
@@ -240,6 +241,10 @@ def test_nothing_is_unpickled(tmp_path, monkeypatch):
         ({"M": S.E, "C": S.A, "K": S.A, "G": np.ones((3, 27))}, "qbstab.from_second_order"),
         ({"Mr": S.E, "Kr": S.A}, "qbstab.from_second_order"),
         ({"A_0": S.A, "A_1": S.E, "H": S.H}, "as with a parameter"),
+        ({"L1": S.A, "L2": S.E, "C1": S.c, "C2": S.c, "Q": S.H}, "qbstab.Family"),
+        ({"A": S.A, "H_1": S.H, "H_2": S.H}, "qbstab.Family"),
+        *(({name: np.c_[S.A, S.H]}, "qbstab.from_monomials") for name in ("A", "O", "AH")),
+        (AH | {"W": np.ones((3, 15))}, "qbstab.from_monomials"),
         (AH | {"E": np.diag([1, 1, 0])}, "E is singular"),
     ],
 )
@@ -259,7 +264,7 @@ def test_a_large_sparse_H_stays_sparse(tmp_path, write):
 def test_the_report_goes_to_standard_error_unless_quiet(tmp_path, capsys):
     path = write_npz(tmp_path, {"L": S.A, "Q": S.H, "x0": S.c})
     load(path)
-    assert capsys.readouterr() == ("", report(path) + "\n")
+    assert capsys.readouterr() == ("", "\n".join([*load_with_report(path)[1], ""]))
     assert "A = L (3 × 3)" in report(path)
     load(path, quiet=True)
     assert capsys.readouterr() == ("", "")
@@ -279,8 +284,9 @@ def test_the_report_goes_to_standard_error_unless_quiet(tmp_path, capsys):
     ],
 )
 def test_bad_options(tmp_path, options, flag):
-    with pytest.raises(ModelError, match=flag):
+    with pytest.raises(ModelError) as caught:
         load(write_npz(tmp_path, AH), **options)
+    assert flag in caught.value.told(as_flag)
 
 
 @pytest.mark.parametrize("names", [None, {"H": "Quad"}])

@@ -40,7 +40,7 @@ def cubic_part(system):
 @pytest.mark.parametrize("write", WRITERS)
 def test_a_flat_G(tmp_path, write):
     assert_same(system := qb.load(write(tmp_path, AH | {"G": G})), CUBIC)
-    assert system._doubts == ()
+    assert system.notes.doubts == ()
 
 
 @pytest.mark.parametrize("write", SPARSE_WRITERS)
@@ -65,7 +65,7 @@ def test_four_axes_are_the_cubic_term_under_any_name(tmp_path, write, name):
     for axis, indices in (("first", "ijkl,j,k,l"), ("last", "jkli,j,k,l")):
         system = qb.load(path, output_axis=axis)
         assert_allclose(cubic_part(system), np.einsum(indices, T, x, x, x))
-    assert ("by its shape alone" in "".join(system._doubts)) == (name != "G")
+    assert ("by its shape alone" in "".join(system.notes.doubts)) == (name != "G")
     if write in (write_npz, write_npy):
         assert_same(qb.load(path), CUBIC)
     else:
@@ -111,7 +111,7 @@ def test_a_cubic_term_belongs_to_its_own_model(tmp_path):
     path = write_v5(tmp_path, {"rom": AH, "other": AH | {"G": G}})
     assert_same(qb.load(path, model="other"), CUBIC)
     assert_same(system := qb.load(path, model="rom"), qb.QBSystem(**AH))
-    assert "other.G" in system._doubts[0]
+    assert "other.G" in system.notes.doubts[0]
 
 
 def test_a_gramian_is_no_cubic_term(tmp_path):

@@ -9,7 +9,16 @@ import pytest
 import scipy.sparse as sp
 
 import qbstab as qb
-from model_files import WRITERS, assert_same, refusal, write_npz, write_text, write_v5, write_v73
+from model_files import (
+    WRITERS,
+    as_flag,
+    assert_same,
+    refusal,
+    write_npz,
+    write_text,
+    write_v5,
+    write_v73,
+)
 from qbstab._cli import main
 from qbstab._files import load_with_report
 
@@ -40,7 +49,7 @@ def test_a_likely_constant_is_asked_about(tmp_path, write, name):
     assert f"--names c={name}" in refusal(path)
     with pytest.raises(qb.NotCertifiable, match="No equilibrium"):  # x² − x + 1 has no root
         qb.certify(qb.load(path, {"c": name}))
-    assert f"{name} (" in qb.load(path, {"c": None, "B": None})._doubts[0]
+    assert f"{name} (" in qb.load(path, {"c": None, "B": None}).notes.doubts[0]
 
 
 def test_a_one_letter_vector_takes_the_suffix_of_its_model(tmp_path):
@@ -62,11 +71,11 @@ def test_a_one_letter_vector_takes_the_suffix_of_its_model(tmp_path):
 def test_an_ordinary_workspace_loads_with_its_doubt(tmp_path, extra):
     system = qb.load(write_npz(tmp_path, THREE | extra))
     assert_same(system, qb.QBSystem(**THREE))
-    assert f"{next(iter(extra))} (3" in system._doubts[0]
+    assert f"{next(iter(extra))} (3" in system.notes.doubts[0]
 
 
 def test_a_plain_file_leaves_no_doubt(tmp_path):
-    assert qb.load(write_npz(tmp_path, THREE | {"t": np.arange(50), "Re": 100}))._doubts == ()
+    assert qb.load(write_npz(tmp_path, THREE | {"t": np.arange(50), "Re": 100})).notes.doubts == ()
 
 
 @pytest.mark.parametrize(
@@ -89,12 +98,12 @@ def test_a_doubt_stands_beside_the_verdict(tmp_path, capsys, sign, code):
     assert main(["certify", path, "--Q", "identity"]) == code
     assert capsys.readouterr().out.count("mean (2)") == 1
     main(["certify", path, "--Q", "identity", "--json"])
-    assert json.loads(capsys.readouterr().out)["doubts"] == list(qb.load(path)._doubts)
+    assert json.loads(capsys.readouterr().out)["doubts"] == list(qb.load(path).notes.doubts)
 
 
 def test_a_table_that_may_be_triplets_leaves_a_doubt(tmp_path):
     folder = write_text(tmp_path, {"A": -np.eye(2), "H": [[1, 1, 50], [2, 4, 1]]})
-    assert "(i, j, value) of a sparse matrix" in qb.load(folder)._doubts[0]
+    assert "(i, j, value) of a sparse matrix" in qb.load(folder).notes.doubts[0]
 
 
 def elsewhere(group, name, way, folder):
@@ -156,7 +165,7 @@ def test_repeated_sparse_entries_are_refused(tmp_path, name, columns):
 def test_a_doubt_offers_every_free_term_and_no_taken_one(tmp_path):
     arrays = {"A": -np.eye(3), "H": np.ones((3, 9)), "Bin": np.ones((3, 1))}
     for more, offered in ({}, ["c", "B"]), ({"c": np.ones(3)}, ["B"]):
-        _, lines = load_with_report(write_npz(tmp_path, arrays | more))
+        _, lines = load_with_report(write_npz(tmp_path, arrays | more), spell=as_flag)
         assert re.findall(r"--names (\w)=Bin", " ".join(lines)) == offered
 
 

@@ -1,5 +1,7 @@
 """Octave's text and Matrix Market, against files that Octave and SciPy write."""
 
+import gzip
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -44,7 +46,7 @@ def test_a_workspace_that_octave_wrote(tmp_path, end, encoding):
         dt=0.25,
     )
     assert_same(system := qb.load(tmp_path / "rom.mat", output_axis="first"), expected)
-    assert "f (an Octave function handle)" in system._doubts[0]
+    assert "f (an Octave function handle)" in system.notes.doubts[0]
 
 
 def test_a_struct_that_is_cut_short_is_refused(tmp_path):
@@ -70,10 +72,18 @@ def test_a_damaged_variable_is_named(tmp_path, old, new, words):
     assert refusal(path).startswith("H is truncated or damaged") and words in refusal(path)
 
 
-def test_a_range_ends_on_its_limit(tmp_path):
-    path = write_octave(tmp_path, {"A": -np.eye(4), "H": np.eye(4, 16)})
-    path.write_text(path.read_text() + "# name: c\n# type: range\n# base, limit\n0 0.3 0.1\n")
-    assert qb.load(path).c.tolist() == [0, 0.1, 0.2, 0.3]
+@pytest.mark.parametrize(
+    ("first", "step"), [("0", "0.1"), ("1.8", "0.05"), ("-0.3", "0.1"), ("1000.3", "-0.01")]
+)
+@pytest.mark.parametrize("n", [3, 4, 7])
+def test_a_range_ends_on_its_limit(tmp_path, first, step, n):
+    entries = [float(Decimal(first) + i * Decimal(step)) for i in range(n)]
+    path = write_octave(tmp_path, {"A": -np.eye(n), "H": np.eye(n, n * n)})
+    start = f"{path.read_text()}# name: c\n# type: range\n# base, limit\n{first}"
+    for limit in (entries[-1], entries[-1] + 0.999 * float(step)):
+        path.write_text(f"{start} {limit} {step}\n")
+        assert (c := qb.load(path).c).tolist() == pytest.approx(entries, rel=1e-15, abs=1e-16)
+        assert min(entries[0], limit) <= c[-1] <= max(entries[0], limit)
 
 
 @pytest.mark.parametrize("layout", [np.asarray, sp.coo_array])
@@ -114,6 +124,19 @@ def test_formats_mix_in_a_folder(tmp_path):
     assert sp.issparse(system.H)
 
 
+def test_a_compressed_term_is_read_or_refused(tmp_path, monkeypatch):
+    folder = write_market(tmp_path, terms(S, "AHE"))
+    (packed := folder / "E.mtx.gz").write_bytes(gzip.compress((folder / "E.mtx").read_bytes()))
+    (folder / "E.mtx").unlink()
+    assert_same(qb.load(folder), qb.QBSystem(**terms(S, "AHE")))
+    packed.write_bytes(gzip.compress(b"0 " * 10_000))
+    monkeypatch.setattr("qbstab._files.sources.MAX_FILE_BYTES", 5_000)
+    assert "E.mtx.gz: it is beyond the limit" in refusal(folder)
+    for name in ("E.mtx.bz2", "E.csv.zip", "E.npy.gz"):
+        packed = packed.rename(folder / name)
+        assert refusal(folder).startswith("E, taken for the mass matrix")
+
+
 def test_a_pickled_or_truncated_npy_is_refused(tmp_path):
     folder = write_npy(tmp_path, AH | {"c": np.array({}, dtype=object)})
     assert "pickled" in refusal(folder)
@@ -121,4 +144,4 @@ def test_a_pickled_or_truncated_npy_is_refused(tmp_path):
     assert "c is truncated" in refusal(folder)
     (folder / "c.npy").unlink()
     (folder / "junk.npy").write_bytes(b"\x93NUMPY\x01\0\x03\0{'\n")
-    assert "junk.npy" in qb.load(folder)._doubts[0]
+    assert "junk.npy" in qb.load(folder).notes.doubts[0]

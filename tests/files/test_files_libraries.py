@@ -65,8 +65,9 @@ def test_the_training_data_in_an_opinf_file_is_no_term(tmp_path):
 
 
 def test_opinf_polynomial_operators(tmp_path):
-    widths = enumerate((1, 4, 10, 20))
-    model = opinf.models.ContinuousModel([ops.PolynomialOperator(p, draw(4, w)) for p, w in widths])
+    widths = enumerate((1, 4, 10, 20, 35, 56))
+    operators = [ops.PolynomialOperator(p, draw(4, w)) for p, w in widths]
+    model = opinf.models.ContinuousModel([*operators, ops.QuarticOperator(draw(4, 36)[:, 1:])])
     model.save(str(tmp_path / "rom.h5"))
     assert_opinf_rhs(from_opinf(model), model)
     assert_opinf_rhs(load(tmp_path / "rom.h5"), model)
@@ -79,7 +80,7 @@ def test_a_learned_cubic_model_or_map(tmp_path, n, kind):
     model.save(str(path := tmp_path / "rom.h5"))
     assert_opinf_rhs(from_opinf(model), model)
     assert_opinf_rhs(system := load(path, dt=int(kind is opinf.models.DiscreteModel)), model)
-    assert system._doubts == () and "continuous time" in load(path)._doubts[0]
+    assert system.notes.doubts == () and "continuous time" in load(path).notes.doubts[0]
 
 
 def test_a_map_runs_as_opinf_runs_it():
@@ -102,10 +103,7 @@ def test_the_data_of_a_fit_shows_the_order_with_one_state(tmp_path, known, order
     model = opinf.models.ContinuousModel([given, ops.InputOperator(), polynomial, known()])
     model.fit(draw(1, 20), draw(1, 21)[:, 1:], draw(2, 22)[:, 2:])
     model.save(str(path := tmp_path / "rom.h5"))
-    if order > 3:
-        assert "of order 4" in refusal(path)
-    else:
-        assert_opinf_rhs(load(path), model)
+    assert_opinf_rhs(load(path), model)
 
 
 def test_one_state_does_not_show_the_order_of_a_polynomial_operator(tmp_path):
@@ -129,7 +127,7 @@ def test_the_old_opinf_layout(tmp_path):
     for kind, dt in (("InferredDiscreteROM", 1), ("InferredContinuousROM", None)):
         with h5py.File(path, "r+") as file:
             file["meta"].attrs["modelclass"] = kind
-        assert (load(path).dt, load(path)._doubts) == (dt, ())
+        assert (load(path).dt, load(path).notes.doubts) == (dt, ())
     with h5py.File(path, "r+") as file:
         del file["operators/c_"]
     assert "c of its form cAHB is missing" in refusal(path)
@@ -140,16 +138,10 @@ def test_several_opinf_models_in_a_file(tmp_path):
     with h5py.File(path, "w") as file:
         for n in (2, 3):
             opinf_model(n).save(file.create_group(f"r{n}"))
-    assert 'model="r3" (--model r3)' in refusal(path)
+    assert "--model r3" in refusal(path)
     system, report = load_with_report(path, model="r3")
     assert_opinf_rhs(system, opinf_model(3))
     assert "Not read: r2 (another model)." in report
-
-
-def test_other_hdf5_files_are_refused(tmp_path):
-    with h5py.File(tmp_path / "rom.h5", "w") as file:
-        file["A"], file["H"] = draw(2, 2), draw(2, 2, 2)
-    assert "order of its axes is unknown" in refusal(tmp_path / "rom.h5")
 
 
 def interpolated():
@@ -160,10 +152,8 @@ def interpolated():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: opinf.models.ContinuousModel([ops.QuarticOperator(draw(3, 15))]), "QuarticOp"),
-        (lambda: opinf.models.ContinuousModel([ops.PolynomialOperator(4, draw(3, 15))]), "Polyn"),
         (lambda: opinf.models.ContinuousModel("AH"), "Fit the model first"),
-        (interpolated, "parametric"),
+        (interpolated, "qbstab.Family"),
     ],
 )
 def test_opinf_models_of_other_kinds_are_refused(tmp_path, make, words):
@@ -199,6 +189,9 @@ def custom(name):
         lambda: fitted(ps.PolynomialLibrary(3), TARGET + X**3 + X**2 * X[:, ::-1]),
         lambda: fitted(ps.PolynomialLibrary(3), feature_names=["a", "a a", "1", "u", "a^2"]),
         lambda: fitted(ps.PolynomialLibrary(2, include_bias=False), u=None),
+        lambda: fitted(ps.PolynomialLibrary(5), X**4 - X**2 * X[:, ::-1] ** 3, None),
+        lambda: fitted(ps.PolynomialLibrary(3), X**2 * U[:, :1] + X * U[:, :1] * U[:, 1:]),
+        lambda: fitted(ps.PolynomialLibrary(2), X + U[:, :1] ** 2),
         lambda: fitted(custom(lambda x: f"{x}*{x}")),
         lambda: fitted(ps.PolynomialLibrary(1) * ps.PolynomialLibrary(1), u=None),
         lambda: fitted(ps.FourierLibrary() + ps.PolynomialLibrary(2)),
@@ -214,9 +207,6 @@ def test_pysindy_libraries(make):
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: fitted(ps.PolynomialLibrary(4), X**4, None), r"x0\^4"),
-        (lambda: fitted(ps.PolynomialLibrary(3), X**2 * U[:, :1]), r"x0\^2 u0"),
-        (lambda: fitted(ps.PolynomialLibrary(2), X + U[:, :1] ** 2), r"u0\^2"),
         (lambda: fitted(ps.FourierLibrary(), np.sin(X)), r"sin\(1 x0\)"),
         (lambda: fitted(custom(lambda x: x), X**2), "not what the names"),
         (lambda: ps.SINDy(), "Fit it first"),
@@ -227,6 +217,18 @@ def test_pysindy_libraries(make):
 def test_pysindy_models_of_other_kinds_are_refused(make, words):
     with pytest.raises(ModelError, match=words):
         from_pysindy(make())
+
+
+def test_an_ensemble_is_announced_and_gives_its_members(capsys):
+    optimizer = ps.EnsembleOptimizer(ps.STLSQ(threshold=0.01), bagging=True, n_models=3)
+    model = ps.SINDy(optimizer, ps.PolynomialLibrary(2)).fit(X, t=1.0, x_dot=np.sin(X))
+    from_pysindy(fitted(ps.PolynomialLibrary(2)))
+    assert capsys.readouterr().err == ""
+    from_pysindy(model)
+    assert "an ensemble of 3 fits" in capsys.readouterr().err
+    features = np.asarray(model.feature_library.transform(X[:1]))[0]
+    for own in model.optimizer.coef_list:
+        np.testing.assert_allclose(from_pysindy(model, own).rhs(X[0]), own @ features)
 
 
 def test_a_discrete_pysindy_model_is_a_map():
@@ -256,5 +258,5 @@ def test_a_weak_form_gives_the_equations_behind_its_data(degree, bias):
 
 
 def test_from_opinf_refuses_other_objects():
-    with pytest.raises(ModelError, match="call qbstab.load"):
+    with pytest.raises(ModelError, match="call `qbstab.load"):
         from_opinf("rom.h5")

@@ -2,7 +2,7 @@
 
 import pytest
 
-from model_files import assert_same, refusal
+from model_files import assert_same, refusal, write_market, write_npy, write_text
 from qbstab import QBSystem
 from qbstab._files import load, load_with_report
 
@@ -68,7 +68,7 @@ def test_encodings(tmp_path, encoding):
 
 def test_a_comma_that_no_file_explains_is_asked_about(tmp_path):
     write(tmp_path, A="-1 0\n0 -1", H="0 1 0 0\n0 0 0 2", B="1,5\n2,5")
-    assert 'decimal="comma" (--decimal comma)' in refusal(tmp_path)
+    assert "--decimal comma" in refusal(tmp_path)
     assert load(tmp_path, decimal="comma").B.tolist() == [[1.5], [2.5]]
     assert load(tmp_path, decimal="point").B.tolist() == [[1, 5], [2, 5]]
 
@@ -79,8 +79,25 @@ def test_the_other_files_explain_a_comma(tmp_path):
     assert "decimal point as in the other files" in "".join(report)
 
 
-def test_a_first_row_that_counts_is_data_unless_all_files_have_it(tmp_path):
-    assert load(write(tmp_path, A="0,1\n-2,-3")).A.tolist() == [[0, 1], [-2, -3]]
+@pytest.mark.parametrize(("letter", "first"), [("A", "0,1"), ("B", "1,2"), ("E", "1,2")])
+@pytest.mark.parametrize("write_others", [write_npy, write_market, write_text])
+def test_a_first_row_that_counts_is_data_where_it_fits(tmp_path, write_others, letter, first):
+    folder = write_others(tmp_path, {x: getattr(S, x) for x in "AH" if x != letter})
+    (folder / f"{letter}.csv").write_text(f"{first}\n-2,0.5")
+    system = load(folder)
+    assert getattr(system, letter).tolist() == [[int(x) for x in first.split(",")], [-2, 0.5]]
+    assert system.notes.doubts == ()
+
+
+@pytest.mark.parametrize("letter", "AHB")
+def test_it_is_a_header_where_nothing_else_fits(tmp_path, letter):
+    assert_same(load(write(tmp_path, **{letter: table(getattr(S, letter), header="{}")})), S)
+
+
+def test_beside_such_a_header_a_table_with_two_readings_leaves_a_doubt(tmp_path):
+    system = load(write(tmp_path, DIALECTS["pandas without index"], B="0,1\n0.5,1.5"))
+    assert_same(system, S)
+    assert "B was read without its first row" in system.notes.doubts[0]
 
 
 @pytest.mark.parametrize(
@@ -97,6 +114,8 @@ def test_a_first_row_that_counts_is_data_unless_all_files_have_it(tmp_path):
         ("1 234.5\t1\n2 345.5\t1", "line 1: '1 234.5'"),
         ("NA,NA\n3.5,4", "line 1: 'NA'"),
         ("u2,u1\n1.5,2\n3,4", "out of their numbered order"),
+        ("t,u2,u1\n1.5,2,3\n3,4,5", "out of their numbered order"),
+        ("u(2) [m/s2],u(1) [V]\n1.5,2\n3,4", "out of their numbered order"),
         ("", "no row of numbers"),
     ],
 )
@@ -138,5 +157,5 @@ def test_other_files_are_listed_and_a_term_in_another_format_is_not_passed_over(
 def test_one_file_an_empty_folder_and_a_large_file(tmp_path, monkeypatch):
     assert "among nothing" in refusal(tmp_path)
     assert "Pass a folder" in refusal(write(tmp_path) / "A.csv")
-    monkeypatch.setattr("qbstab._files.folder.MAX_FILE_BYTES", 20)
+    monkeypatch.setattr("qbstab._files.sources.MAX_FILE_BYTES", 20)
     assert "H.csv: it is beyond the limit" in refusal(tmp_path)

@@ -27,7 +27,7 @@ MAP = {"A": 0.9 * np.eye(2), "H": np.eye(2, 4)}
 )
 def test_who_decides(tmp_path, write, stored, given, dt):
     system = qb.load(write(tmp_path, MAP | stored), dt=given)
-    assert (system.dt, system._doubts) == (dt, ())
+    assert (system.dt, system.notes.doubts) == (dt, ())
 
 
 @pytest.mark.parametrize(
@@ -36,13 +36,30 @@ def test_who_decides(tmp_path, write, stored, given, dt):
 )
 def test_a_hint_leaves_a_doubt_and_offers_the_other_reading(tmp_path, capsys, stored):
     system = qb.load(write_npz(tmp_path, MAP | stored))
-    assert system.dt is None and next(iter(stored)) in system._doubts[0]
-    assert "pass dt=1 (--dt 1)" in capsys.readouterr().err
+    assert system.dt is None and next(iter(stored)) in system.notes.doubts[0]
+    step = stored.get("dt", stored.get("Ts", 1))  # another would misread the times of an input
+    assert f"pass `dt={step}`" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("stored", "dt", "hinted"),
+    [
+        ({}, None, True),
+        ({}, 0, False),
+        ({"discrete": 0}, None, False),
+        ({"A": -MAP["A"]}, None, False),
+    ],
+)
+def test_the_spectrum_of_a_map_is_a_hint_only_where_nothing_is_stated(
+    tmp_path, capsys, stored, dt, hinted
+):
+    assert qb.load(write_npz(tmp_path, MAP | stored), dt=dt).notes.doubts == ()
+    assert ("eigenvalues of a map" in capsys.readouterr().err) == hinted
 
 
 @pytest.mark.parametrize(("flag", "dt"), [(True, 0), (False, 1)])
 def test_the_user_and_the_file_must_agree(tmp_path, flag, dt):
-    assert "leave out dt" in refusal(write_npz(tmp_path, MAP | {"discrete": flag}), dt=dt)
+    assert "leave out --dt" in refusal(write_npz(tmp_path, MAP | {"discrete": flag}), dt=dt)
 
 
 def test_a_flag_belongs_to_its_own_model(tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import qbstab as qb
-from model_files import WRITERS, write_npz, write_text, write_v5
+from model_files import WRITERS, as_flag, write_npz, write_text, write_v5
 from qbstab._cli import main
 
 I = np.eye(2)
@@ -24,7 +24,7 @@ def verdict(request, capsys):
         try:
             region = qb.certify(system := qb.load(path, **options), Q=np.eye(system.n))
         except (qb.ModelError, qb.NotCertifiable) as error:
-            return 0, str(error)
+            return 0, error.told(as_flag) + capsys.readouterr().err
         return region.ball_radius * region.proved, str(region)
 
     def command(path, names=None, **options):
@@ -34,7 +34,7 @@ def verdict(request, capsys):
         code = main(["certify", str(path), "--Q", "identity", "--json", *flags])
         result = json.loads(capsys.readouterr().out)
         assert result["status"] != "error" and (code == 0) == result["proved"]
-        return float(result.get("ball_radius", 0)) * result["proved"], result["message"]
+        return float(result.get("ball_radius", 0)) * result["proved"], str(result)
 
     return library if request.param == "library" else command
 
@@ -95,7 +95,8 @@ def test_where_it_cannot_the_refusal_offers_that_reading(tmp_path, verdict, sour
         A, H = opinf.operators.LinearOperator, opinf.operators.QuadraticOperator
         opinf.models.DiscreteModel([A(MAP["A"]), H(MAP["H"])]).save(str(path := tmp_path / "m.h5"))
     ball, told = verdict(path)
-    assert not ball and ("dt=1" in told or "--dt 1" in told)
+    step = 0.01 if source == "with dt" else 1
+    assert not ball and (f"dt={step}" in told or f"--dt {step}" in told)
     assert verdict(path, dt=1)[0] == just_below(0.1)
 
 

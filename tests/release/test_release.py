@@ -26,8 +26,9 @@ each_release = pytest.mark.parametrize("released", RELEASED.values(), ids=["150e
 @each_release
 def test_every_call_of_the_release_is_still_a_valid_call(released):
     today = surface.public_names()
-    assert released["names"].keys() <= today.keys()
-    for name, before in released["names"].items():
+    public = {name: value for name, value in released["names"].items() if "._" not in name}
+    assert public.keys() <= today.keys()
+    for name, before in public.items():
         if before is None:
             continue
         positional = [p for p in before if p[1] != "KEYWORD_ONLY"]

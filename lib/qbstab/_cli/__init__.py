@@ -1,7 +1,7 @@
 """The `qbstab` command. See docs/command-line.md.
 
-`arguments` reads the command line, `commands` does the work and sets the exit code, `facts`
-is the JSON, `wording` turns the library's advice into flags, and `streams` writes to the terminal.
+`arguments` reads the command line and spells the library's options as flags, `commands` does the
+work and sets the exit code, `facts` is the JSON, and `streams` writes to the terminal.
 """
 
 from .commands import main

@@ -3,18 +3,21 @@
 import argparse
 import os
 import re
+import shlex
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import metadata
 from typing import Any, NoReturn
 
-from .._base.errors import ModelError
+from .._base.errors import ModelError, Option
 from .._files.loading import CHOICES
 
-_EXITS = "Exit code: 0 if certified, 1 if not, 2 for bad input."
-_NUMBERS = re.compile(r"[\s\[]*[-+]?\.?\d[-+.,;\deE\s\]]*")
-_ASSIGNMENT = re.compile(r"[AHEBNcG]=.*")
-_LISTS = dict.fromkeys(("--x0", "--near", "--center", "--u"), _NUMBERS) | {"--names": _ASSIGNMENT}
-_MODEL = "E x' = A x + H kron(x, x) + G kron(x, x, x) + sum_i u_i N_i x + B u + c, or the map."
+_EXITS = "Exit code: 0 if proved, with --limits too if given; 1 if not; 2 for bad input."
+_NUMBERS = re.compile(r"[\s\[]*[-+]?(\.?\d|inf)([-+.,;\deE\s\]]|inf)*", re.IGNORECASE)
+_ASSIGNMENT = re.compile(r"([AHEBNcG]|exponents|coefficients)=.*")
+_VECTORS = "--x0", "--near", "--center", "--u", "--spread", "--outputs", "--limits"
+_LISTS = dict.fromkeys(_VECTORS, _NUMBERS) | {"--names": _ASSIGNMENT}
+_COMMANDS = "assess", "certify", "verify"
 _INPUT_BOUND = "cover every input signal within this distance of --u"
 _READING = {
     "ordering": "columns of a compressed H or G: lower is x1x1, x1x2, x2x2, ... (opinf) and upper "
@@ -31,14 +34,14 @@ class _Parser(argparse.ArgumentParser):
         super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
-        raise ModelError(f"{message.rstrip('.')}. See {self.prog} --help.")
+        raise ModelError(f"{message.rstrip('.')}.", f"See {self.prog} --help.")
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Raises `ModelError` for a bad command line, and `SystemExit` after --help or --version."""
     given, unknown = _parser().parse_known_args(_joined(words))
     if unknown:
-        raise ModelError(f"Cannot use {' '.join(unknown)}. See qbstab {given.command} --help.")
+        raise ModelError(f"Cannot use {' '.join(unknown)}.", f"See qbstab {given.command} --help.")
     if given.command != "verify":
         given.names = names(",".join(given.names)) if given.names else None
     if given.command == "certify":
@@ -46,8 +49,22 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         choosers = {"--Q": given.Q, "--objective": given.objective}
         clash = [flag for flag, value in traps.items() if value][:1]
         if len(clash := clash + [flag for flag, value in choosers.items() if value]) > 1:
-            raise ModelError(f"{' and '.join(clash)} each say how P is chosen. Pass only one.")
+            raise ModelError(f"{' and '.join(clash)} each say how P is chosen.", "Pass only one.")
     return given
+
+
+def spell(option: Option, command: str) -> str:
+    """An option of the library as the user of `command` types it."""
+    name, value = option
+    if name in _COMMANDS:
+        return f"qbstab {name}"
+    owners = [x for x in (command, *_COMMANDS) if name in vars(_parser().parse_args([x, "FILE"]))]
+    if not owners:
+        return f"{name} (in Python)"
+    if isinstance(value, dict):
+        value = ",".join(f"{term}={'none' if x is None else x}" for term, x in value.items())
+    words = ["qbstab", owners[0]] * (owners[0] != command) + [f"--{name.replace('_', '-')}"]
+    return shlex.join(words if value is None or value is True else [*words, str(value)])
 
 
 def names(text: str) -> dict[str, str | None]:
@@ -57,8 +74,8 @@ def names(text: str) -> dict[str, str | None]:
         letter, _, name = item.partition("=")
         if not _ASSIGNMENT.fullmatch(item) or not name or letter in found:
             raise ModelError(
-                f"Cannot use --names {item}. Give each of A, H, G, E, B, N and c at most one "
-                "name in the file, or none, as in --names H=Q,c=none."
+                f"Cannot use --names {item}.",
+                "Give each of A, H, G, E, B, N and c at most one name, as in H=Q,c=none.",
             )
         found[letter] = None if name in ("none", "None") else name
     return found
@@ -93,6 +110,17 @@ def _vector_or_file(text: str) -> list[float] | str:
         raise argparse.ArgumentTypeError(message) from None
 
 
+def _ends(text: str) -> list[float]:
+    if len(ends := _vector(text)) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is no pair of numbers such as -inf,0.5")
+    return ends
+
+
+def _range(text: str) -> tuple[str, list[float]]:
+    name, _, ends = text.rpartition("=")
+    return name, _ends(ends)
+
+
 def _version() -> str:
     try:
         return metadata.version("qbstab")
@@ -100,38 +128,32 @@ def _version() -> str:
         return "(not installed)"
 
 
+@cache
 def _parser() -> _Parser:
     purpose = "Proved stability of quadratic-bilinear models. Start with qbstab assess."
     parser = _Parser(prog="qbstab", description=purpose, epilog=_EXITS)
     parser.add_argument("--version", action="version", version=f"qbstab {_version()}")
     commands = parser.add_subparsers(dest="command", required=True)
-    assess = commands.add_parser(
-        "assess",
-        help="say what can be proved about a run of the model in a file",
-        description=f"Simulate a run, and report the strongest claim that is proved, for {_MODEL}",
-        usage="%(prog)s FILE [--x0 X1,X2,...] [--t-end T] [options]",
-        epilog="Exit code: 1 for the verdict not_certified, 0 for any other, 2 for bad input.",
+    purposes = (
+        "say what can be proved about the runs of the model in a file",
+        "find and prove a region of attraction, or a trapping region, for the model in a file",
+        "redo the proof of a saved report, region or tube, without a solver",
     )
-    certify = commands.add_parser(
-        "certify",
-        help="find and prove a region for the model in a file",
-        description=f"Find and prove a region of attraction, or a trapping region, for {_MODEL}",
-        usage="%(prog)s FILE [options]",
-        epilog=_EXITS,
+    assess, certify, verify = (
+        commands.add_parser(
+            x, help=y, description=y, usage="%(prog)s FILE [options]", epilog=_EXITS
+        )
+        for x, y in zip(_COMMANDS, purposes, strict=True)
     )
-    verify = commands.add_parser(
-        "verify",
-        help="redo the proof of a saved region or tube",
-        description="Redo the proof of a saved region or tube, without a solver.",
-        epilog="Exit code: 0 if the proof holds, 1 if not, 2 for bad input.",
-    )
-    verify.add_argument("file", metavar="FILE", help="a file that --save wrote")
+    kinds = "a .mat, .npz, Octave or HDF5 file, or a folder of matrices"
+    assess.add_argument("files", metavar="FILE", nargs="+", help=f"{kinds}; several: an ensemble")
+    certify.add_argument("file", metavar="FILE", help=kinds)
+    verify.add_argument("file", metavar="FILE", help="a file that --save or --save-report wrote")
     for command in (assess, certify, verify):
         command.add_argument("--json", action="store_true", help="print one JSON object")
     assess.add_argument("--html", metavar="OUT", help="write the report, with pictures")
+    assess.add_argument("--save-report", metavar="OUT", help="write the question and its proof")
     for command, add_question in ((assess, _add_run), (certify, _add_region)):
-        kinds = "a .mat, .npz, Octave or opinf file, or a folder of matrices"
-        command.add_argument("file", metavar="FILE", help=kinds)
         command.add_argument("--save", metavar="OUT", help="write the claim and its proof as .npz")
         add_question(command)
         _add_reading(command)
@@ -149,18 +171,33 @@ def _add_reading(command: argparse.ArgumentParser) -> None:
 
 def _add_run(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("the run").add_argument
-    add("--x0", type=_vector_or_file, metavar="X1,X2,...", help="its start, or a file with it")
+    add("--x0", type=_vector_or_file, metavar="X1,X2,...", help="its start, or a file of starts")
+    add(
+        "--spread", type=_vector_or_file, metavar="H1,H2,...", help="half-widths of a box of starts"
+    )
     add("--t-end", type=float, metavar="T", help="the horizon, if all time cannot be proved")
+    add("--finite", action="store_true", help="ask only about the time up to --t-end")
     add(
         "--u",
         type=_vector_or_file,
         metavar="U1,U2,...",
         help="the constant input (default: 0), or a file with rows t, u1, u2, ...",
     )
+    add("--period", type=float, metavar="T", help="the input repeats with this period")
     add("--input-bound", type=float, default=0.0, metavar="BOUND", help=_INPUT_BOUND)
     add("--states", metavar="FILE", help="further states to cover, one in each column")
     _add_near(add)
+    add = command.add_argument_group(
+        "parameters and outputs (all but --outputs repeat)"
+    ).add_argument
+    add("--up-to", action="append", metavar="FILE", help="the model at a parameter's other end")
+    add(
+        "--range", action="append", type=_range, metavar="NAME=FROM,TO", help="names that parameter"
+    )
+    add("--outputs", type=_vector_or_file, metavar="FILE", help="the rows of C in y = C x")
+    add("--limits", action="append", type=_ends, metavar="LOW,HIGH", help="of y, or of each row")
     add = _add_choices(command)
+    add("--jobs", type=int, default=1, metavar="COUNT", help="processes (default: 1)")
     add("--time-limit", type=float, default=60.0, metavar="SECONDS", help="in all (default: 60)")
     command.set_defaults(objective="ball")
 

@@ -6,6 +6,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import Any
@@ -16,14 +17,16 @@ from .._assess.account import input_limit
 from .._assess.question import matrix_of
 from .._assess.report import assess
 from .._base.errors import ModelError, NotCertifiable
-from .._files.folder import SUFFIXES
 from .._files.loading import CHOICES, load_with_report
-from .._files.lone import load_array
-from .._model.system import QBSystem
+from .._files.report import Report
+from .._files.sources import SUFFIXES, suffix_of
+from .._files.tables import read_run
+from .._model.family import Family
+from .._model.system import QBSystem, noted
 from .._regions.certify import certify
 from .._regions.trap import max_input, trap
 from .._results.loading import load_region
-from . import arguments, wording
+from . import arguments
 from .facts import Facts, of_claim, of_report, plain
 from .streams import Stream
 
@@ -35,10 +38,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
     out, err = Stream(sys.stdout), Stream(sys.stderr)
     facts: Facts = {"proved": False, "doubts": []}  # filled as the work goes: a failure keeps it
-    result = None
+    result, spell = None, partial(arguments.spell, command="assess")
     try:
         with redirect_stdout(out):
             given = arguments.parse(words)
+        given.spell = spell = partial(arguments.spell, command=given.command)
         command = {"assess": _assess, "certify": _certify, "verify": _verify}[given.command]
         # Nothing that a solver prints may get into the JSON.
         with redirect_stdout(err), redirect_stderr(err):
@@ -47,9 +51,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except SystemExit:  # --help and --version
         return 0
     except NotCertifiable as error:
-        status, message = "not_certified", f"Not certified. {error}"
+        status, message = "not_certified", f"Not certified. {error.told(spell)}"
     except ModelError as error:
-        status, message = "bad_input", str(error)
+        status, message = "bad_input", error.told(spell)
     except KeyboardInterrupt:
         status, message = "interrupted", "Interrupted."
     except MemoryError:
@@ -59,7 +63,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         message = f"Internal error ({type(error).__name__}: {error}). Please report it."
 
     if result is None:
-        message = wording.with_flags(message, about_file="report" not in facts)
         err.say(f"qbstab: {message}")
     if "--json" in words:
         out.say(json.dumps(plain({"status": status, "message": message, **facts}), allow_nan=False))
@@ -75,22 +78,30 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
-    run = {name: vars(given)[name] for name in ("x0", "states", "u")}
-    files = {name: value for name, value in run.items() if isinstance(value, str)}
-    _require_safe_targets({"--save": given.save, "--html": given.html}, given.file, *files.values())
-    run |= {name: load_array(file, name, given.decimal) for name, file in files.items()}
-    system = _model(given, facts, err)
-    if "u" in files:
-        run["u"] = _samples(run["u"], system.m)
-    options = ("t_end", "input_bound", "norm", "near", "time_limit", "method", "objective")
+    run = {name: vars(given)[name] for name in ("x0", "spread", "states", "u", "outputs")}
+    models = [*given.files, *(given.up_to or ())]
+    targets = {"--save": given.save, "--save-report": given.save_report, "--html": given.html}
+    _require_safe_targets(targets, *models, *(x for x in run.values() if isinstance(x, str)))
+    first, *others = (_model(file, given, facts, err) for file in models)
+    run = read_run(first, given.decimal, tables := Report(given.spell), **run)
+    _tell(tables.lines, tables.doubts, facts, err)
+    first = noted(first, doubts=(*first.notes.doubts, *tables.doubts))
+    options = "t_end", "input_bound", "norm", "near", "time_limit", "method", "objective"
+    run |= {name: vars(given)[name] for name in (*options, "period", "jobs")}
+    run |= {"forever": not given.finite, "limits": _limits(given.limits)}
+    defaults = {"forever": True, "jobs": 1}  # TEMPORARY
+    run = {k: v for k, v in run.items() if k in options or v is not defaults.get(k)}  # TEMPORARY
     try:
-        report = assess(system, **run, **{name: vars(given)[name] for name in options})
+        report = assess(_models(first, others, given), **run)
     except NotCertifiable:
         facts["verdict"] = "not_certified"
         raise
     if given.html is not None:
         report.save_html(given.html)
         err.say(f"Saved {given.html}")
+    if given.save_report is not None:
+        report.save(given.save_report)
+        err.say(f"Saved {given.save_report}")
     if given.save is not None:
         if claim := report.claim:
             claim.save(given.save)
@@ -100,9 +111,27 @@ def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
     return repr(report)
 
 
+def _models(first: QBSystem, others: list[QBSystem], given: Namespace) -> Any:
+    """One system, an ensemble or a family."""
+    if given.up_to and len(given.files) > 1:
+        raise ModelError("A family starts from one model.", "Pass one FILE with {}.", "up_to")
+    if given.range and len(dict(given.range)) != len(given.up_to or ()):
+        raise ModelError(
+            "The parameters differ in number.", "Pass a {} for each {}.", "range", "up_to"
+        )
+    if given.up_to:
+        return Family(first, *others, ranges=given.range and dict(given.range))
+    return [first, *others] if others else first
+
+
+def _limits(pairs: list[list[float]] | None) -> Any:
+    """The lows and the highs. A lone pair is for all outputs."""
+    return pairs and tuple(pairs[0] if len(pairs) == 1 else np.transpose(pairs))
+
+
 def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
     _require_safe_targets({"--save": given.save}, given.file)
-    system = _model(given, facts, err)
+    system = _model(given.file, given, facts, err)
     norm = matrix_of(given.norm, system)
     shared = {"u": given.u, "near": given.near, "time_limit": given.time_limit}
     center = np.zeros(system.n) if given.center == [0] else given.center
@@ -137,31 +166,26 @@ def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
     return repr(claim)
 
 
-def _model(given: Namespace, facts: Facts, err: Stream) -> QBSystem:
-    options = {key: vars(given)[key] for key in ("names", "model", "dt", *CHOICES)}
-    system, report = load_with_report(given.file, **options)
-    report = [wording.with_flags(line, about_file=True) for line in report]
-    facts.update(n=system.n, m=system.m, dt=system.dt, report=report, doubts=list(system._doubts))
-    err.say("\n".join(report))
+def _model(file: str, given: Namespace, facts: Facts, err: Stream) -> QBSystem:
+    options = {key: vars(given)[key] for key in ("names", "model", "dt", "spell", *CHOICES)}
+    system, lines = load_with_report(file, **options)
+    facts.update(n=system.n, m=system.m, dt=system.dt)
+    _tell(lines, system.notes.doubts, facts, err)
     return system
 
 
-def _samples(table: Any, m: int) -> Any:
-    """A constant input as it is, or else the times and the samples."""
-    if table.size == m or not m:
-        return table
-    if table.ndim != 2 or table.shape[1] != m + 1:
-        raise ModelError(
-            f"The file for `u` has shape {table.shape}. Give it a row for each time, with "
-            f"{m + 1} columns: the time, and then each input."
-        )
-    return table[:, 0], table[:, 1:].T
+def _tell(lines: Sequence[str], doubts: Sequence[str], facts: Facts, err: Stream) -> None:
+    """What was read as what."""
+    facts["report"] = [*facts.get("report", ()), *lines]
+    facts["doubts"] = list(dict.fromkeys([*facts["doubts"], *doubts]))
+    for line in lines:
+        err.say(line)
 
 
-def _require_safe_targets(targets: dict[str, str | None], model: str, *data: str) -> None:
+def _require_safe_targets(targets: dict[str, str | None], *inputs: str) -> None:
     """Fail before the long work if a result could not, or must not, be written there."""
-    sources = [Path(os.path.expanduser(name)) for name in (model, *data)]
-    sources += [p for source in sources for p in source.glob("*") if p.suffix.lower() in SUFFIXES]
+    sources = [Path(os.path.expanduser(name)) for name in inputs]
+    sources += [p for source in sources for p in source.glob("*") if suffix_of(p) in SUFFIXES]
     taken = set()
     for flag, name in targets.items():
         if name is None:
@@ -171,16 +195,16 @@ def _require_safe_targets(targets: dict[str, str | None], model: str, *data: str
         for source in sources:
             with suppress(OSError):
                 if source.samefile(target):
-                    raise ModelError(f"{asked} would overwrite an input. Choose another path.")
+                    raise ModelError(f"{asked} would overwrite an input.", "Choose another path.")
         if target in taken:
-            raise ModelError(f"{asked} would overwrite the other result. Choose another path.")
+            raise ModelError(f"{asked} would overwrite the other result.", "Choose another.")
         taken.add(target)
         if not os.path.basename(name) or (os.path.exists(target) and not os.path.isfile(target)):
             example = "report.html" if flag == "--html" else "region.npz"
-            raise ModelError(f"{asked} names no file. Pass a name such as {example}.")
+            raise ModelError(f"{asked} names no file.", f"Pass a name such as {example}.")
         try:
             TemporaryFile(dir=os.path.dirname(target)).close()
             with suppress(FileNotFoundError):
                 open(target, "r+b").close()
         except OSError as error:
-            raise ModelError(f"{asked}: {error.strerror}. Choose a writable path.") from None
+            raise ModelError(f"{asked}: {error.strerror}.", "Choose a writable path.") from None

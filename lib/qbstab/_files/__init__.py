@@ -1,9 +1,10 @@
 """Models from files and from other libraries, and systems to files.
 
-A reader (`archive`, `matlab`, `octave`, or `folder` with `text` and `market`) lists a file's arrays
-without interpreting them. `terms` decides from `names` which is which term, `layouts` brings each
-into the system's layout, and `time_base` tells a map. opinf's files name their terms themselves
-and go through `operators`. What qbstab wrote itself has one strict reading, in `stored`.
+`sources` tells a file's format, and its reader (`archive`, `matlab`, `octave`, `hdf5`, `text`,
+`market`) lists the arrays without interpreting them. `terms` decides from `names` which is which
+term, `layouts` brings each into the system's layout, and `time_base` tells a map. `operators` and
+`exponents` read models that are lists of monomials, and `tables` the arrays of a question. What
+qbstab wrote itself has one strict reading, in `stored`.
 """
 
 from .live import from_opinf, from_pysindy

@@ -12,16 +12,18 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import real_array
-from .._base.errors import ModelError
+from .._base.errors import ModelError, Option
 from .._base.limits import CUBIC_STATES, DENSE_STATES, SPARSE_STATES
 from .._base.printable import printable_line
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Entries: TypeAlias = Mapping[str, "Entry"]
+Listing: TypeAlias = Iterator[tuple[str, "Entry"]]
 
 MAX_ARRAY_BYTES = 2**28
 MAX_TOTAL_BYTES = 2**30
 MAX_ENTRIES = 10_000
+AGAIN = "Save or copy it again."
 
 
 @dataclass(frozen=True)
@@ -33,10 +35,13 @@ class Entry:
     nbytes: int = 0
     sparse: bool = False
     problem: str = ""
+    ways: tuple[Option, ...] = ()  # each of which would settle the problem
     note: str = ""  # how it was parsed, if that is worth telling
     parts: tuple[str, ...] = ()  # the entries that this one stacks
     numpy: bool = False  # NumPy wrote it, whose users put a tensor's output axis first
     doubt: str = ""  # another way to parse it
+    header: tuple[str, ...] = ()  # the names of a table's columns
+    headless: "Entry | None" = None  # the table without a first row that may number the columns
 
     @property
     def size(self) -> int:
@@ -49,12 +54,11 @@ class Entry:
     def value(self, name: str) -> Any:
         """The array, unless it is beyond the limit."""
         if self.read is None:
-            raise ModelError(f"{name} cannot be read ({self}). Store it as a numeric array.")
+            remedy = "Pass {} or {}." if self.ways else "Store it as a numeric array."
+            raise ModelError(f"{name} cannot be read ({self}).", remedy, *self.ways)
         if max(self.nbytes, 0 if self.sparse else 8 * self.size) > MAX_ARRAY_BYTES:
-            raise ModelError(
-                f"{name} ({self}) is beyond the limit of {MAX_ARRAY_BYTES >> 20} MiB for one "
-                "array. Reduce the model first."
-            )
+            limit = f"the limit of {MAX_ARRAY_BYTES >> 20} MiB for one array"
+            raise ModelError(f"{name} ({self}) is beyond {limit}.", "Reduce the model first.")
         try:
             value = self.read()
             if sp.issparse(value) and value.format != "coo":
@@ -62,7 +66,7 @@ class Entry:
         except ModelError:
             raise
         except ValueError as error:
-            raise ModelError(f"{name} is truncated or damaged ({error}). Save it again.") from None
+            raise ModelError(f"{name} is truncated or damaged ({error}).", AGAIN) from None
         return value
 
     def numbers(self, name: str, dense: bool = True) -> Any:
@@ -72,13 +76,13 @@ class Entry:
         doubles = real_array(name, stored)
         wide = stored.dtype.kind in "iu" and stored.itemsize == 8  # NumPy would compare as floats
         if ((stored.astype(object) if wide else stored) != doubles).any():
-            raise ModelError(f"{name} has entries that no double holds. Round it to float64 first.")
+            raise ModelError(f"{name} has entries that no double holds.", "Round it to float64.")
         if not sp.issparse(value):
             return doubles
         merged = sp.coo_array((doubles, value.tocoo().coords), value.shape)
         merged.sum_duplicates()
         if merged.nnz != value.nnz:
-            raise ModelError(f"{name} stores several entries at one index. Add them up first.")
+            raise ModelError(f"{name} stores several entries at one index.", "Add them up first.")
         return merged.toarray() if dense else sp.csr_array(merged)
 
 
@@ -87,40 +91,32 @@ def check_size(n: int, m: int, sparse: bool, cubic: bool = False) -> None:
     if n > (CUBIC_STATES if cubic else SPARSE_STATES if sparse else DENSE_STATES):
         raise ModelError(
             f"The model has {n} states. The limit is {DENSE_STATES} with a dense H, "
-            f"{SPARSE_STATES} with a sparse H and {CUBIC_STATES} with a cubic term. Reduce the "
-            "model first."
+            f"{SPARSE_STATES} with a sparse H and {CUBIC_STATES} with a cubic term.",
+            "Reduce the model first.",
         )
     if 8 * m * n * n > MAX_ARRAY_BYTES:
         raise ModelError(
             f"The model has {m} inputs. With {n} states the limit is "
-            f"{MAX_ARRAY_BYTES // (8 * n * n)}. Keep only the inputs that are used."
+            f"{MAX_ARRAY_BYTES // (8 * n * n)}.",
+            "Keep only the inputs that are used.",
         )
 
 
-def listing(entries: Entries, most: int = 40) -> str:
+def listing(entries: Entries, most: int = 12) -> str:
     """The names with their shapes, cut off after `most`."""
     items = [f"{name} ({entry})" for name, entry in entries.items()] or ["nothing"]
     return ", ".join(items[:most]) + f" and {len(items) - most} more" * (len(items) > most)
 
 
-def option(argument: str, value: Any) -> str:
-    """An argument of `load` with its command-line flag: ordering="lower" (--ordering lower)."""
-    quoted = f'"{value}"' if isinstance(value, str) else value
-    return f"{argument}={quoted} (--{argument.replace('_', '-')} {value})"
-
-
-def naming(letter: str, name: str | None) -> str:
-    """The same for one item of `names`: names={"H": "Q"} (--names H=Q)."""
-    quoted = "None" if name is None else f'"{name}"'
-    flag = f"{letter}={name or 'none'}"
-    flag = f"'{flag}'" if set(flag) & set("(){} ") else flag
-    return f'names={{"{letter}": {quoted}}} (--names {flag})'
+def naming(term: str, name: str | None) -> Option:
+    """One item of `load`'s argument `names`."""
+    return Option("names", {term: name})
 
 
 def as_path(path: PathLike) -> Path:
     if not isinstance(path, str | os.PathLike) or not os.fspath(path):
         given = repr(path) if isinstance(path, str) else f"of type {type(path).__name__}"
-        raise ModelError(f"path is {given}. Pass the name of a file.")
+        raise ModelError(f"path is {given}.", "Pass the name of a file.")
     return Path(os.path.expanduser(path))
 
 
@@ -130,17 +126,17 @@ def reading(path: PathLike) -> Iterator[Path]:
     path = as_path(path)
     try:
         if not path.exists():
-            raise ModelError("There is no such file. Check the path.")
+            raise ModelError("There is no such file.", "Check the path.")
         if not path.is_dir() and not path.stat().st_size:
-            raise ModelError("The file is empty. Save or copy it again.")
+            raise ModelError("The file is empty.", AGAIN)
         with np.errstate(all="ignore"):
             yield path
     except ModelError as error:
-        raise ModelError(f"{path}: {printable_line(str(error))}") from None
+        cause = f"{path}: {printable_line(error.cause)}"
+        raise ModelError(cause, error.remedy, *error.options) from None
     except (PermissionError, IsADirectoryError) as error:
-        raise ModelError(f"{path}: {error.strerror}. Pass a file that you may read.") from None
+        raise ModelError(f"{path}: {error.strerror}.", "Pass a file that you may read.") from None
     except Exception as error:  # the libraries for the formats raise a dozen types on damage
-        raise ModelError(
-            f"{path}: The file is truncated, damaged or of another format "
-            f"({type(error).__name__}: {printable_line(str(error))}). Save or copy it again."
-        ) from None
+        kind = f"{type(error).__name__}: {printable_line(str(error))}"
+        cause = f"{path}: The file is truncated, damaged or of another format ({kind})."
+        raise ModelError(cause, AGAIN) from None

@@ -1,29 +1,33 @@
 """Systems from the live models of opinf and pysindy. Neither library is imported."""
 
+from __future__ import annotations
+
 import re
+import sys
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, real_array
+from .._base.arrays import Array, MatrixLike, real_array
 from .._base.errors import ModelError
+from .._model.monomials import from_monomials
 from .._model.system import QBSystem
 from .entry import Entry, check_size
-from .layouts import assemble
-from .operators import LAYOUT, PARAMETRIC, STEADY, operator_terms, polynomial_class
+from .operators import PARAMETRIC, STEADY, Operator, system_of
 
-_TERMS = {"": "c", "x": "A", "xx": "H", "xxx": "G", "u": "B", "xu": "N"}
-_FACTOR = re.compile(r"<(\d+)>(?:(?:\^|\*\*)(\d))?")
+_FACTOR = re.compile(r"<(\d+)>(?:(?:\^|\*\*)(\d+))?")
+_BY_HAND = "Give its coefficients and exponents to {}.", "qbstab.from_monomials"
+_AGREEMENT = 1e-6  # of an equation's size at random states: far above rounding
 
 
 def from_opinf(model: Any) -> QBSystem:
     """The system of a fitted opinf `ContinuousModel` or `DiscreteModel`, or of a ROM with one.
 
-    With r reduced states and m inputs, A is (r, r), H is (r, r²), G is (r, r³), B is (r, m), N is
-    (m, r, r) and c is (r,). Operators of one kind are summed, and a map gets dt = 1. Quartic and
-    parametric operators raise `ModelError`.
+    Operators of any degree are read, those of one kind are summed, and a map gets dt = 1. Convert
+    a parametric model at one value, as `model.evaluate(value)`. If it is affine in the parameter,
+    the `Family` of the systems at the two ends of a range covers that range.
 
     >>> import qbstab as qb
     >>> import numpy as np, opinf
@@ -35,34 +39,32 @@ def from_opinf(model: Any) -> QBSystem:
     model = model.model if "ROM" in _classes(model) or "ParametricROM" in _classes(model) else model
     classes = _classes(model)
     if "SteadyModel" in classes:
-        raise ModelError(STEADY.format(classes[0]))
+        raise ModelError(*STEADY)
     if "_ParametricModel" in classes:
-        raise ModelError(PARAMETRIC)
+        raise ModelError(*PARAMETRIC)
     if not (discrete := "DiscreteModel" in classes) and "ContinuousModel" not in classes:
-        raise ModelError(
-            f"Expected an opinf model, not {classes[0]}. For a file, call qbstab.load."
-        )
+        cause = f"Expected an opinf model, not {classes[0]}."
+        raise ModelError(cause, "For a file, call {}.", "qbstab.load")
     operators = []
     for i, operator in enumerate(model.operators):
-        kind, matrix = type(operator).__name__, getattr(operator, "entries", np.zeros(1))
-        if kind == "PolynomialOperator":
-            kind = polynomial_class(operator.polynomial_order)
-        read = partial(real_array, f"operators[{i}]", matrix)
-        entry = Entry() if matrix is None else Entry(matrix.shape, read)
-        operators.append((f"operators[{i}]", kind, entry))
-    system = assemble(*operator_terms(operators), LAYOUT)[0]
+        name, matrix = f"operators[{i}]", getattr(operator, "entries", np.zeros(1))
+        entry = Entry() if matrix is None else Entry(matrix.shape, partial(np.asarray, matrix))
+        order = getattr(operator, "polynomial_order", None)
+        operators.append(Operator(name, type(operator).__name__, entry, order))
+    system = system_of(operators, 1 if discrete else None)
     if discrete:
-        return _confirmed(system._with(dt=1), lambda x, u: model.rhs(x, u if len(u) else None))
+        return _confirmed(system, lambda x, u: model.rhs(x, u if len(u) else None))
     return _confirmed(system, lambda x, u: model.rhs(0.0, x, (lambda t: u) if len(u) else None))
 
 
-def from_pysindy(model: Any) -> QBSystem:
+def from_pysindy(model: Any, coefficients: MatrixLike = None) -> QBSystem:
     """The system of a fitted `pysindy.SINDy` or `DiscreteSINDy`, whose controls become the inputs.
 
-    With n states and m controls, A is (n, n), H is (n, n²), G is (n, n³), B is (n, m), N is
-    (m, n, n) and c is (n,). A map gets dt = 1. The library may be in weak form, and may hold any
-    features, but one with a nonzero coefficient that is not 1, u_i, u_i x_j or a product of up to
-    three states raises `ModelError`.
+    A map gets dt = 1. The library may be in weak form, and may hold any features, but one with a
+    nonzero coefficient must be a product of states and controls.
+
+    coefficients: (n, features), in place of the fitted ones. The members of an ensemble are
+        `[from_pysindy(model, c) for c in model.optimizer.coef_list]`, a list that `assess` takes.
 
     >>> import qbstab as qb
     >>> import numpy as np, pysindy
@@ -73,47 +75,49 @@ def from_pysindy(model: Any) -> QBSystem:
     """
     classes = _classes(model)
     if not {"SINDy", "DiscreteSINDy"} & set(classes):
-        raise ModelError(f"Expected a pysindy.SINDy, not {classes[0]}. Pass the fitted model.")
+        raise ModelError(f"Expected a pysindy.SINDy, not {classes[0]}.", "Pass the fitted model.")
     if not hasattr(model, "n_features_in_"):
-        raise ModelError("The model has no coefficients. Fit it first.")
-    coefficients = np.atleast_2d(real_array("The coefficients", model.coefficients()))
-    m = model.n_control_features_
+        raise ModelError("The model has no coefficients.", "Fit it first.")
+    fitted = coefficients is None
+    C = np.atleast_2d(real_array("coefficients", model.coefficients() if fitted else coefficients))
+    library, m = model.feature_library, model.n_control_features_
     n = model.n_features_in_ - m
     check_size(n, m, sparse=False)
+    discrete = "DiscreteSINDy" in classes or getattr(model, "discrete_time", False)
+    system = from_monomials(*_monomials(model, C, n, m), m, 1 if discrete else None)
+    if fitted and (members := len(getattr(model.optimizer, "coef_list", ()))):
+        print(
+            f"This system is the aggregate of an ensemble of {members} fits. For its members, pass "
+            "[qbstab.from_pysindy(model, c) for c in model.optimizer.coef_list] to assess.",
+            file=sys.stderr,
+        )
+    if fitted and "WeakPDELibrary" not in _classes(library):
+        return _confirmed(system, lambda x, u: model.predict(x[None], u=u[None] if m else None))
+    return _confirmed(system, lambda x, u: _pointwise(library, C, np.r_[x, u]))
+
+
+def _monomials(model: Any, coefficients: Array, n: int, m: int) -> tuple[Array, Array]:
+    """The exponents and the coefficients. A feature that is not used counts as the constant 1."""
     # The user's own names may contain blanks or one another, so the library is given ours.
     features = model.feature_library.get_feature_names([f"<{i}>" for i in range(n + m)])
     if coefficients.shape != (n, len(features)):
-        raise ModelError(
-            f"The coefficients have shape {coefficients.shape}, not {(n, len(features))}, as in an "
-            "implicit model. Fit an explicit one."
-        )
-    shapes = {"c": (n,), "A": (n, n), "H": (n, n, n), "B": (n, m), "N": (n, n, m)}
-    terms = {letter: np.zeros(shape) for letter, shape in shapes.items()}
+        cause = f"The coefficients have shape {coefficients.shape}, not {(n, len(features))}."
+        raise ModelError(cause, "Fit an explicit model, with a row for each state.")
+    exponents = np.zeros((len(features), n + m))
     for i in np.flatnonzero(coefficients.any(axis=0)):
-        factors = _factors(features[i])
-        kinds = "".join("xu"[j >= n] for j in factors) if factors is not None else "?"
-        if kinds not in _TERMS:
-            raise ModelError(
-                f"The model has the term {model.get_feature_names()[i]!r}, which is not known to "
-                "be at most cubic, or bilinear. Fit it with a PolynomialLibrary of degree 2 or 3, "
-                "in which a control multiplies at most one state."
-            )
-        if kinds == "xxx" and "G" not in terms:
-            check_size(n, m, sparse=False, cubic=True)
-            terms["G"] = np.zeros((n,) * 4)
-        place = [j - n * (j >= n) for j in factors or ()]
-        terms[_TERMS[kinds]][:, *place] += coefficients[:, i]
-    terms["N"] = np.moveaxis(terms["N"], 2, 0)
-    discrete = "DiscreteSINDy" in classes or getattr(model, "discrete_time", False)
-    system = QBSystem(**terms, dt=1 if discrete else None)
-    if "WeakPDELibrary" in _classes(library := model.feature_library):
-        return _confirmed(system, lambda x, u: _pointwise(library, coefficients, np.r_[x, u]))
-    return _confirmed(system, lambda x, u: model.predict(x[None], u=u[None] if m else None))
+        if not re.fullmatch(r"(?:[ *]|1(?!\d))*", _FACTOR.sub(" ", features[i])):
+            cause = f"The term {model.get_feature_names()[i]!r} is not known to be a monomial."
+            raise ModelError(cause, "Fit the model with a PolynomialLibrary.")
+        for variable, power in _FACTOR.findall(features[i]):
+            exponents[i, int(variable)] += int(power or 1)
+    return exponents, coefficients
 
 
-def _pointwise(weak: Any, coefficients: Array, z: Array) -> Array:
-    """A weak form predicts only integrals. This is the right-hand side under them."""
-    values = np.r_[[1.0] * weak.include_bias, np.ravel(weak.function_library.transform(z[None]))]
+def _pointwise(library: Any, coefficients: Array, z: Array) -> Array:
+    """The right-hand side from the library's features. A weak form's own are integrals."""
+    weak = "WeakPDELibrary" in _classes(library)
+    values = np.ravel((library.function_library if weak else library).transform(z[None]))
+    values = np.r_[[1.0] * (weak and library.include_bias), values]
     return coefficients[:, : len(values)] @ values
 
 
@@ -121,31 +125,18 @@ def _classes(model: Any) -> list[str]:
     return [kind.__name__ for kind in type(model).__mro__]
 
 
-def _factors(feature: str) -> list[int] | None:
-    """The variables of a monomial, [0, 0, 2] for "<0>^2 <2>", or None for any other function."""
-    if not re.fullmatch(r"(?:[ *]|1(?![\d]))*", _FACTOR.sub(" ", feature)):
-        return None
-    return sorted(int(j) for j, power in _FACTOR.findall(feature) for _ in range(int(power or 1)))
-
-
 def _confirmed(system: QBSystem, rhs: Callable[[Array, Array], Any]) -> QBSystem:
     """Names can mislead, so the model's own right-hand side has the last word."""
-    absolute = system._with(
-        **{x: abs(v) for x in "AHBNcG" if (v := getattr(system, x)) is not None}
-    )
     rng = np.random.default_rng(0)
     for scale in (1e-3, 1.0, 1e3):
-        x, u = scale * rng.standard_normal(system.n), scale * rng.standard_normal(system.m)
+        x, u = (scale * rng.standard_normal((3, size)) for size in (system.n, system.m))
         try:
-            theirs = np.asarray(rhs(x, u), dtype=float).reshape(system.n)
+            theirs = np.array([np.asarray(y, float).reshape(system.n) for y in map(rhs, x, u)])
         except Exception as error:
-            raise ModelError(
-                f"The model cannot evaluate its right-hand side at a state ({error}), so its "
-                "terms cannot be confirmed. Build a qbstab.QBSystem from its coefficients."
-            ) from None
-        if not (abs(theirs - system.rhs(x, u)) <= 1e-6 * absolute.rhs(abs(x), abs(u))).all():
-            raise ModelError(
-                "The model's right-hand side is not what the names of its terms say. Correct the "
-                "names, or build a qbstab.QBSystem from its coefficients."
-            )
+            cause = f"The model cannot evaluate its right-hand side at a state ({error})."
+            raise ModelError(cause, *_BY_HAND) from None
+        ours = np.array(list(map(system.rhs, x, u)))
+        if not (abs(theirs - ours) <= _AGREEMENT * abs(ours).max(axis=0)).all():
+            cause = "The model's right-hand side is not what the names of its terms say."
+            raise ModelError(cause, *_BY_HAND)
     return system

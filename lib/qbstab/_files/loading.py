@@ -1,29 +1,27 @@
 """`load`: tell a file's format, hand it to its reader, and report what became of each array."""
 
+from __future__ import annotations
+
 import sys
-import zipfile
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import ExitStack
-from itertools import islice
-from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 from .._base.arrays import choice, number
-from .._base.errors import ModelError
-from .._model.system import QBSystem
-from .archive import npz_entries
-from .entry import MAX_ENTRIES, Entries, Entry, PathLike, naming, option, reading
-from .folder import MAX_FILE_BYTES, SUFFIXES, folder_entries
+from .._base.errors import ModelError, Option
+from .._base.printable import printable_line
+from .._model.system import QBSystem, changed, noted
+from .entry import Entries, PathLike, naming, reading
+from .exponents import PARTS, candidates, read_monomials
+from .hdf5 import transposed, written_by_columns
 from .layouts import Answers, assemble
-from .matlab import v5_entries, v73_entries
-from .names import TERMS, Item, Names, refuse_terms, with_stacks
-from .octave import HEADER, octave_entries
-from .operators import LAYOUT, opinf_terms
+from .names import MONOMIALS, TERMS, Item, Names, refuse_terms, with_stacks, without_headers
+from .operators import opinf_models, read_opinf
 from .report import Report
 from .saving import read_saved
+from .sources import ONE_MATRIX, listed
 from .terms import choose_terms
-from .text import decoded
-from .time_base import AS_A_MAP, ASSUMED, is_setting, time_step
+from .time_base import assume_continuous, is_setting, time_step
 
 CHOICES = {
     "ordering": ("lower", "upper"),
@@ -31,6 +29,15 @@ CHOICES = {
     "input_axis": ("first", "last"),
     "decimal": ("point", "comma"),
 }
+
+
+class _Reading(NamedTuple):
+    """A system, the entries that were not read, and the struct that holds its terms."""
+
+    system: QBSystem
+    left: Entries
+    struct: str = ""
+    absent: str = ""  # the letters of the terms that `names` could still add
 
 
 def load(
@@ -47,10 +54,11 @@ def load(
 ) -> QBSystem:
     """Read E x' = A x + H (x⊗x) + G (x⊗x⊗x) + Σ u_i N_i x + B u + c from a file or a folder.
 
-    The file is a MATLAB .mat (v5 to v7.3), Octave's text, an .npz, or opinf's HDF5. A folder has a
-    text, .npy or Matrix Market file for each term. With n states and m inputs, A and E are (n, n),
-    B is (n, m) and c is (n,). H is (n, n²), (n, n(n+1)/2) or (n, n, n), and G likewise. N is
-    (n, n m), (m, n, n), (n, n, m), a cell array, or the arrays N1 … Nm.
+    The file is a MATLAB .mat (v5 to v7.3), Octave's text, an .npz, or HDF5, plain or opinf's. A
+    folder has a text, .npy or Matrix Market file for each term. With n states and m inputs, A and
+    E are (n, n), B is (n, m) and c is (n,). H is (n, n²), (n, n(n+1)/2) or (n, n, n), and G
+    likewise. N is (n, n m), (m, n, n), (n, n, m), a cell array, or the arrays N1 … Nm. Any other
+    polynomial is stored as `exponents` and `coefficients`, as for `from_monomials`.
 
     With a time step `dt`, the model is a map, E x⁺ = …. `dt=0` says that it is none. Without
     either, a flag `discrete` in the file decides, and else time is continuous.
@@ -60,7 +68,7 @@ def load(
     names: the file's name for a letter, as in {"H": "rom.Q"}; None if there is no such term.
     ordering: the columns of a compressed H or G. "lower" is x1², x1x2, x2², x1x3, … and "upper" is
         x1², x1x2, x1x3, ….
-    output_axis: "first" or "last", the axis of a tensor H or G that counts the equations.
+    output_axis: "first" or "last", the axis of H, G or the coefficients that counts the equations.
     input_axis: "first" or "last", the axis of N that counts the inputs; for (n, n m), the place
         of u in the Kronecker product.
     model: the struct or HDF5 group to read, if there are several.
@@ -87,115 +95,106 @@ def load_with_report(
     names: Names | None = None,
     model: str | None = None,
     dt: float | None = None,
+    spell: Callable[[Option], str] = str,
     **given: str | None,
 ) -> tuple[QBSystem, list[str]]:
-    """As `load`, with the same shapes, but the report is returned as lines of plain text."""
+    """As `load`, but the report is returned as lines, in which `spell` writes the options."""
     _check_options(names := {} if names is None else names, model, given)
-    dt = None if dt is None else number("dt (--dt)", dt)
-    report = Report()
+    dt = None if dt is None else number("dt", dt)
+    report = Report(spell)
     with reading(path) as file, ExitStack() as stack:
-        kind, content = _open(file, given.get("decimal"), stack)
-        system, struct, left = _interpret(kind, content, names, model, given, report)
+        kind, entries = listed(file, given.get("decimal"), stack)
+        kind = "opinf" if kind == "HDF5" and opinf_models(entries) else kind
+        system, left, struct, absent = _interpret(kind, entries, names, model, given, report)
         if system.dt and dt == 0:
-            raise ModelError("The system was saved as a map. Leave out dt (--dt).")
-        step, about_time, hints = time_step(left, struct, system.dt if dt is None else dt)
-    system = system._with(dt=step) if step else system
-    report.unread({k: v for k, v in left.items() if not (is_setting(k) and v.size == 1)}, system.n)
-    if hints or (kind == "opinf" and about_time == ASSUMED):
-        sign = f"The file holds {', '.join(hints[:5])}" if hints else "opinf saves a map alike"
-        report.doubt(f"{sign}, but results are for continuous time.", AS_A_MAP)
-    object.__setattr__(system, "_doubts", tuple(report.doubts))
-    lines = report.framed(f"Read {file.name or file} ({kind}) as {system!r}", about_time)
-    object.__setattr__(system, "_account", tuple(lines))
-    return system, lines
+            raise ModelError("The system was saved as a map.", "Leave out {}.", "dt")
+        step, stated_by = time_step(left, struct, system.dt if dt is None else dt)
+        others = {k: v for k, v in left.items() if not (is_setting(k) and v.size == 1)}
+        report.unread(others, system.n, absent)
+        if stated_by:
+            report.say(f"{'Discrete' if step else 'Continuous'} time, by {stated_by}.")
+        else:
+            assume_continuous(system, left, struct, kind == "opinf", report)
+    system = changed(system, dt=step) if step else system
+    lines = [printable_line(f"Read {file.name or file} ({kind}) as {system!r}"), *report.lines]
+    return noted(system, doubts=tuple(report.doubts), account=tuple(lines)), lines
 
 
 def _check_options(names: Names, model: str | None, given: Answers) -> None:
     for key, value in given.items():
         if value is not None:
-            choice(f"{key} (--{key.replace('_', '-')})", value, CHOICES[key])
+            choice(key, value, CHOICES[key])
     if not isinstance(model, str | None):
-        raise ModelError(f"model is {model!r}. Pass a name, as in {option('model', 'rom')}.")
+        raise ModelError(f"model is {model!r}.", "Pass a name, as in {}.", Option("model", "rom"))
     pairs = names.items() if isinstance(names, Mapping) else [("", "")]
     used = [name for _, name in pairs if name is not None]
-    known = all(letter in TERMS for letter, _ in pairs)
+    known = all(term in (*TERMS, *PARTS) for term, _ in pairs)
     if not (known and all(isinstance(name, str) and used.count(name) == 1 for name in used)):
         raise ModelError(
-            f"names is {names!r}. Map some of A, H, G, E, B, N and c each to its own name in the "
-            f"file or to None, as in {naming('H', 'Q')}."
+            f"names is {names!r}.",
+            "Give some of A, H, G, E, B, N and c, or exponents and coefficients, each its own "
+            "name in the file, or none, as in {}.",
+            naming("H", "Q"),
         )
-
-
-def _open(file: Path, decimal: str | None, stack: ExitStack) -> tuple[str, Any]:
-    """The format, told by content, and the listing. The file stays open in `stack`."""
-    import h5py
-
-    if file.is_dir():
-        return "folder", folder_entries(file, decimal).items()
-    stream = stack.enter_context(file.open("rb"))
-    head = stream.read(4096)
-    if head.startswith(b"PK"):
-        return "NumPy archive", npz_entries(stack.enter_context(zipfile.ZipFile(stream))).items()
-    if head.startswith(b"\x89HDF"):
-        return "opinf", stack.enter_context(h5py.File(stream, "r"))
-    if head[124:128] in (b"\0\x01IM", b"\x01\0MI"):
-        return "MATLAB v5", v5_entries(stream)
-    if head.startswith(b"MATLAB 7.3") or head[512:516] == b"\x89HDF":
-        return "MATLAB v7.3", v73_entries(stack.enter_context(h5py.File(stream, "r")))
-    if HEADER.search(decoded(head)):
-        if file.stat().st_size > MAX_FILE_BYTES:
-            raise ModelError(f"It is beyond the limit of {MAX_FILE_BYTES >> 20} MiB. Use save -v7.")
-        return "Octave text", octave_entries(decoded(head + stream.read()))
-    if file.suffix.lower() in SUFFIXES:
-        raise ModelError(
-            "One matrix is not a model. Pass a folder with a file for each term, such as "
-            f"A{file.suffix} and H{file.suffix}, or an .npz file with all of them."
-        )
-    raise ModelError(
-        "The file is truncated, or is no .mat, .npz, Octave or opinf file. Save it again: in "
-        "MATLAB or Octave with save -v7, in Python with numpy.savez."
-    )
 
 
 def _interpret(
-    kind: str, content: Any, names: Names, model: str | None, given: Answers, report: Report
-) -> tuple[QBSystem, str, Entries]:
-    """The system, the struct that holds it, and the entries that were not read."""
+    kind: str, entries: Entries, names: Names, model: str | None, given: Answers, report: Report
+) -> _Reading:
+    if kind == ONE_MATRIX:
+        raise ModelError(
+            "One matrix is not a model.",
+            "Pass a folder with a file for each term, such as A.csv and H.csv, or an .npz file. If "
+            "it holds all terms, as [A H G] does, give it and its exponents to {}.",
+            MONOMIALS,
+        )
     if kind == "opinf":
-        if any(given.get(key) not in (None, word) for key, word in LAYOUT.items()):
-            raise ModelError(
-                "An opinf file fixes its own layouts. Leave out ordering (--ordering) and "
-                "input_axis (--input-axis)."
-            )
-        (entries, terms, n), given = opinf_terms(content, model, names), LAYOUT
-        refuse_terms(_without(entries, terms.values()), n, lowest=3)
-    elif len(entries := dict(islice(content, MAX_ENTRIES + 1))) > MAX_ENTRIES:
-        raise ModelError(f"It is beyond the limit of {MAX_ENTRIES} arrays. Save the model alone.")
+        if given.get("ordering") == "upper" or given.get("input_axis") == "last":
+            cause = "An opinf file fixes its own layouts."
+            raise ModelError(cause, "Leave out {} and {}.", "ordering", "input_axis")
+        system, left = read_opinf(entries, names, model, report)
     elif "format_version" in entries and not names and model is None:
         system, used = read_saved(entries, "MATLAB" in kind or "Octave" in kind)
-        report.lines.append("  Its terms as qbstab saved them")
+        report.say("  Its terms as qbstab saved them")
         left = _without(entries, used)
         if "proved" in left or "rho" in left:  # a claim's arrays are no terms, unless so named
             left = {name: entry for name, entry in left.items() if name in (*TERMS, "dt")}
-        refuse_terms(left, system.n, lowest=3)
-        return system, "", left
+    elif candidates("exponents", entries, names, model) or PARTS.keys() & names.keys():
+        system, used = read_monomials(entries, names, model, given.get("output_axis"), report)
+        return _Reading(system, _without(entries, used), used[0].rpartition(".")[0])
     else:
-        n, terms = choose_terms(entries := with_stacks(entries, names), names, model)
+        return _read_terms(kind, entries, names, model, given, report)
+    refuse_terms(left, system.n, lowest=3)
+    return _Reading(system, left)
+
+
+def _read_terms(
+    kind: str, entries: Entries, names: Names, model: str | None, given: Answers, report: Report
+) -> _Reading:
+    """A file with an array for each term."""
+    by_columns = written_by_columns(entries, names) if kind == "HDF5" else False
+    if by_columns:
+        entries = {name: transposed(entry) for name, entry in entries.items()}
+    entries = with_stacks(without_headers(entries, names), names)
+    n, terms = choose_terms(entries, names, model)
     system, notes = assemble(entries, terms, n, given)
     used = [name for name in entries if entries[name].parts]
     for letter in filter(terms.__contains__, TERMS):
         name, entry = terms[letter], entries[terms[letter]]
         parts = {part: entries[part] for part in entry.parts or [name]}
-        report.term(letter, parts, notes.get(letter), entry.note)
+        report.read(letter, TERMS[letter][0], parts, notes.get(letter))
         used += parts
-        if entry.doubt:
-            report.doubt(f"{name} {entry.doubt}.", "Save a sparse matrix as Matrix Market.")
-        guessed = letter == "G" and letter not in names and kind != "opinf"
-        if guessed and Item(name, entry).stem not in ("G", "cubic"):
-            advice = f"Confirm it with {naming('G', name)}."
+        if letter == "G" and letter not in names and Item(name, entry).stem not in ("G", "cubic"):
+            advice = f"Confirm it with {report.spell(naming('G', name))}."
             report.doubt(f"{name} was taken for the cubic term by its shape alone.", advice)
-    return system, next(iter(terms.values())).rpartition(".")[0], _without(entries, used)
+    squares = system.A, system.E, *system.N
+    if by_columns is not False and any((matrix != matrix.T).any() for matrix in squares):
+        order = "columns, as by MATLAB or Julia" if by_columns else "rows, as by h5py"
+        report.doubt(f"The matrices are taken as written by {order}.", "An .npz or .mat states it.")
+    struct = next(iter(terms.values())).rpartition(".")[0]
+    absent = "".join(letter for letter in "EcHGBN" if letter not in terms)
+    return _Reading(system, _without(entries, used), struct, absent)
 
 
-def _without(entries: Entries, names: Collection[str]) -> dict[str, Entry]:
+def _without(entries: Entries, names: Collection[str]) -> Entries:
     return {name: entry for name, entry in entries.items() if name not in names}

@@ -9,7 +9,6 @@ import re
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -17,17 +16,14 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array
-from .._base.errors import ModelError
-from .entry import MAX_ARRAY_BYTES, MAX_TOTAL_BYTES, Entry
-
-Listing = Iterator[tuple[str, Entry]]
+from .entry import MAX_ARRAY_BYTES, MAX_TOTAL_BYTES, Entry, Listing
+from .hdf5 import MAX_DEPTH, attribute, member
 
 _NUMERIC = re.compile(r"double|single|logical|sparse|u?int\d+|canonical empty")
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _ELEMENTS = {*range(1, 8), 9, 12, 13, 16, 17, 18}  # those of numbers and of text
 _SPARSE, _COMPLEX = 5, 0x800  # in an array's flags, whose low byte is its class
 _MAX_MEMBERS = 1000  # of one cell or struct array
-_MAX_DEPTH = 16
 _TEXT = Entry(problem="text")
 _OBJECT = Entry(problem="a MATLAB object")
 _EMPTY = Entry((0, 0), lambda: np.zeros((0, 0)))
@@ -135,26 +131,11 @@ def v73_entries(file: Any) -> Listing:
             yield from _v73_members(name, member(file, name), 0)
 
 
-def member(group: Any, key: Any) -> Any:
-    """What a name or a reference leads to in an HDF5 group, provided that this file holds it."""
-    linked = isinstance(key, str) and hasattr(group.get(key, getlink=True), "path")
-    node = None if linked else group[key]
-    if linked or getattr(node, "external", None) or getattr(node, "is_virtual", False):
-        raise ModelError(f"{key} is a link, or is stored in another file. Copy it into this one.")
-    return node
-
-
-def attribute(node: Any, key: str) -> str:
-    """A text attribute of an HDF5 node, or "" without one."""
-    value = node.attrs.get(key, "")
-    return value.decode() if isinstance(value, bytes) else str(value)
-
-
 def _v73_members(name: str, node: Any, depth: int) -> Listing:
     kind = attribute(node, "MATLAB_class")
     if kind not in ("struct", "cell") and not _NUMERIC.fullmatch(kind):
         yield name, _TEXT if kind == "char" else _OBJECT
-    elif depth > _MAX_DEPTH:
+    elif depth > MAX_DEPTH:
         yield name, _TOO_LARGE
     elif node.attrs.get("MATLAB_empty"):
         yield name, _EMPTY

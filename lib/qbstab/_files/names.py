@@ -6,12 +6,13 @@ A name is a stem in a family: rom.Ahat and rom.Hhat have the stems A and H, and 
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import ModelError
+from .._base.errors import ModelError, Option
 from .entry import Entries, Entry
 
 Names = Mapping[str, str | None]
@@ -25,6 +26,8 @@ TERMS = {  # what each is, and its shapes
     "N": ("bilinear term", "n × nm, n × n × m or m × n × n"),
     "c": ("constant term", "n × 1"),
 }
+MONOMIALS = Option("qbstab.from_monomials")
+FAMILY = Option("qbstab.Family")
 STEMS = {
     "A": ("A", "L", "linear"),
     "H": ("H", "Q", "F", "N", "quadratic"),
@@ -94,11 +97,11 @@ def refuse_terms(entries: Entries, n: int, lowest: int) -> None:
     """Refuse an unread term of this degree or more, whatever its name."""
     for x in map(Item, entries, entries.values()):
         if (found := degree(x.entry.shape, n)) >= lowest and not x.is_data:
-            cause = "Only terms up to the cubic can be certified: lift the model with more states"
-            cause = cause if found > 3 else "The file's format has no place for it"
             raise ModelError(
-                f"{x.name} ({x.entry}) looks like a term of degree {found}. {cause}. If it is no "
-                "term, save the model without it."
+                f"{x.name} ({x.entry}) looks like a term of degree {found}, for which the file's "
+                "format has no place.",
+                "Build the model with {}. If the array is no term, save the model without it.",
+                MONOMIALS,
             )
 
 
@@ -106,6 +109,23 @@ def squares(items: list[Item]) -> list[Item]:
     """The arrays that could be A."""
     found = [x for x in items if x.suits("A", x.n)]
     return [x for x in found if x.n > 1] or found  # L is often a length
+
+
+def without_headers(entries: Entries, names: Names) -> Entries:
+    """Drop a first row such as 0, 1, 2 from the tables, if one of them fits its term only so."""
+
+    def suits(name: str, entry: Entry, n: int, letters: str = "AHGEBNc") -> bool:
+        meant = [x for x in TERMS if Item(name, entry).stem in STEMS[x] or names.get(x) == name]
+        return any(fits(x, entry, n) for x in meant or "HGEBc" if x in letters)
+
+    readings = [Item(k, x) for k, entry in entries.items() for x in (entry, entry.headless) if x]
+    n = max((x.n for x in readings if suits(x.name, x.entry, x.n, "AH")), default=1)
+    shorter = {k: x.headless for k, x in entries.items() if x.headless and suits(k, x.headless, n)}
+    either = {name for name in shorter if suits(name, entries[name], n)}
+    if either == shorter.keys():
+        return entries
+    doubt = "was read without its first row, which numbers the columns as in another table"
+    return {**entries, **shorter} | {k: replace(shorter[k], doubt=doubt) for k in either}
 
 
 def with_stacks(entries: Entries, names: Names) -> dict[str, Entry]:

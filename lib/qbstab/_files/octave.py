@@ -12,10 +12,10 @@ from functools import partial
 import numpy as np
 import scipy.sparse as sp
 
+from .._base.arrays import EPS
 from .._base.errors import ModelError
-from .entry import Entry
+from .entry import AGAIN, Entry, Listing
 from .market import triplets
-from .matlab import Listing
 
 HEADER = re.compile(r"(?m)^ *[#%] ?(name: .*\s+[#%] ?type|type: .*\s+[#%] ?(nnz|rows|ndims)):")
 _VARIABLE = re.compile(r"(?m)^(?:[#%] ?name: (.*)\n)?[#%] ?type: (?:global )?(.*)\n")
@@ -39,7 +39,7 @@ def octave_entries(text: str) -> Listing:
             yield from _members(name, kind, body, variables)
         except (ValueError, LookupError, TypeError, ArithmeticError, EOFError) as error:
             cause = f"a line '# {error.args[0]}:' is missing" if type(error) is KeyError else error
-            raise ModelError(f"{name} is truncated or damaged ({cause}). Save it again.") from None
+            raise ModelError(f"{name} is truncated or damaged ({cause}).", AGAIN) from None
 
 
 def _members(name: str, kind: str, body: str, rest: Variables) -> Listing:
@@ -83,7 +83,10 @@ def _next(rest: Variables, count: int) -> Variables:
 
 
 def _range(first: float, limit: float, step: float) -> Entry:
-    count = max(math.floor((limit - first) / step * (1 + 1e-15)) + 1, 0) if step else int(limit)
+    """As in Octave, a step that passes the limit only by rounding still counts."""
+    count = max(math.floor((limit - first) / step) + 1, 0) if step else int(limit)
+    if step and abs(first + count * step - limit) <= 3 * EPS * max(abs(first), abs(limit)):
+        count += 1
     ends = sorted((first, limit)) if step else (first, first)  # 0:0.1:0.3 ends on 0.3 exactly
     return Entry((1, count), lambda: np.clip(first + step * np.arange(count)[None], *ends))
 

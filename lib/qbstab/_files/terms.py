@@ -6,11 +6,13 @@ Whatever has a second reading becomes a question to the user.
 
 from collections.abc import Iterable
 
-from .._base.errors import ModelError
-from .entry import Entries, listing, naming, option
-from .names import STEMS, TERMS, Item, Names, degree, fits, refuse_terms, squares
+from .._base.errors import ModelError, Option
+from .entry import Entries, listing, naming
+from .names import FAMILY, MONOMIALS, STEMS, TERMS, Item, Names, degree, fits, refuse_terms, squares
 
-_SECOND_ORDER = "qbstab.from_second_order(M, D, K, H, G, B) in Python"
+_SECOND_ORDER = Option("qbstab.from_second_order")
+_PARTS = "If they are parts of one term, as with a parameter, save their sum, or for a range make"
+_STACKED = "If one matrix holds all terms, as [A H G] does, give it and its exponents to {}."
 
 
 def _listing(items: Iterable[Item]) -> str:
@@ -23,17 +25,17 @@ def choose_terms(entries: Entries, names: Names, model: str | None) -> tuple[int
     scope = [x for x in items.values() if model in (None, x.struct)]
     if model is not None and not scope:
         structs = ", ".join(sorted({x.struct for x in items.values()} - {""})) or "none"
-        raise ModelError(f"There is no struct for {option('model', model)}. It has: {structs}.")
-    chosen, choices = {}, f"Choose from {listing(entries)}."
+        raise ModelError(f"There is no struct {model}. It has: {structs}.", "Correct {}.", "model")
+    chosen, choices = {}, f"The file holds {listing(entries)}."
     for letter, name in names.items():
         if name is not None:
             if not (item := items.get(f"{model}.{name}") or items.get(name)):
-                raise ModelError(f"There is no array for {naming(letter, name)}. {choices}")
+                raise ModelError(f"There is no array {name}. {choices}", "Correct {}.", "names")
             chosen[letter] = item
     if "A" not in names:
         chosen["A"] = _find_linear(scope, chosen.get("H"))
     if not (lead := chosen.get("A") or chosen.get("H") or chosen.get("G")):
-        raise ModelError(f"Without A, name a nonlinear term too: {naming('H', 'NAME')}.")
+        raise ModelError("No term is named.", "Without A, name another: {}.", naming("H", "NAME"))
     for letter, x in chosen.items():
         if not fits(letter, x.entry, lead.n) and (x.entry.size or letter in "AH"):
             raise _misfit(letter, x, lead.n)
@@ -48,8 +50,9 @@ def choose_terms(entries: Entries, names: Names, model: str | None) -> tuple[int
     refuse_terms(left, lead.n, lowest=4)
     if not ("H" in chosen or "G" in chosen or "H" in names):
         raise ModelError(
-            f"No quadratic term is found, of shape {TERMS['H'][1]} with n = {lead.n}. Name it with "
-            f"{naming('H', 'NAME')}, or pass {naming('H', None)} if there is none. {choices}"
+            f"No quadratic term is found, of shape {TERMS['H'][1]} with n = {lead.n}. {choices}",
+            "Name it with {}, or pass {} if there is none.",
+            *(naming("H", name) for name in ("NAME", None)),
         )
     return lead.n, {letter: x.name for letter, x in chosen.items() if x.entry.size}
 
@@ -82,23 +85,20 @@ def _find_linear(items: list[Item], H: Item | None) -> Item:
         return pool[0]
     if pool:
         by_struct = len({a.struct for a in pool} - {""}) == len(pool)
-        way = option("model", pool[0].struct) if by_struct else naming("A", pool[0].name)
-        raise ModelError(
-            f"Each of {_listing(pool)} could be the linear term A. If they are parts of one model, "
-            f"as with a parameter, add them up and save the sum. Else choose a model, as in {way}."
-        )
+        way = Option("model", pool[0].struct) if by_struct else naming("A", pool[0].name)
+        cause = f"Each of {_listing(pool)} could be the linear term A."
+        raise ModelError(cause, _PARTS + " a {}. Else choose a model, as in {}.", FAMILY, way)
     if damaged := [x for x in items if x.stem == "A"]:
         raise _misfit("A", damaged[0], damaged[0].n)
-    advice = f"Name the term with {naming('A', 'NAME')}, or pass {naming('A', None)} without one."
+    cause = f"No linear term is found among {_listing(items)}."
     for K in (x for x in items if x.suits("stiffness", x.n)):
-        family = [
-            x for x in items if x.family == K.family and x is not K and fits("A", x.entry, K.n)
-        ]
+        family = [x for x in items if x.family == K.family and fits("A", x.entry, K.n)]
         if any(x.stem in STEMS["damping"] + STEMS["E"] for x in family):
-            advice = f"They suggest a second-order model: build it with {_SECOND_ORDER}." + (
-                " If it is M x' + K x = …, store A = −K." * (len(family) == 1)
-            )
-    raise ModelError(f"No linear term is found among {_listing(items)}. {advice}")
+            remedy = "They suggest a second-order model: build it with {}."
+            remedy += " If it is M x' + K x = …, store A = −K." * (len(family) == 2)
+            raise ModelError(cause, remedy, _SECOND_ORDER)
+    remedy = "Name it with {}, or pass {} without one. " + _STACKED
+    raise ModelError(cause, remedy, naming("A", "NAME"), naming("A", None), MONOMIALS)
 
 
 def _find(letter: str, free: list[Item], beside: list[Item], lead: Item) -> Item | None:
@@ -116,22 +116,25 @@ def _find(letter: str, free: list[Item], beside: list[Item], lead: Item) -> Item
         found = [x for x in found if x.stem != "N"] or found
     others = [x for x in free if x not in named and _looks_like(letter, x, free, lead)]
     siblings = {x.stem: x for x in beside if x.family == lead.family}
-    sure = [x for x in found if not _doubt(letter, x, siblings, n) and (near or letter == "H")]
+    sure = [x for x in found if not _rival(letter, x, siblings, n) and (near or letter == "H")]
     if letter == "G":  # nothing else has four axes of length n
         sure = [x for x in found + others if x in sure or len(x.entry.shape) == 4]
     if len(sure) == 1 and (letter not in "HG" or set(others) <= set(sure)):
         return sure[0]
     if not (found := found + others):
         return None
-    ending = f"If the model has no such term, pass {naming(letter, None)}."
+    remedy, options = "To read one array as that term, pass {}.", [naming(letter, found[0].name)]
+    if len(found) > 1:
+        remedy, options = f"{_PARTS} a {{}}. {remedy}", [FAMILY, *options]
+    if (rival := _rival(letter, found[0], siblings, n)) and rival[1]:
+        remedy, options = remedy + " For the other reading, use {}.", [*options, rival[1]]
     if sure or letter == "G" or (letter == "H" and others):
-        ending = "Save the model without any that is no term."
-    raise ModelError(
-        f"{'Each of ' * (len(found) > 1)}{_listing(found)} could be the {TERMS[letter][0]} "
-        f"{letter}{_doubt(letter, found[0], siblings, n)}. "
-        + "If they are parts of one term, add them up and save the sum. " * (len(found) > 1)
-        + f"To read one array as that term, pass {naming(letter, found[0].name)}. {ending}"
-    )
+        remedy += " Save the model without any that is no term."
+    else:
+        remedy += " If the model has no such term, pass {}."
+        options.append(naming(letter, None))
+    cause = f"{'Each of ' * (len(found) > 1)}{_listing(found)} could be the {TERMS[letter][0]}"
+    raise ModelError(f"{cause} {letter}{f', or {rival[0]}' if rival else ''}.", remedy, *options)
 
 
 def _is_damaged(letter: str, x: Item, n: int) -> bool:
@@ -139,7 +142,7 @@ def _is_damaged(letter: str, x: Item, n: int) -> bool:
     if letter == "G":  # also a usual name for a Gramian or a transfer function
         return x.stem in ("G", "cubic") and degree(x.entry.shape[::-1], n) == 3
     if x.entry.read is None:
-        return x.stem in STEMS[letter] and not _doubt(letter, x, {}, n)
+        return x.stem in STEMS[letter] and not _rival(letter, x, {}, n)
     grid = letter == "N" and x.entry.size == 1  # a lone N counts grid points
     return x.stem == letter and x.entry.size > 0 and not grid
 
@@ -155,34 +158,39 @@ def _looks_like(letter: str, x: Item, free: list[Item], lead: Item) -> bool:
     return degree(x.entry.shape, lead.n) == 2 + (letter == "G") and not (twin or other)
 
 
-def _doubt(letter: str, x: Item, siblings: dict[str, Item], n: int) -> str:
-    """The other reading of an array that could be the term, or ""."""
+def _rival(
+    letter: str, x: Item, siblings: dict[str, Item], n: int
+) -> tuple[str, Option | None] | None:
+    """What else an array that could be the term may be, and the way to read it so."""
     if letter == "G":
         full = fits("H", x.entry, n) and n > 1 and x.stem != "cubic"  # 2 × 4, with two states
         if full and not any(h.suits("H", n) and h.entry.shape == (2, 3) for h in siblings.values()):
-            return f", or with {naming('H', x.name)} the quadratic term"
-        return ", or something else" * (x.stem not in ("G", "cubic"))
+            return "the quadratic term", naming("H", x.name)
+        return None if x.stem in ("G", "cubic") else ("something else", None)
     if letter == "B" and x.stem == "b" and fits("c", x.entry, n):
-        return f", or with {naming('c', x.name)} the constant term"
+        return "the constant term", naming("c", x.name)
     if x.stem in ("b", "e") or (letter == "c" and x.stem[:1] not in ("c", "C")):
-        return ", or something else"
+        return "something else", None
     if x.stem == "C" and (n == 1 or x.entry.shape == (1, n)) and x.entry.read:
-        return ", or an output matrix"
+        return "an output matrix", None
     if x.stem in ("M", "mass") and any(K.suits("stiffness", n) for K in siblings.values()):
-        return f", or with K part of a second-order model, which needs {_SECOND_ORDER}"
+        return "with K part of a second-order model", _SECOND_ORDER
     bilinear = x.stem == "N" and "B" in siblings and siblings["B"].entry.size * n == x.entry.size
-    return ", or the bilinear term N" * (letter == "H" and bilinear)
+    return ("the bilinear term N", None) if letter == "H" and bilinear else None
 
 
 def _misfit(letter: str, x: Item, n: int) -> ModelError:
     (meaning, shapes), entry = TERMS[letter], x.entry
     how = f" ({entry.note})" * bool(entry.note)
-    cause = f"has shape {entry.shape}{how}, but that term has shape {shapes} with n = {n}"
-    namesake = entry.read and n not in entry.shape and letter not in "AHG"  # such as a wave speed c
-    return ModelError(
-        f"{x.name}, taken for the {meaning} {letter}, "
-        f"{cause if entry.read else f'cannot be read ({entry})'}. Correct or remove it, or name "
-        f"another array with {naming(letter, 'NAME')}."
-        + f" If the model has no such term, pass {naming(letter, None)}."
-        * bool(namesake)
-    )
+    fault = f"has shape {entry.shape}{how}, but that term has shape {shapes} with n = {n}"
+    fault = fault if entry.read else f"cannot be read ({entry})"
+    cause = f"{x.name}, taken for the {meaning} {letter}, {fault}."
+    remedy, other = "Correct or remove it, or name another array with {}. ", naming(letter, "NAME")
+    if entry.ways:
+        return ModelError(cause, "Pass {} or {}.", *entry.ways)
+    if letter in "AH" and entry.read:
+        return ModelError(cause, remedy + _STACKED, other, MONOMIALS)
+    if entry.read and n not in entry.shape and letter != "G":  # a namesake, such as a wave speed c
+        remedy += "If the model has no such term, pass {}."
+        return ModelError(cause, remedy, other, naming(letter, None))
+    return ModelError(cause, remedy, other)

@@ -2,6 +2,7 @@
 
 Every file is parsed with a decimal point and with a decimal comma. Nearly always just one of
 the two succeeds. Where both do ("1,5"), the other files of the folder decide, or the user.
+A first row such as 0, 1, 2 is kept: only a caller that knows the shape may take it for a header.
 """
 
 import csv
@@ -14,7 +15,8 @@ from itertools import combinations_with_replacement, islice, product
 import numpy as np
 
 from .._base.arrays import Array
-from .entry import Entry, option
+from .._base.errors import Option
+from .entry import Entry
 
 _NUMBERS = {
     name: re.compile(
@@ -32,6 +34,7 @@ _PLAIN = {
 _GAP = re.compile(r"\s*(#N/A|#[A-Z/0]+[!?]|(?i:n/?a|null|none|true|false)\b)")
 _TRIPLETS = "was read as a table, though its rows may be the (i, j, value) of a sparse matrix"
 _FACTOR = re.compile(r"(?<![^\W\d_])([^\W\d_]+)_?(\d{1,6})(?:(?:\^|\*\*)([23]))?[ *_]*")
+_NUMBERED = re.compile(r"([^\W\d_]+)[ _(\[{]*(\d{1,6})[)\]}]?\s*(?:[(\[].*|in .*)?")  # u2, u(2) [V]
 _WORD = re.compile(r"[^\W\d]")
 
 
@@ -39,6 +42,7 @@ _WORD = re.compile(r"[^\W\d]")
 class _Table:
     values: Array
     notes: tuple[str, ...]
+    header: tuple[str, ...]
     counts: bool  # the first row is 0, 1, 2, …, which pandas writes for columns without names
     marked: bool  # it has a point or a comma; whole numbers alone say nothing of the locale
 
@@ -59,25 +63,31 @@ def table_entries(texts: Mapping[str, tuple[str, str]], decimal: str | None) -> 
         except _Unparsed as error:
             entries[name] = Entry(problem=f"{file}, {error.args[1]}")
 
-    # A is square, so a header wrongly kept or dropped cannot go unnoticed.
-    counted = all(any(t.counts for t in tables.values()) for tables in readings.values())
     for name, tables in readings.items():
         first, *others = tables.values()
-        if others and not np.array_equal(first.values, others[0].values, equal_nan=True):
-            if len(marks) != 1:
-                entries[name] = Entry(
-                    problem="its commas may or may not be decimal marks: pass "
-                    f"{option('decimal', 'comma')} or {option('decimal', 'point')}"
-                )
-                continue
+        if not others or np.array_equal(first.values, others[0].values, equal_nan=True):
+            entries[name] = _entry(first)
+        elif len(marks) == 1:
             (mark,) = marks
-            first = replace(tables[mark], notes=(f"decimal {mark} as in the other files",))
-        values, notes = first.values, first.notes
-        if counted and first.counts:
-            values, notes = values[1:], (*notes, "column numbers skipped")
-        read, doubt = partial(np.asarray, values), _TRIPLETS * _like_triplets(values)
-        entries[name] = Entry(values.shape, read, note=", ".join(notes), doubt=doubt)
+            notes = (f"decimal {mark} as in the other files",)
+            entries[name] = _entry(replace(tables[mark], notes=notes))
+        else:
+            ways = Option("decimal", "comma"), Option("decimal", "point")
+            entries[name] = Entry(problem="its commas may or may not be decimal marks", ways=ways)
     return entries
+
+
+def _entry(table: _Table) -> Entry:
+    values, notes = table.values, (*table.notes, "column numbers skipped")
+    rest = replace(table, values=values[1:], notes=notes, counts=False)
+    return Entry(
+        values.shape,
+        partial(np.asarray, values),
+        note=", ".join(table.notes),
+        doubt=_TRIPLETS * _like_triplets(values),
+        header=table.header,
+        headless=_entry(rest) if table.counts else None,
+    )
 
 
 def _like_triplets(table: Array) -> bool:
@@ -139,7 +149,7 @@ def _readings(text: str, decimal: str | None) -> dict[str, _Table]:
 
 
 def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> _Table:
-    rows, notes = _body(lines, separator, mark)
+    header, rows, notes = _body(lines, separator, mark)
     is_number, width, values = _NUMBERS[mark].fullmatch, len(rows[0][1]), []
     for i, (number, fields) in enumerate(rows):
         for j, field in enumerate(fields):
@@ -153,14 +163,14 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> _Table:
     text = "".join(line for number, line in lines if number >= rows[0][0])
     if mark == "comma" and any("," in field for _, fields in rows for field in fields):
         notes.append("decimal comma")
-    counts = len(rows) > 1 and _counts(rows[0][1])
-    return _Table(np.array(values), tuple(notes), counts, "." in text or "," in text)
+    counts = len(rows) > 1 and not header and _counts(rows[0][1]) and rows[0][1] != ["1"]
+    return _Table(np.array(values), tuple(notes), tuple(header), counts, "." in text or "," in text)
 
 
 def _body(
     lines: list[tuple[int, str]], separator: str, mark: str
-) -> tuple[list[tuple[int, list[str]]], list[str]]:
-    """The numbered rows of cells without titles, header and row labels, and notes on those."""
+) -> tuple[list[str], list[tuple[int, list[str]]], list[str]]:
+    """The header, the numbered rows of cells without their labels, and notes on what is skipped."""
     rows = [(number, _fields(line, separator)) for number, line in lines]
     start = 0
     while start < len(rows) and _is_header(rows[start][1], rows[-1][1], mark):
@@ -180,7 +190,7 @@ def _body(
     if numbered or named or not (any(labels) or any(header[:1])):
         rows = [(number, fields[1:]) for number, fields in rows]
         notes += ["row labels skipped"] * any(labels)
-    return rows, notes
+    return header[-len(rows[0][1]) :] if len(header) >= len(rows[0][1]) else [], rows, notes
 
 
 def _fields(line: str, separator: str) -> list[str]:
@@ -215,15 +225,18 @@ def _is_word(field: str, mark: str) -> bool:
 def _shuffled(names: list[str]) -> bool:
     """Whether names such as x1, x2, x3 or x1^2, x1x2, x2^2 stand in no order that a term has."""
     names = list(filter(None, names))
+    latest: dict[str, int] = {}  # among other names, as in t, u2, u1, each stem has its own order
+    for stem, number in (x.groups() for x in map(_NUMBERED.fullmatch, names) if x):
+        if int(number) < latest.get(stem.lower(), 0):
+            return True
+        latest[stem.lower()] = int(number)
     found = [_FACTOR.findall(name) for name in names]
     if any(_FACTOR.sub("", name) for name in names) or len({x[0] for f in found for x in f}) != 1:
         return False
     products = [sorted(int(i) for _, i, p in f for _ in range(int(p or 1))) for f in found]
     numbers, degree = sorted({i for factors in products for i in factors}), len(products[0])
-    if max(numbers, default=0) > len(products) or set(map(len, products)) != {degree}:
+    if degree < 2 or max(numbers) > len(products) or set(map(len, products)) != {degree}:
         return False
-    if degree < 2:
-        return products != sorted(products)
     count = len(products) + 1
     upper = list(map(list, islice(combinations_with_replacement(numbers, degree), count)))
     kron = list(map(sorted, islice(product(numbers, repeat=degree), count)))
