@@ -189,8 +189,9 @@ radii = Radii(dimensions, analytic, optimised, exact)
 radii.table()
 
 # %% [markdown]
-# Every radius falls with $n$, and so does the ball in the exact region. The exact radius is 15% to
-# 50% above the paper radius, and within 0.1% of "upper", beyond which no radius is valid.
+# "Ball" is the radius $R$ of the largest ball in the exact region. It falls with $n$, and so does
+# every radius. The exact radius is 15% to 50% above the paper radius, and within 0.2% of "upper",
+# beyond which no radius is valid.
 #
 # ### The full-order model
 #

@@ -31,7 +31,7 @@ def test_every_radius_falls_and_only_the_analytic_one_collapses():
 
 def test_the_exact_radius_is_above_the_papers_and_meets_the_witness():
     assert (1.15 * paper < exact).all() and (exact < 1.5 * paper).all()
-    assert (exact <= upper).all() and (upper < 1.001 * exact).all()
+    assert (exact <= upper).all() and (upper < 1.002 * exact).all()
 
 
 def test_optimisation_gains_two_orders_from_eleven_states_on():

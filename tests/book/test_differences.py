@@ -1,9 +1,10 @@
-"""The scores in docs/differences.md are those that notebooks 4 to 6 compute."""
+"""The numbers in docs/differences.md and the README are those that the notebooks compute."""
 
 import re
 
 from written import FIGURES, numbers
 
+README = " ".join((FIGURES.parent / "README.md").read_text(encoding="utf-8").split())
 PAGE = (FIGURES.parent / "docs" / "differences.md").read_text(encoding="utf-8")
 CASES = ["04_burgers_lqg", "05_fitzhugh_nagumo", "06_burgers_opinf"]
 
@@ -22,3 +23,10 @@ def test_the_table_has_each_notebooks_score():
 def test_the_sentence_has_the_total():
     text = "Of the {} statements that we check, **{} reproduce, {} do so partly, and {} do not**"
     assert text.format(*score(*CASES)) in " ".join(PAGE.split())
+    assert text.replace("**", "").format(*score(*CASES)) in README
+
+
+def test_the_readme_says_how_near_the_exact_radius_is_to_the_largest():
+    found = [numbers(name).radii for name in CASES]
+    gap = max(radii["upper"][n] / exact - 1 for radii in found for n, exact in radii["exact"].items())
+    assert gap < float(re.search(r"radius is within ([\d.]+)%", README)[1]) / 100
