@@ -216,7 +216,7 @@ radii.table()
 
 # %%
 if refusals:
-    print(f"n = {min(refusals)}: {refusals[min(refusals)]}")
+    print(f"n = {min(refusals)}: {refusals[min(refusals)].cause}")
 
 # %% [markdown]
 # ## Figure 3

@@ -28,5 +28,7 @@ def test_the_sentence_has_the_total():
 
 def test_the_readme_says_how_near_the_exact_radius_is_to_the_largest():
     found = [numbers(name).radii for name in CASES]
-    gap = max(radii["upper"][n] / exact - 1 for radii in found for n, exact in radii["exact"].items())
+    gap = max(
+        radii["upper"][n] / exact - 1 for radii in found for n, exact in radii["exact"].items()
+    )
     assert gap < float(re.search(r"radius is within ([\d.]+)%", README)[1]) / 100

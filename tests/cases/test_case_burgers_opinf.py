@@ -86,12 +86,14 @@ def test_error_of_a_system_with_every_term():
     case, rng = small("literal"), np.random.default_rng(0)
     A, E, N = 0.2 * rng.standard_normal((3, 2, 2)) + np.multiply.outer([-3, 1, 0], np.eye(2))
     H, (b, c) = 0.2 * rng.standard_normal((2, 4)), rng.standard_normal((2, 2))
+    G = 0.2 * rng.standard_normal((2, 8))
     states, dt = [np.zeros(2)], case.dt
     for _ in range(500):
         x = states[-1]
-        states.append(la.solve(E - dt * A, E @ x + dt * (H @ np.kron(x, x) + N @ x + b + c)))
+        explicit = H @ np.kron(x, x) + G @ np.kron(x, np.kron(x, x)) + N @ x + b + c
+        states.append(la.solve(E - dt * A, E @ x + dt * explicit))
     expected = relative_error(case.basis(2) @ np.array(states).T, case.solution.x)
-    assert case.error(QBSystem(A, H, E, b, N, c)) == pytest.approx(expected, rel=1e-10)
+    assert case.error(QBSystem(A, H, E, b, N, c, G)) == pytest.approx(expected, rel=1e-10)
 
 
 @pytest.mark.filterwarnings("error")

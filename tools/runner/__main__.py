@@ -1,4 +1,4 @@
-"""Run one notebook, from the repository's root: python -m notebooks.runner COMMAND NAME."""
+"""Run one notebook, from the repository's root: python -m tools.runner COMMAND NAME."""
 
 import argparse
 import io
@@ -82,7 +82,7 @@ def _redirect(known: dict[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def main() -> int:
-    parser = argparse.ArgumentParser(prog="python -m notebooks.runner", description=__doc__)
+    parser = argparse.ArgumentParser(prog="python -m tools.runner", description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("refresh", help=refresh.__doc__).add_argument("name")
     command = commands.add_parser("run", help=run.__doc__)

@@ -59,7 +59,7 @@ def normalize(notebook: NotebookNode) -> None:
         cell.id = f"cell-{index}"
         tags = cell.metadata.tags
         cell.metadata = from_dict({"tags": tags} if tags else {})
-        if "solution" in tags:  # JupyterLab shows its first line only, until it is clicked
+        if {"solution", "hide-cell"} & set(tags):  # JupyterLab folds it until it is clicked
             cell.metadata.jupyter = from_dict({"source_hidden": True, "outputs_hidden": True})
         if cell.get("execution_count"):
             executed += 1

@@ -20,15 +20,21 @@ _KINDS: dict[str, tuple[type, ...]] = {
 
 
 def defaults(notebook: NotebookNode) -> dict[str, Any]:
-    """The names that the parameters cell assigns. A value that needs other cells is None."""
-    cells = [cell for cell in notebook.cells if "parameters" in cell.metadata.get("tags", [])]
-    if len(cells) != 1:
+    """The names that the parameters cell assigns, and any "more-parameters" cell before it.
+
+    A value that needs other cells is None.
+    """
+    tags = [cell.metadata.get("tags", []) for cell in notebook.cells]
+    places = [index for index, own in enumerate(tags) if "parameters" in own]
+    if len(places) != 1:
         raise RunError(
-            f"The notebook has {len(cells)} parameters cells. Give it one, which starts with "
+            f"The notebook has {len(places)} parameters cells. Give it one, which starts with "
             '# %% tags=["parameters"]'
         )
+    # Overrides go in after the parameters cell, so a later cell would undo them.
+    more = [index for index in range(places[0]) if "more-parameters" in tags[index]]
     try:
-        statements = ast.parse(cells[0].source).body
+        statements = ast.parse("\n".join(notebook.cells[i].source for i in more + places)).body
     except SyntaxError as error:
         raise RunError(f"The parameters cell is not valid Python: {error}.") from None
     found = {}

@@ -25,7 +25,7 @@ def count(name: str, value: int, least: int, most: int | None = None) -> int:
     whole = isinstance(value, Integral) and not isinstance(value, bool)
     if not whole or value < least or (most is not None and value > most):
         span = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise ModelError(f"{name} is {value!r}. Pass a whole number {span}.")
+        raise ModelError(f"{name} is {value!r}.", f"Pass a whole number {span}.")
     return int(value)
 
 
@@ -47,10 +47,5 @@ def signs(vectors: Array) -> Array:
 
 def pod(snapshots: Array) -> tuple[Array, Array]:
     """V and σ of the uncentred snapshots = V diag(σ) Wᵀ, without forming W."""
-    V, sigma, _ = np.linalg.svd(triangular_factor(snapshots.T).T, full_matrices=False)
+    V, sigma, _ = np.linalg.svd(np.linalg.qr(snapshots.T, mode="r").T, full_matrices=False)
     return V * signs(V), sigma
-
-
-def triangular_factor(matrix: Array) -> Array:
-    """R of matrix = QR, without forming Q."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))

@@ -12,7 +12,7 @@ import scipy.linalg as la
 from .._base.arrays import EPS, Array, number, symmetric_part
 from .._base.errors import ModelError
 from .._model.simulation import Trajectory, simulate
-from .._model.system import QBSystem
+from .._model.system import QBSystem, changed
 from ._parts import ReadOnly, Term, count, signs, sparse_quadratic
 
 __all__ = ["ROM", "Case", "build"]
@@ -65,7 +65,7 @@ class Case(ReadOnly):
         resolved = self.singular_values > np.sqrt(EPS) * self.singular_values[0]
         sigma = self.singular_values[: count("n", n, 1, int(resolved.sum()))]
         T, W = (factor[:, :n] / np.sqrt(sigma) for factor in (self._right, self._left))
-        system = _with_identity_mass(self.system.projected(T, W))
+        system = changed(self.system.projected(T, W), E=None).symmetrized()  # WᵀT = I
         K = -system.B.T * sigma / 2
         return ROM(system, T, W.T, np.diag(sigma), T, K, system.closed_loop(K))
 
@@ -79,7 +79,7 @@ def build(*, nodes: int = 101, viscosity: float = 1e-3, inputs: int = 3) -> Case
     elements = _finite_elements(nodes, number("viscosity", viscosity, positive=True), inputs)
     masses, modes = la.eigh(elements.E)
     S = symmetric_part(modes / np.sqrt(masses) @ modes.T)
-    system = _with_identity_mass(elements.projected(S))
+    system = changed(elements.projected(S), E=None).symmetrized()  # SMS = I
 
     A, B, I = system.A, system.B, np.eye(nodes)
     try:
@@ -87,8 +87,8 @@ def build(*, nodes: int = 101, viscosity: float = 1e-3, inputs: int = 3) -> Case
         X = la.solve_continuous_are(A, B, I, np.eye(inputs))
     except (la.LinAlgError, ValueError) as error:
         raise ModelError(
-            f"The Riccati equations cannot be solved for viscosity {viscosity:g} ({error}). "
-            "Choose a viscosity closer to 1e-3."
+            f"The Riccati equations cannot be solved for viscosity {viscosity:g} ({error}).",
+            "Choose a viscosity closer to 1e-3.",
         ) from None
     R, L = _factor(Y), _factor(X)
     U, sigma, Wt = la.svd(L.T @ R)
@@ -132,11 +132,6 @@ def _hat_integral(s: Array) -> Array:
     """The integral of max(0, 1 − |r|) over r from 0 to s."""
     s = np.clip(s, -1, 1)
     return s - s * np.abs(s) / 2
-
-
-def _with_identity_mass(system: QBSystem) -> QBSystem:
-    """For an E that is I up to rounding."""
-    return QBSystem(system.A, system.H, B=system.B).symmetrized()
 
 
 def _factor(X: Array) -> Array:

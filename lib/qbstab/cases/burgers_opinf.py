@@ -21,7 +21,7 @@ from .._base.errors import ModelError
 from .._model.simulation import Trajectory
 from .._model.system import QBSystem, require_system
 from .._model.terms import expand_compressed
-from ._parts import ReadOnly, Term, count, pod, sparse_quadratic, triangular_factor
+from ._parts import ReadOnly, Term, count, pod, sparse_quadratic
 
 __all__ = ["ROM", "Case", "TrainingData", "build"]
 
@@ -83,7 +83,8 @@ class Case(ReadOnly):
         if x.shape[1] < n + len(i) + 1:
             raise ModelError(
                 f"{x.shape[1]} samples cannot determine {n + len(i) + 1} coefficients for each "
-                "state. Pass a smaller n, or build the case with more steps or trajectories."
+                "state.",
+                "Pass a smaller n, or build the case with more steps or trajectories.",
             )
         truncate = self.reading == "script"
         operators, rank = _least_squares(np.vstack([x, x[i] * x[j], u]).T, rates.T, truncate)
@@ -96,13 +97,13 @@ class Case(ReadOnly):
 
         X (N, K + 1) is the solution for u = 1. X_n (n, K + 1) is that of any `system` with one
         input whose n states weigh the first n modes, from rest and by semi-implicit Euler:
-        (E − dt A) x_k = E x + dt (H (x⊗x) + N x + B + c), where x = x_{k−1}.
+        (E − dt A) (x_k − x) = dt E x', with x' taken at x = x_{k−1}.
         """
         require_system(system)
         if system.m != 1 or system.n > self._modes.shape[1]:
             raise ModelError(
-                f"The system has {system.n} states and {system.m} inputs. Pass one with a single "
-                f"input and at most {self._modes.shape[1]} states."
+                f"The system has {system.n} states and {system.m} inputs.",
+                f"Pass one with a single input and at most {self._modes.shape[1]} states.",
             )
         X = self.solution.x
         with np.errstate(all="ignore"):
@@ -170,7 +171,9 @@ def _solve_full(system: QBSystem, dt: float, inputs: Array) -> Array:
             x[:, ends] = np.outer(u, boundary)
             states[k + 1] = x @ advance
     if not np.isfinite(states[-1]).all():
-        raise ModelError("The full-order simulation blows up. Raise `steps` or `viscosity`.")
+        raise ModelError(
+            "The full-order simulation blows up.", "Raise {} or {}.", "steps", "viscosity"
+        )
     return states.transpose(1, 2, 0)
 
 
@@ -182,7 +185,7 @@ def _least_squares(D: Array, Y: Array, truncate: bool) -> tuple[Array, int]:
     """
     rows, p = D.shape
     # Pivoting in the small triangular factor chooses the same columns, and is much faster.
-    triangle = triangular_factor(np.hstack([D, Y]))[:p]
+    triangle = np.linalg.qr(np.hstack([D, Y]), mode="r")[:p]
     Q, R, order = la.qr(triangle[:, :p], pivoting=True)
     pivots = np.abs(np.diag(R))
     rank = int((pivots > ((rows + p) * EPS * pivots[0] if truncate else 0)).sum())
@@ -193,15 +196,19 @@ def _least_squares(D: Array, Y: Array, truncate: bool) -> tuple[Array, int]:
 
 def _step_response(system: QBSystem, dt: float, steps: int) -> Array:
     """States (n, steps + 1) for u = 1; not finite after a blow-up."""
-    n = system.n
-    explicit = system.E + dt * system.N[0], dt * system._quadratic.tensor().reshape(system.n, -1)
-    constant = dt * (system.B[:, 0] + system.c)
+    n, states = system.n, np.zeros((steps + 1, system.n))
     try:
-        F, G, b = (np.linalg.solve(system.E - dt * system.A, y) for y in (*explicit, constant))
+        implicit = dt * np.linalg.inv(system.E - dt * system.A)
     except np.linalg.LinAlgError:
-        return np.full((n, steps + 1), np.inf)
-    G, states = G.reshape(n * n, n), np.zeros((steps + 1, n))
+        return np.inf + states.T
+    # A step adds a polynomial in x. Horner's rule on its blocks is several times faster than `rhs`.
+    terms = [term for term in system.shifted(states[0], [1]).terms if not term.inputs]
+    blocks = [np.zeros(n ** (d + 1)) for d in range(1 + max(term.degree for term in terms))]
+    for term in terms:
+        blocks[term.degree] += (implicit @ term.matrix).ravel()
     for k in range(steps):
-        x = states[k]
-        states[k + 1] = (F + (G @ x).reshape(n, n)) @ x + b
+        x, change = states[k], blocks[-1]
+        for block in blocks[-2::-1]:
+            change = change.reshape(-1, n) @ x + block
+        states[k + 1] = x + change
     return states.T

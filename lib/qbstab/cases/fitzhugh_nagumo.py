@@ -18,7 +18,7 @@ from .._base.arrays import Array, number
 from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
 from .._model.simulation import Trajectory
-from .._model.system import QBSystem
+from .._model.system import QBSystem, changed
 from ._parts import ReadOnly, Term, count, pod, sparse_quadratic
 
 __all__ = ["ROM", "Case", "build"]
@@ -55,19 +55,21 @@ class Case(ReadOnly):
     def rom(self, n: int) -> ROM:
         """The projection on V = diag(V_v, V_w, V_z) (3N, n), from snapshots every 0.1."""
         if count("n", n, 3, self.singular_values.size) % 3:
-            raise ModelError(f"n is {n}, but v, w and z get n/3 modes each. Pass a multiple of 3.")
+            raise ModelError(
+                f"n is {n}, but v, w and z get n/3 modes each.", "Pass a multiple of 3."
+            )
         V = la.block_diag(*self._modes[:, :, : n // 3])
         return ROM(self.system.projected(V).symmetrized(), V)
 
     def cubic_rom(self, n: int) -> ROM:
         """The model without z, projected on the same modes: V = diag(V_v, V_w) (2N, n)."""
         if count("n", n, 2, min(self.singular_values[:2].size, CUBIC_STATES)) % 2:
-            raise ModelError(f"n is {n}, but v and w get n/2 modes each. Pass an even number.")
+            raise ModelError(f"n is {n}, but v and w get n/2 modes each.", "Pass an even number.")
         V, nodes = la.block_diag(*self._modes[:2, :, : n // 2]), len(self.grid)
         # With z = 0, the lifted equations for v and w lack only the term −v³.
         rest, v = self.system.projected(np.vstack([V, np.zeros((nodes, n))])), V[:nodes]
         squares = (v[:, :, None] * v[:, None, :]).reshape(nodes, -1)
-        return ROM(rest._with(G=-(squares.T @ squares).reshape(n, -1)).symmetrized(), V)
+        return ROM(changed(rest, G=-(squares.T @ squares).reshape(n, -1)).symmetrized(), V)
 
 
 def build(*, nodes: int = 200, quadratic_coefficient: float = 1.1) -> Case:
@@ -138,6 +140,7 @@ def _solve_cubic(dense_D: Array, b: Array, a: float) -> list[Array]:
     run = solve_ivp(rhs, span, rest, "BDF", _TIMES, rtol=1e-8, atol=1e-10, jac=jacobian)
     if not run.success:
         raise ModelError(
-            f"The simulation fails ({run.message}). Choose a quadratic_coefficient closer to 1.1."
+            f"The simulation fails ({run.message}).",
+            "Choose a quadratic_coefficient closer to 1.1.",
         )
     return np.split(run.y, 2)

@@ -1,5 +1,7 @@
 """Lyapunov pairs (P, Q) with AᵀPE + EᵀPA + Q = 0, or for a map AᵀPA − EᵀPE + Q = 0."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +9,7 @@ import scipy.linalg as la
 
 from .._base.arrays import Array, MatrixLike, definite, is_definite, real_array, symmetric_part
 from .._base.errors import ModelError, NotCertifiable
+from .._model.field import solve
 from .._model.system import QBSystem, require_system
 from ._stability import balance, require_hurwitz
 
@@ -90,13 +93,13 @@ def decay_matrix(system: QBSystem, P: Array) -> Array:
 
 def _solved(system: QBSystem, Q: Array) -> Array:
     """The P of Q. With F = E⁻¹A and M = EᵀPE, the equation is FᵀM + MF + Q = 0."""
-    F, units = balance(system.jacobian(np.zeros(system.n)))  # so that the units do not count
+    F, units = balance(solve(system, system.A))  # so that the units do not count
     size, units = np.abs(F).max(), np.outer(units, units)
     if system.dt:
         M = la.solve_discrete_lyapunov(F.T, Q * units, "bilinear")
     else:
         M = la.solve_continuous_lyapunov(F.T / size, -Q * units / size)
-    E_inverse = system._solve(np.eye(system.n))
+    E_inverse = solve(system, np.eye(system.n))
     return symmetric_part(E_inverse.T @ (M / units) @ E_inverse)
 
 

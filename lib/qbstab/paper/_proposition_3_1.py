@@ -3,6 +3,8 @@
 v' = −xᵀQx + 2 xᵀEᵀP H (x⊗x) ≤ (−λmin(Q) + 2 √v √‖P‖₂ ‖H‖₂) |x|², which is negative for √v < ρ.
 """
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp

@@ -5,7 +5,10 @@ import scipy.linalg as la
 
 from .._base.arrays import EPS, Array
 from .._base.errors import NotCertifiable
-from .._model.system import QBSystem
+from .._model.field import solve
+from .._model.system import ON_LEVEL_SET, QBSystem, about_conserved
+
+_ROUNDING = 50 * EPS  # of an eigenvalue, relative to the matrix: a few roundings for each state
 
 
 def balance(A: Array) -> tuple[Array, Array]:
@@ -16,34 +19,38 @@ def balance(A: Array) -> tuple[Array, Array]:
 
 def instability(system: QBSystem) -> str | None:
     """What keeps E⁻¹A from being stable by more than rounding, in words. None if nothing does."""
-    balanced, _ = balance(system.jacobian(np.zeros(system.n)))
-    eigenvalues = np.linalg.eigvals(balanced)
-    growth = np.abs(eigenvalues) - 1 if system.dt else eigenvalues.real
-    worst, rounding = eigenvalues[growth.argmax()], 50 * EPS * la.norm(balanced, 2)
-    if growth.max() < -rounding:
+    worst, growth, rounding = _worst_mode(system)
+    if growth < -rounding:
         return None
     shown = f"{worst.real + 0:.4g}" + (f" ± {abs(worst.imag):.4g}i" if worst.imag else "")
     shown += f", of modulus {abs(worst):.6g}" if system.dt else ""
-    verdict = "unstable" if growth.max() > rounding else "marginal, within rounding"
+    verdict = "unstable" if growth > rounding else "marginal, within rounding"
     return f"{verdict}: the Jacobian has the eigenvalue {shown}"
 
 
 def require_hurwitz(system: QBSystem) -> None:
-    if reason := instability(system):
-        advice = system._about_conserved() or (
-            " Call `trap` for a region that keeps trajectories bounded, or pass a guess of another "
-            "equilibrium as `near`." + _other_causes(system, reason)
-        )
-        raise NotCertifiable(
-            f"The equilibrium is {reason}, so no quadratic Lyapunov function falls around it."
-            + advice
-        )
+    """Refuse a system whose linear part does not decay."""
+    if not (reason := instability(system)):
+        return
+    cause = f"The equilibrium is {reason}, so no quadratic Lyapunov function falls around it."
+    if conserves := about_conserved(system):
+        raise NotCertifiable(f"{cause} {conserves}", ON_LEVEL_SET, "assess")
+    remedy = (
+        "Call {} for a region that keeps trajectories bounded, or pass a guess of another "
+        "equilibrium as {}."
+    )
+    _, growth, rounding = _worst_mode(system)
+    if growth <= rounding:
+        remedy += " If a symmetry is the cause, project its mode out."
+    raise NotCertifiable(cause, remedy, "trap", "near")
 
 
-def _other_causes(system: QBSystem, reason: str) -> str:
-    if reason.startswith("marginal"):
-        return " If a symmetry is the cause, project its mode out."
-    return map_hint(system)
+def _worst_mode(system: QBSystem) -> tuple[complex, float, float]:
+    """The eigenvalue that grows fastest, its growth, and the growth that rounding could feign."""
+    balanced, _ = balance(solve(system, system.A))
+    eigenvalues = np.linalg.eigvals(balanced)
+    growth = np.abs(eigenvalues) - 1 if system.dt else eigenvalues.real
+    return eigenvalues[growth.argmax()], growth.max(), _ROUNDING * la.norm(balanced, 2)
 
 
 def map_hint(system: QBSystem) -> str:

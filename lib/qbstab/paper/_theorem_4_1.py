@@ -8,6 +8,8 @@ length is √v, and z = Q_f x,
 So 1 / ‖J‖₂ is a valid radius for each choice of the M_i, and the program takes the best.
 """
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
