@@ -8,10 +8,10 @@
 # a witness that caps them all, and a proof.
 
 # %% tags=["parameters"]
-lqg_dimensions = [3, 5, 9, 13, 17, 21]  # test case 1
+lqg_dimensions = [3, 5, 9, 13, 21]  # test case 1
 fhn_dimensions = [3, 6, 12, 15, 21]  # test case 2: multiples of 3
-opinf_dimensions = [4, 5, 6, 8, 11]  # test case 3: at most 11, beyond which A is not Hurwitz
-tol = 1e-3  # each solver stops within this relative distance of its own optimum
+opinf_dimensions = [4, 5, 6, 8, 11]  # test case 3: at most 11
+tol = 1e-3  # how near to its own optimum each solver stops
 output_dir = "../figures"
 
 # %% tags=["hide-input"]
@@ -74,34 +74,50 @@ scalar
 # **spectral.** The inequality never used that symmetry. Dropping it leaves more $J$ to choose from,
 # so the minimum can only fall. The solver is the same.
 #
-# **sos** (sum of squares). Look for a vector $a(y)$ of linear forms and a vector $b(y)$ of
-# quadratic forms with
+# **sos** (sum of squares). A square cannot be negative. So one way to prove an inequality is to
+# write the difference of its two sides as a square. With $r = \|y\|$, we try to write
 #
 # $$
-# 2\,a^\top b = C(y), \qquad \|y\|^2\|a\|^2 + \|b\|^2 = \alpha\,\|y\|^2q(y).
+# r\,\big(\alpha\,r\,q(y) - C(y)\big) = \|r\,a - b\|^2
+#   = r^2\|a\|^2 + \|b\|^2 - 2\,r\,a^\top b.
 # $$
 #
-# Then $\alpha\|y\|^2q - \|y\|\,C = \big\|\,\|y\|\,a - b\,\big\|^2$, which cannot be negative. Every
-# $J$ gives such a pair: take $a$ proportional to $z$ and $b$ to $J^\top(y\otimes z)$, and pad $b$
-# with the squares that are left over. So this bound is the tightest.
+# The left side has degree four. So $a$ must be a vector of linear forms in $y$, and $b$ a vector of
+# quadratic forms. Now $r^2$ is a polynomial in $y$, but $r$ is not. The terms with an odd power of
+# $r$ must therefore match by themselves, and so must the others:
 #
-# Both conditions are linear in the Gram matrix of the coefficients of $a$ and $b$. That makes the
-# search a semidefinite program with $n(n+3)/2$ rows. It is the standard way to a region of
-# attraction (see
-# [Tedrake 2024](../docs/references.md#tedrake-2024)), cut down to a quadratic model. We take one
-# short cut. The witness nearly always knows the best $\alpha$ already, so we fix $\alpha$ just
-# above it and ask only for *some* Gram matrix. That takes far fewer steps than to optimise. If
-# there is none, the solver's iterates point to a better witness.
+# $$
+# 2\,a^\top b = C(y), \qquad r^2\|a\|^2 + \|b\|^2 = \alpha\,r^2q(y).
+# $$
+#
+# Every $J$ gives such a pair: take $a$ proportional to $z$ and $b$ to $J^\top(y\otimes z)$, and pad
+# $b$ with the squares that are left over. So this bound is the tightest of the three.
 #
 # ## Two states, where the bounds differ
 #
 # In the second counterexample of notebook 3, $\dot x_1 = -x_1 + x_1^2 - x_2^2$ and
-# $\dot x_2 = -x_2 - 2x_1x_2$. For $P = I$ the largest valid radius is 1.
+# $\dot x_2 = -x_2 - 2x_1x_2$. For $P = I$ we have $y = x$, $q = 2r^2$ and $C = 2y_1^3 - 6y_1y_2^2$.
+# Here the squares can be found by hand: $a = (y_1, -y_2)$ and $b = (y_1^2 - y_2^2,\ 2y_1y_2)$ meet
+# both conditions, with $\alpha = 1$. We check that at a state picked at will.
+
+# %%
+y1, y2 = 0.3, -1.7
+r, C = np.hypot(y1, y2), 2 * y1**3 - 6 * y1 * y2**2
+a, b = np.array([y1, -y2]), np.array([y1**2 - y2**2, 2 * y1 * y2])
+
+sides = r * (r * 2 * r**2 - C), np.sum((r * a - b) ** 2)
+print("The two sides are {:.10f} and {:.10f}.".format(*sides))
+
+# %% [markdown]
+# So the radius 1 is valid. Does a solver find it?
 
 # %%
 example = qb.QBSystem(-np.eye(2), [[1, 0, 0, -1], [0, -1, -1, 0]])
 methods = "paper", "spectral", "sos"
-found = {method: qb.certify(example, P=np.eye(2), method=method, tol=tol) for method in methods}
+found = {
+    method: qb.certify(example, P=np.eye(2), method=method, tol=tol)
+    for method in methods
+}
 
 chain = {"analytic": qb.analytic_radius(example, P=np.eye(2))}
 chain |= {method: region.rho for method, region in found.items()}
@@ -113,17 +129,50 @@ grid = np.array(np.meshgrid(*2 * [np.linspace(-1.7, 1.7, 300)]))
 v_dot = found["sos"].v_dot(grid.reshape(2, -1)).reshape(grid[0].shape)
 
 _, ax = plt.subplots(figsize=(6.4, 4))
-ax.contourf(*grid, v_dot, [0, v_dot.max()], colors=PALETTE["failure"], alpha=0.2)
+ax.contourf(
+    *grid, v_dot, [0, v_dot.max()], colors=PALETTE["failure"], alpha=0.2
+)
 ax.fill([], [], color=PALETTE["failure"], alpha=0.2, label=r"$\dot v \geq 0$")
 ax.plot(*chain["sos"] * CIRCLE, color=PALETTE["region"], label="sos")
-ax.plot(*chain["paper"] * CIRCLE, "--", color=PALETTE["paper"], label="paper, analytic, spectral")
-ax.plot(*found["sos"].witness, "*", color=PALETTE["region"], ms=14, mec="w", label="witness")
+ax.plot(
+    *chain["paper"] * CIRCLE,
+    "--",
+    color=PALETTE["paper"],
+    label="paper, analytic, spectral",
+)
+ax.plot(
+    *found["sos"].witness,
+    "*",
+    color=PALETTE["region"],
+    ms=14,
+    mec="w",
+    label="witness",
+)
 ax.set(xlabel="$x_1$", ylabel="$x_2$", aspect="equal")
 side_legend(ax)
 
 # %% [markdown]
 # The three cheaper bounds all stop at $1/\sqrt2$. The sos circle touches the set where
 # $\dot v \ge 0$, so no larger circle is valid. We call such a radius *exact*.
+#
+# ### How the squares are found
+#
+# The two conditions are quadratic in the unknown coefficients of $a$ and $b$, which looks hard. But
+# collect those coefficients in a matrix $F$, so that $r\,a - b = F\,w$, where $w$ lists the
+# $n(n+3)/2$ monomials $ry_i$ and $y_iy_j$. Then
+#
+# $$
+# \|r\,a - b\|^2 = w^\top F^\top F\,w.
+# $$
+#
+# The conditions are *linear* in the Gram matrix $F^\top F$, and every positive semidefinite matrix
+# is the Gram matrix of some $F$. So we seek a semidefinite matrix that meets linear equations: a
+# semidefinite program. This is the standard way to a region of attraction (see
+# [Tedrake 2024](../docs/references.md#tedrake-2024)), cut down to a quadratic model.
+#
+# We take one short cut. The witness nearly always knows the best $\alpha$ already, so we fix
+# $\alpha$ just above it and ask only for *some* Gram matrix. That takes far fewer steps than to
+# optimise. If there is none, the solver's iterates point to a better witness.
 #
 # ## The three test cases
 #
@@ -132,7 +181,11 @@ side_legend(ax)
 # [test case 3](06_burgers_opinf.ipynb).
 
 # %%
-lqg, fhn, opinf = burgers_lqg.build(), fitzhugh_nagumo.build(), burgers_opinf.build()
+lqg, fhn, opinf = (
+    burgers_lqg.build(),
+    fitzhugh_nagumo.build(),
+    burgers_opinf.build(),
+)
 models = {}
 for n in lqg_dimensions:
     models["Burgers, LQG", n] = lqg.rom(n).closed_loop, {"P": lqg.rom(n).Sigma}
@@ -156,14 +209,27 @@ table(rows)
 # to share an axis with the others, so we draw those three as shares of the witness's cap.
 
 # %% tags=["hide-input"]
-cases = {case: [row for row in rows if row["case"] == case] for case, _ in models}
-styles = {"sos": ("^-", "region"), "spectral": ("s:", "region"), "paper": ("o--", "paper")}
+cases = {
+    case: [row for row in rows if row["case"] == case] for case, _ in models
+}
+styles = {
+    "sos": ("^-", "region"),
+    "spectral": ("s:", "region"),
+    "paper": ("o--", "paper"),
+}
 _, axes = plt.subplots(1, 3, figsize=(9.5, 3.2), sharey=True)
 for ax, (case, mine) in zip(axes, cases.items(), strict=False):
     sizes = [row["n"] for row in mine]
     for method, (style, concept) in styles.items():
         shares = [row[method] / row["upper"] for row in mine]
-        ax.plot(sizes, shares, style, color=PALETTE[concept], mfc="none", label=method)
+        ax.plot(
+            sizes,
+            shares,
+            style,
+            color=PALETTE[concept],
+            mfc="none",
+            label=method,
+        )
     ax.set(title=case, xlabel="state dimension $n$", xticks=sizes)
 axes[0].set(ylabel=r"$\rho\,/\,\rho_\mathrm{upper}$", ylim=(0.6, 1.02))
 _ = axes[1].legend(loc="lower center")
@@ -182,10 +248,14 @@ _ = axes[1].legend(loc="lower center")
 # [size limit](../docs/interface.md#size-limits) for that.
 
 # %%
-auto = {key: qb.certify(system, **pair, tol=tol) for key, (system, pair) in models.items()}
+auto = {
+    key: qb.certify(system, **pair, tol=tol)
+    for key, (system, pair) in models.items()
+}
 gaps = [region.rho_upper / region.rho - 1 for region in auto.values()]
 needs_sos = [key for key, region in auto.items() if region.method == "sos"]
-print(f"{len(needs_sos)} of {len(auto)} models need sos. The largest gap is {max(gaps):.2%}.")
+print(f"{len(needs_sos)} of {len(auto)} models need sos.")
+print(f"The largest gap is {max(gaps):.2%}.")
 
 # %% [markdown]
 # So each radius is within 0.2% of the best possible for its $P$. One more check comes from outside
@@ -193,10 +263,20 @@ print(f"{len(needs_sos)} of {len(auto)} models need sos. The largest gap is {max
 # $Q = I$. The [benchmark](../docs/benchmarks.md) shows how to get them.
 
 # %%
-drake = {2: 0.855481, 3: 0.350799, 4: 0.825277, 5: 1.085609, 6: 0.967297, 8: 1.017465}
+drake = {
+    2: 0.855481,
+    3: 0.350799,
+    4: 0.825277,
+    5: 1.085609,
+    6: 0.967297,
+    8: 1.017465,
+}
 drake |= {10: 1.640653, 12: 1.126680}
 
-ours = {n: qb.certify(small.random_system(n), Q=np.eye(n), tol=tol).rho for n in drake}
+ours = {
+    n: qb.certify(small.random_system(n), Q=np.eye(n), tol=tol).rho
+    for n in drake
+}
 table([{"n": n, "Drake": drake[n], "exact": ours[n]} for n in drake], digits=5)
 
 # %% [markdown]
@@ -215,7 +295,10 @@ H[1:, 0] = I[1:]  # H[i, j, k] multiplies x_j x_k in equation i
 star = qb.QBSystem(-I, H)
 
 sparse = {"analytic": qb.analytic_radius(star, P=I)}
-sparse |= {method: qb.certify(star, P=I, method=method).rho for method in ("paper", "spectral")}
+sparse |= {
+    method: qb.certify(star, P=I, method=method).rho
+    for method in ("paper", "spectral")
+}
 table([sparse])
 
 # %% [markdown]
@@ -242,8 +325,14 @@ table([sparse])
 # %%
 a, b = np.array([0.1, 0.2, -0.3]), np.full(3, 7.0)
 midpoint, radius = a @ b, 3 * 2**-53 / (1 - 3 * 2**-53) * (abs(a) @ abs(b))
-true = float(sum(Fraction(left) * Fraction(right) for left, right in zip(a, b, strict=True)))
-print(f"The enclosure is {midpoint:.1e} ± {radius:.1e}. The true value is {true:.1e}.")
+true = float(
+    sum(
+        Fraction(left) * Fraction(right)
+        for left, right in zip(a, b, strict=True)
+    )
+)
+print(f"The enclosure is {midpoint:.1e} ± {radius:.1e}.")
+print(f"The true value is {true:.1e}.")
 
 # %% [markdown]
 # The enclosure holds the true value. It also holds zero, so the checker would call this sum neither
@@ -276,9 +365,12 @@ rom = lqg.rom(5)
 region = qb.certify(rom.closed_loop, P=rom.Sigma, norm=rom.C.T @ rom.C)
 region
 
+# %% [markdown]
+# With `prove=False` you get the solver's word alone, and the result says so.
+
 # %%
 unproved = qb.certify(rom.closed_loop, P=rom.Sigma, prove=False)
-print(str(unproved).splitlines()[-1])
+unproved.proved
 
 # %% [markdown]
 # ## The checker can fail
@@ -299,22 +391,31 @@ def nudged(array, factor):
 # %%
 system, hints = region.system, region.certificate
 changes = {
-    "radius and ball halved": {"rho": region.rho / 2, "ball_radius": region.ball_radius / 2},
+    "radius and ball halved": {
+        "rho": region.rho / 2,
+        "ball_radius": region.ball_radius / 2,
+    },
     "radius 0.01% above the witness": {"rho": 1.0001 * region.rho_upper},
     "ball 0.01% larger": {"ball_radius": 1.0001 * region.ball_radius},
     "an entry of H 1% larger": {
         "system": qb.QBSystem(system.A, nudged(system.H, 1.01), B=system.B)
     },
     "an entry of P 1% smaller": {"P": nudged(region.P, 0.99)},
-    "certificate 1% off": {"certificate": replace(hints, factor=nudged(hints.factor, 1.01))},
-    "a NaN in it": {"certificate": replace(hints, factor=nudged(hints.factor, np.nan))},
+    "certificate 1% off": {
+        "certificate": replace(hints, factor=nudged(hints.factor, 1.01))
+    },
+    "a NaN in it": {
+        "certificate": replace(hints, factor=nudged(hints.factor, np.nan))
+    },
     "witness moved 1% inwards": {"witness": 0.99 * region.witness},
 }
 
 # %%
 copies = {name: replace(region, **change) for name, change in changes.items()}
 verdicts = {name: copy.verify() for name, copy in copies.items()}
-table([{"change": name, "proof holds": holds} for name, holds in verdicts.items()])
+table(
+    [{"change": name, "proof holds": holds} for name, holds in verdicts.items()]
+)
 
 # %% [markdown]
 # Only the weaker claim passes. A rejection means that this certificate does not prove this claim;
@@ -334,7 +435,12 @@ with tempfile.TemporaryDirectory() as folder:
         np.savez(edited, **{**arrays, "rho": 1.01 * region.rho})
     loaded = {path.stem: qb.load_region(path) for path in (honest, edited)}
 
-table([{"file": name, "ρ": claim.rho, "proved": claim.proved} for name, claim in loaded.items()])
+table(
+    [
+        {"file": name, "ρ": claim.rho, "proved": claim.proved}
+        for name, claim in loaded.items()
+    ]
+)
 
 # %% [markdown]
 # The edited file still says that it is proved, and is not believed. `qbstab verify` makes the same
@@ -353,6 +459,36 @@ table([{"file": name, "ρ": claim.rho, "proved": claim.proved} for name, claim i
 # - Solvers only guess. A small checker proves each radius against the model's own numbers, with a
 #   bound on every rounding error. The proof can be saved and checked again.
 #
+# ## Exercises
+#
+# **1.** Find the exact radius and the ball of $\dot x = -x + 4x^2$ for $P = 9$, first on paper.
+
+# %% tags=["solution"]
+# v falls up to the equilibrium x = 1/4. There √v = 3/4.
+steep = qb.certify(qb.QBSystem(A=-1, H=4), P=9)
+table([{"ρ": steep.rho, "ball": steep.ball_radius}])
+
+# %% [markdown]
+# **2.** With two states the sphere is a circle. Find the radius of `small.amato2()` for $Q = I$ by
+# trying many rays, and compare with `certify`.
+
+# %% tags=["solution"]
+# Along the ray s·x, the rate of v is −s²|x|² + s³C. It is zero at s = 1/C.
+exact = qb.certify(small.amato2(), Q=np.eye(2))
+C = exact.v_dot(CIRCLE) + 1
+by_rays = 1 / np.max(C / np.sqrt(exact.v(CIRCLE)))
+table([{"certify": exact.rho, "by rays": by_rays}], digits=6)
+
+# %% [markdown]
+# **3.** Starve the solver with `max_steps=1`, on the Burgers model with five states. Is the result
+# wrong, unproved, or only small?
+
+# %% tags=["solution"]
+# Only small: the checker charges whatever the solver left undone to α.
+hasty = qb.certify(rom.closed_loop, P=rom.Sigma, max_steps=1)
+table([{"share of the radius": hasty.rho / region.rho, "proved": hasty.proved}])
+
+# %% [markdown]
 # Next: [notebook 8](08_choosing_lyapunov_function.ipynb) gains more, by changing $P$.
 
 # %% tags=["remove-cell"]
@@ -363,7 +499,9 @@ save_numbers(
     chain=chain,
     rows=rows,
     gaps=gaps,
-    proved=[r.proved for r in (scalar, region, *found.values(), *auto.values())],
+    proved=[
+        r.proved for r in (scalar, region, *found.values(), *auto.values())
+    ],
     drake=drake,
     ours=ours,
     sparse=sparse,
@@ -371,5 +509,14 @@ save_numbers(
     unproved=unproved.proved,
     verdicts=list(verdicts.values()),
     inherited=[copy.proved for copy in copies.values()],
-    loaded={name: [claim.rho / region.rho, claim.proved] for name, claim in loaded.items()},
+    loaded={
+        name: [claim.rho / region.rho, claim.proved]
+        for name, claim in loaded.items()
+    },
+    sides=sides,
+    exercises=[
+        [steep.rho, steep.ball_radius],
+        exact.rho / by_rays,
+        [hasty.rho / region.rho, hasty.proved],
+    ],
 )

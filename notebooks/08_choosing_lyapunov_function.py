@@ -15,6 +15,8 @@ resolution = 161  # simulated states along each side of a picture of a basin
 output_dir = "../figures"
 
 # %% tags=["hide-input"]
+from itertools import permutations
+
 import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg as la
@@ -81,8 +83,20 @@ for name, region in {"$Q = I$": fixed, "chosen": searched}.items():
     P = 2 * region.P / np.trace(region.P)
     ax.plot(P[0, 0] - 1, P[0, 1], "o", color="w", mec="k", ms=7)
     box = {"boxstyle": "round,pad=0.2", "fc": "w", "ec": "none", "alpha": 0.85}
-    ax.annotate(name, (P[0, 0] - 1, P[0, 1]), (8, -13), textcoords="offset points", bbox=box)
-ax.set(xlabel="$a$", ylabel="$b$", aspect="equal", xticks=grid[::40], yticks=grid[::40])
+    ax.annotate(
+        name,
+        (P[0, 0] - 1, P[0, 1]),
+        (8, -13),
+        textcoords="offset points",
+        bbox=box,
+    )
+ax.set(
+    xlabel="$a$",
+    ylabel="$b$",
+    aspect="equal",
+    xticks=grid[::40],
+    yticks=grid[::40],
+)
 ax.grid(False)
 _ = plt.colorbar(shades, label="radius $R$ of the ball")
 
@@ -104,18 +118,51 @@ _ = plt.colorbar(shades, label="radius $R$ of the ball")
 # smooth function of $P$. So we collect the directions that are worst, and take a Newton step in $P$
 # against all of them together. Then we look for the new worst ones, and repeat.
 #
-# **With more states, descend on a stand-in.** In the normal form, $\alpha \le \|J\|_2$ for every
-# $J$ of notebook 7. The one with the least Frobenius norm has a closed form:
+# **With more states, descend on a stand-in.** A Newton step in $n^2/2$ unknowns becomes too dear,
+# and so does finding $\alpha$ at every step. We want a stand-in for $\alpha$ that is cheap, smooth,
+# and small when $\alpha$ is small.
+#
+# Notebook 7 offers one. In the normal form, $\alpha \le \|J\|_2$ for *every* $J$ that reproduces
+# the cubic form. The best $J$ needs a solver, but the one with the least sum of squared entries has
+# a closed form:
 #
 # $$
 # J_{ijk} = \frac{3\sqrt{q_jq_k}\ C_{ijk}}{q_iq_j + q_jq_k + q_kq_i}.
 # $$
 #
-# It weighs each coefficient of the cubic form against the decay of the modes that it couples. A
-# smooth norm of this $J$ stands in for $\alpha$. The variable is a factor of $Q$, so every step is
-# a Lyapunov pair. If the cost has the partial derivatives $\partial_P$ and $\partial_Q$, its whole
-# gradient by $Q$ is $\partial_Q + Z$, where $AZ + ZA^\top + \partial_P = 0$. One more Lyapunov
-# equation thus serves all entries at once.
+# Read it as a ratio: the strength with which three modes are coupled, over the rate at which they
+# decay. Put $\|J\|_2$ in place of $\alpha$, and the ball takes a few lines and no solver.
+
+
+# %%
+def stand_in(P):
+    q, T = la.eigh(-amato.A.T @ P - P @ amato.A, P)  # the normal form
+    C = 2 * (T.T @ P @ amato.H @ np.kron(T, T)).reshape(2, 2, 2)
+    C = np.mean([C.transpose(order) for order in permutations(range(3))], 0)
+    qi, qj, qk = np.ix_(q, q, q)
+    J = 3 * np.sqrt(qj * qk) * C / (qi * qj + qj * qk + qk * qi)
+    return 1 / (la.norm(J.reshape(4, 2), 2) * np.sqrt(la.eigvalsh(P)[-1]))
+
+
+# %%
+stand_ins = [
+    {"P": name, "stand-in": stand_in(one.P), "exact ball": one.ball_radius}
+    for name, one in {"Q = I": fixed, "chosen": searched}.items()
+]
+table(stand_ins, digits=3)
+
+# %% [markdown]
+# The stand-in is too small, but it ranks the two choices as the exact ball does. That is all that a
+# search needs. Three details make a descent of it.
+#
+# 1. A largest singular value or eigenvalue has a kink where two tie. We replace it by a smooth mean
+#    of them all, in which the largest count most.
+# 2. The variable is not $P$, but a factor $F$ of $Q = F^\top F$. The Lyapunov equation then gives
+#    $P$, so no step can leave the Lyapunov pairs.
+# 3. The cost depends on $Q$ directly, and through $P$. Call its partial derivatives $\partial_Q$
+#    and $\partial_P$. The whole gradient is $\partial_Q + Z$, where
+#    $AZ + ZA^\top + \partial_P = 0$. So one more Lyapunov equation gives all $n^2$ derivatives at
+#    once.
 #
 # **Last, prove.** The result competes with the starts, so it is never worse than those. The winner
 # goes through the proof of notebook 7.
@@ -131,7 +178,10 @@ _ = plt.colorbar(shades, label="radius $R$ of the ball")
 # rays leave the basin, and turns the best rays towards the basin's nearest edge.
 
 # %%
-effort = {"rounds": rounds, "time_limit": 1e6}  # so that the result does not depend on the clock
+effort = {
+    "rounds": rounds,
+    "time_limit": 1e6,
+}  # so that the result does not depend on the clock
 qb.nearest_divergence(searched, **effort)
 
 # %% [markdown]
@@ -143,17 +193,32 @@ qb.nearest_divergence(searched, **effort)
 
 # %%
 systems = {"amato2": amato, "liao3": small.liao3()}
-systems |= {f"WKH, Re = {reynolds}": small.wkh(reynolds) for reynolds in (5, 10, 15)}
+systems |= {
+    f"WKH, Re = {reynolds}": small.wkh(reynolds) for reynolds in (5, 10, 15)
+}
 published = {"amato2": 3.5224, "liao3": 1.3365}
 
-given = {name: qb.certify(system, Q=np.eye(system.n)) for name, system in systems.items()}
+given = {
+    name: qb.certify(system, Q=np.eye(system.n))
+    for name, system in systems.items()
+}
 chosen = {name: qb.certify(system) for name, system in systems.items()}
-lost = {name: qb.nearest_divergence(region, **effort) for name, region in chosen.items()}
+lost = {
+    name: qb.nearest_divergence(region, **effort)
+    for name, region in chosen.items()
+}
 
 # %% tags=["hide-input"]
 benchmarks = [
-    {"model": name, "Q = I": given[name].ball_radius, "Liao et al.": published.get(name)}
-    | {"chosen P": chosen[name].ball_radius, "nearest divergence": lost[name].distance}
+    {
+        "model": name,
+        "Q = I": given[name].ball_radius,
+        "Liao et al.": published.get(name),
+    }
+    | {
+        "chosen P": chosen[name].ball_radius,
+        "nearest divergence": lost[name].distance,
+    }
     for name in systems
 ]
 table(benchmarks)
@@ -166,27 +231,60 @@ table(benchmarks)
 
 # %% tags=["hide-input"]
 def draw(ax, name, plane, reach):
-    shown, blue = {"$P$ chosen": chosen[name], "$Q = I$": given[name]}, PALETTE["region"]
-    plot.region_slice(shown, plane, reach=reach, resolution=resolution, colors=2 * [blue], ax=ax)
+    shown, blue = (
+        {"$P$ chosen": chosen[name], "$Q = I$": given[name]},
+        PALETTE["region"],
+    )
+    plot.region_slice(
+        shown,
+        plane,
+        reach=reach,
+        resolution=resolution,
+        colors=2 * [blue],
+        ax=ax,
+    )
     hide_witnesses(ax)
     ax.get_legend().remove()
-    ax.fill(*chosen[name].ball_radius * CIRCLE, fc=(blue, 0.18), label="ball for the chosen $P$")
-    ax.plot(*published[name] * CIRCLE, "-.", color="0.35", lw=1, label="ball of Liao et al.")
-    cross = {"color": PALETTE["failure"], "ms": 10, "mec": "w", "label": "nearest divergence found"}
+    ax.fill(
+        *chosen[name].ball_radius * CIRCLE,
+        fc=(blue, 0.18),
+        label="ball for the chosen $P$",
+    )
+    ax.plot(
+        *published[name] * CIRCLE,
+        "-.",
+        color="0.35",
+        lw=1,
+        label="ball of Liao et al.",
+    )
+    cross = {
+        "color": PALETTE["failure"],
+        "ms": 10,
+        "mec": "w",
+        "label": "nearest divergence found",
+    }
     ax.plot(*lost[name].state @ plane, "X", zorder=5, **cross)
     proved = np.floor(100 * chosen[name].ball_radius) / 100
-    title = f"{name}: proved up to {proved:.2f}, diverges at {lost[name].distance:.2f}"
+    title = f"{name}: proved up to {proved:.2f}, "
+    title += f"diverges at {lost[name].distance:.2f}"
     ax.set(title=title, aspect="equal")
 
 
 longest = np.linalg.eigh(chosen["liao3"].P)[1][:, 0]
-plane, triangle = np.linalg.qr(np.c_[lost["liao3"].state, longest * np.sign(longest.sum())])
+plane, triangle = np.linalg.qr(
+    np.c_[lost["liao3"].state, longest * np.sign(longest.sum())]
+)
 figure, (left, right) = plt.subplots(1, 2, figsize=(9.2, 5.3))
 draw(left, "amato2", np.eye(2), reach=8)
 draw(right, "liao3", plane * np.sign(np.diag(triangle)), reach=4.4)
 left.set(xlabel="$x_1$", ylabel="$x_2$")
 right.set(xlabel="towards the nearest divergence", ylabel="across")
-figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+figure.legend(
+    *left.get_legend_handles_labels(),
+    loc="outside lower center",
+    ncols=3,
+    frameon=False,
+)
 save_figure(figure, output_dir, "chosen_p_benchmarks", benchmarks)
 
 # %% [markdown]
@@ -199,7 +297,9 @@ save_figure(figure, output_dir, "chosen_p_benchmarks", benchmarks)
 
 # %%
 direction = np.array([-0.9082, 0.3322, 0.2546])
-excursion = qb.simulate(systems["liao3"], 2.43 * direction / la.norm(direction), 100, rtol=1e-10)
+excursion = qb.simulate(
+    systems["liao3"], 2.43 * direction / la.norm(direction), 100, rtol=1e-10
+)
 norms = la.norm(excursion.x, axis=0)
 print(f"The norm peaks above {norms.max():.0f}, and ends at {norms[-1]:.0e}.")
 
@@ -219,10 +319,19 @@ print(f"The norm peaks above {norms.max():.0f}, and ends at {norms[-1]:.0e}.")
 
 # %%
 start = [6, -2]
-goals = {"ball": {}, "volume": {"objective": "volume"}, "cover": {"cover": start}}
+goals = {
+    "ball": {},
+    "volume": {"objective": "volume"},
+    "cover": {"cover": start},
+}
 aimed = {name: qb.certify(amato, **goal) for name, goal in goals.items()}
 scores = [
-    {"goal": name, "ball": one.ball_radius, "volume": one.volume, "level": one.level(start)}
+    {
+        "goal": name,
+        "ball": one.ball_radius,
+        "volume": one.volume,
+        "level": one.level(start),
+    }
     for name, one in aimed.items()
 ]
 table(scores, digits=3)
@@ -240,7 +349,10 @@ table(scores, digits=3)
 calm = small.lorenz(r=0.5)
 local, everywhere = qb.certify(calm, Q=np.eye(3)), qb.certify(calm)
 print(f"The chosen P has the diagonal {np.diag(everywhere.P)}.")
-table([{"ball for Q = I": local.ball_radius, "chosen P": everywhere.ball_radius}], digits=2)
+table(
+    [{"ball for Q = I": local.ball_radius, "chosen P": everywhere.ball_radius}],
+    digits=2,
+)
 
 # %% [markdown]
 # This is the first step at work. It finds a diagonal $P$ that weighs $x_2$ and $x_3$ equally, so
@@ -255,14 +367,24 @@ table([{"ball for Q = I": local.ball_radius, "chosen P": everywhere.ball_radius}
 # and we measure in the $L^2$ norm of the flow.
 
 # %%
-lqg, fhn, opinf = burgers_lqg.build(), fitzhugh_nagumo.build(), burgers_opinf.build()
+lqg, fhn, opinf = (
+    burgers_lqg.build(),
+    fitzhugh_nagumo.build(),
+    burgers_opinf.build(),
+)
 LQG, FHN, OPINF = "Burgers, LQG", "FitzHugh–Nagumo", "Burgers, OpInf"
 models = {}
 for n in lqg_dimensions:
     rom = lqg.rom(n)
     models[LQG, n] = rom.closed_loop, rom.C.T @ rom.C, {"P": rom.Sigma}
-models |= {(FHN, n): (fhn.rom(n).system, None, {"Q": np.eye(n)}) for n in fhn_dimensions}
-models |= {(OPINF, n): (opinf.rom(n).system, None, {"Q": np.eye(n)}) for n in opinf_dimensions}
+models |= {
+    (FHN, n): (fhn.rom(n).system, None, {"Q": np.eye(n)})
+    for n in fhn_dimensions
+}
+models |= {
+    (OPINF, n): (opinf.rom(n).system, None, {"Q": np.eye(n)})
+    for n in opinf_dimensions
+}
 
 # %% [markdown]
 # Both columns of balls use the exact radius, so the gain is due to $P$ alone. We seek no divergence
@@ -273,23 +395,50 @@ papers, ours, results = {}, {}, []
 for (case, n), (system, W, pair) in models.items():
     papers[case, n] = before = qb.certify(system, **pair, norm=W)
     ours[case, n] = after = qb.certify(system, norm=W)
-    row = {"case": case, "n": n, "paper's P": before.ball_radius, "chosen P": after.ball_radius}
+    row = {
+        "case": case,
+        "n": n,
+        "paper's P": before.ball_radius,
+        "chosen P": after.ball_radius,
+    }
     row["gain"] = after.ball_radius / before.ball_radius
-    distance = None if case == FHN else qb.nearest_divergence(after, **effort).distance
+    distance = (
+        None if case == FHN else qb.nearest_divergence(after, **effort).distance
+    )
     results.append(row | {"nearest divergence": distance})
 table(results, digits=3)
 
 # %% tags=["hide-input"]
 figure, axes = plt.subplots(1, 3, figsize=(10, 3.8))
 for ax, case in zip(axes, (LQG, FHN, OPINF), strict=True):
-    column = {key: [row[key] for row in results if row["case"] == case] for key in results[0]}
+    column = {
+        key: [row[key] for row in results if row["case"] == case]
+        for key in results[0]
+    }
     curves = {key: column[key] for key in ("chosen P", "paper's P")}
-    plot.radii(column["n"], curves, colors=2 * ["region"], ax=ax).get_legend().remove()
+    plot.radii(
+        column["n"], curves, colors=2 * ["region"], ax=ax
+    ).get_legend().remove()
     distances = np.array(column["nearest divergence"], dtype=float)
-    ax.plot(column["n"], distances, "X", color=PALETTE["failure"], label="nearest divergence found")
-    ax.set(title=case, ylabel="", ylim=(5e-5, 0.5) if case == OPINF else (5e-3, 0.7))
+    ax.plot(
+        column["n"],
+        distances,
+        "X",
+        color=PALETTE["failure"],
+        label="nearest divergence found",
+    )
+    ax.set(
+        title=case,
+        ylabel="",
+        ylim=(5e-5, 0.5) if case == OPINF else (5e-3, 0.7),
+    )
 axes[0].set(ylabel="radius of the proved ball")
-figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+figure.legend(
+    *ax.get_legend_handles_labels(),
+    loc="outside lower center",
+    ncols=3,
+    frameon=False,
+)
 save_figure(figure, output_dir, "chosen_p_cases", results)
 
 # %% [markdown]
@@ -315,13 +464,25 @@ save_figure(figure, output_dir, "chosen_p_cases", results)
 
 # %% tags=["hide-input"]
 n = max(fhn_dimensions)
-witnesses = {"chosen $P$": ours[FHN, n].witness, "$Q = I$": papers[FHN, n].witness}
-shares = {name: (w.reshape(3, -1) ** 2).sum(axis=0) / (w @ w) for name, w in witnesses.items()}
+witnesses = {
+    "chosen $P$": ours[FHN, n].witness,
+    "$Q = I$": papers[FHN, n].witness,
+}
+shares = {
+    name: (w.reshape(3, -1) ** 2).sum(axis=0) / (w @ w)
+    for name, w in witnesses.items()
+}
 
 _, ax = plt.subplots(figsize=(6, 3))
-for (name, share), offset, alpha in zip(shares.items(), (-0.2, 0.2), (1, 0.35), strict=True):
+for (name, share), offset, alpha in zip(
+    shares.items(), (-0.2, 0.2), (1, 0.35), strict=True
+):
     ax.bar(
-        np.arange(len(share)) + 1 + offset, share, 0.4, fc=(PALETTE["region"], alpha), label=name
+        np.arange(len(share)) + 1 + offset,
+        share,
+        0.4,
+        fc=(PALETTE["region"], alpha),
+        label=name,
     )
 ax.set(xlabel="POD mode", ylabel="share of the witness", title=f"$n = {n}$")
 side_legend(ax)
@@ -334,7 +495,11 @@ side_legend(ax)
 
 # %%
 reach = [
-    {"n": n, "ball": region.ball_radius, "length of the witness": la.norm(region.witness)}
+    {
+        "n": n,
+        "ball": region.ball_radius,
+        "length of the witness": la.norm(region.witness),
+    }
     for (case, n), region in papers.items()
     if case == FHN
 ]
@@ -351,7 +516,9 @@ nodes = len(fhn.grid)
 uniform = np.kron(np.eye(3), np.ones((nodes, 1))) / np.sqrt(nodes)
 point = qb.certify(fhn.system.projected(uniform))
 voltage = point.witness[0] / np.sqrt(nodes)
-table([{"ball": point.ball_radius, "voltage at the witness": voltage}], digits=3)
+table(
+    [{"ball": point.ball_radius, "voltage at the witness": voltage}], digits=3
+)
 
 # %% [markdown]
 # We do. And the witness has a meaning: its voltage is just above 0.1, the root of the neuron's
@@ -360,12 +527,21 @@ table([{"ball": point.ball_radius, "voltage at the witness": voltage}], digits=3
 
 # %%
 t = np.linspace(0, 3, 601)
-kicks = {k: qb.simulate(point.system, [0, -k * point.ball_radius, 0], t) for k in (1, 1.25, 1.5)}
+kicks = {
+    k: qb.simulate(point.system, [0, -k * point.ball_radius, 0], t)
+    for k in (1, 1.25, 1.5)
+}
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(6, 3.2))
 for (kick, run), style in zip(kicks.items(), ("-", "--", ":"), strict=True):
-    ax.plot(t, run.x[0] / np.sqrt(nodes), style, color=PALETTE["run"], label=f"{kick} × ball")
+    ax.plot(
+        t,
+        run.x[0] / np.sqrt(nodes),
+        style,
+        color=PALETTE["run"],
+        label=f"{kick} × ball",
+    )
 ax.set(xlabel="time $t$", ylabel=r"voltage $\phi$", xlim=(0, 2))
 _ = ax.legend()
 
@@ -384,11 +560,42 @@ _ = ax.legend()
 # - A radius that falls with $n$ for the paper's $P$ need not mean that the ROMs get less stable. In
 #   test cases 1 and 2 it mostly describes the Lyapunov function.
 #
+# ## Exercises
+#
+# **1.** Multiply the chosen $P$ of `amato2` by 4. What happens to $\rho$, and what to the ball?
+
+# %% tags=["solution"]
+# ρ doubles, as √v does. The set is the same, and so is its ball.
+fourfold = qb.certify(amato, P=4 * searched.P)
+ratios = {"ρ": fourfold.rho / searched.rho}
+ratios["ball"] = fourfold.ball_radius / searched.ball_radius
+table([ratios])
+
+# %% [markdown]
+# **2.** Suppose that a disturbance of $x_2$ counts ten times as much as one of $x_1$. Does it pay
+# to search again in that norm?
+
+# %% tags=["solution"]
+# Yes. The region may then be thin in x2, and grows along x1.
+W = np.diag([1, 100])
+kept = qb.certify(amato, P=searched.P, norm=W).ball_radius
+renewed = qb.certify(amato, norm=W).ball_radius
+table([{"same P": kept, "searched again": renewed}], digits=3)
+
+# %% [markdown]
 # Next: [notebook 9](09_trapping_regions.ipynb) allows inputs and unstable equilibria.
 
 # %% tags=["remove-cell"]
-regions = *given.values(), *chosen.values(), *aimed.values(), *papers.values(), *ours.values()
-v, q, C = np.sum(searched.P @ x * [x, -2 * linear, 2 * quadratic], axis=1)[:, 1:]
+regions = (
+    *given.values(),
+    *chosen.values(),
+    *aimed.values(),
+    *papers.values(),
+    *ours.values(),
+)
+v, q, C = np.sum(searched.P @ x * [x, -2 * linear, 2 * quadratic], axis=1)[
+    :, 1:
+]
 ratio = C / (np.sqrt(v) * q)
 peaks = ratio[(ratio > np.roll(ratio, 1)) & (ratio > np.roll(ratio, -1))]
 save_numbers(
@@ -399,11 +606,16 @@ save_numbers(
     proved=[region.proved for region in (*regions, everywhere, point)],
     excursion=[excursion.blew_up, norms.max(), norms[-1]],
     scores=scores,
-    lorenz={"balls": [local.ball_radius, everywhere.ball_radius], "P": everywhere.P},
+    lorenz={
+        "balls": [local.ball_radius, everywhere.ball_radius],
+        "P": everywhere.P,
+    },
     first_mode=[share[0] for share in shares.values()],
     reach=reach,
     uniformity=abs(np.diag(fhn.rom(3).basis.T @ uniform)),
     point=[point.ball_radius, voltage, abs(np.linalg.eigh(point.P)[1][1, -1])],
     peaks=[run.x[0].max() / np.sqrt(nodes) for run in kicks.values()],
     returned=[point.contains(run.x[:, -1]) for run in kicks.values()],
+    stand_ins=stand_ins,
+    exercises=[list(ratios.values()), renewed / kept],
 )

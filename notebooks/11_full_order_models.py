@@ -9,10 +9,10 @@
 
 # %% tags=["parameters"]
 burgers_nodes = 101
-burgers_dimensions = [3, 5, 7, 9, 11, 13, 15, 17, 19, 21]
+burgers_dimensions = [3, 5, 9, 13, 17, 21]
 energy_dimensions = [5, 13]  # the Burgers models whose global stability we test
 neuron_nodes = 200  # the model has three times as many states
-neuron_dimensions = [3, 6, 9, 12, 15, 18, 21]
+neuron_dimensions = [3, 6, 12, 15, 21]
 output_dir = "../figures"
 
 # %% tags=["hide-input"]
@@ -36,8 +36,16 @@ plot.use_style()
 
 # %%
 pair = qb.QBSystem(-np.eye(2), [[0, 0, 0, 0], [0, 0, 0, 1]])
-toy = {"full": qb.certify(pair, P=np.eye(2)), "reduced": qb.certify(pair.projected([[1], [0]]))}
-table([{"model": name, "ball": region.ball_radius} for name, region in toy.items()])
+toy = {
+    "full": qb.certify(pair, P=np.eye(2)),
+    "reduced": qb.certify(pair.projected([[1], [0]])),
+}
+table(
+    [
+        {"model": name, "ball": region.ball_radius}
+        for name, region in toy.items()
+    ]
+)
 
 # %% [markdown]
 # A reduced model cannot see a danger that lies outside its basis. Does that happen to the paper's
@@ -66,19 +74,41 @@ table([radii | {"proved": theorem.proved and full_burgers.proved}], digits=3)
 #
 # ## FitzHugh–Nagumo, 600 states
 #
-# One dense tensor would now take 1.7 GB. But we need no solver to get *some* $J$. Recall that any
-# $J$ with $(y\otimes z)^\top Jz = C(y)$ gives the valid radius $1/\|J\|_2$. So we may share out
-# each coefficient of $C$ among the six orders of its indices as we like. For positive weights $m$,
+# One dense tensor would now take 1.7 GB, and the solver needs several. So we must do without the
+# solver, and without the tensor.
+#
+# **Without the solver.** Any $J$ with $(y\otimes z)^\top Jz = C(y)$ gives the valid radius
+# $1/\|J\|_2$. The solver only finds the best. A term of $C$, such as $y_1y_2y_3$, may be put on any
+# of the six entries $J_{123}, J_{132}, \dots, J_{321}$, or shared out among them. On $J_{ijk}$ it
+# is divided by $\sqrt{q_jq_k}$, since $z_j = \sqrt{q_j}\,y_j$. So it weighs least where the modes
+# $j$ and $k$ decay fast, and that is where most of it should go:
 #
 # $$
 # J_{ijk} = \frac{s_{ijk}\,C_{ijk}}{\sqrt{q_jq_k}}, \qquad
 # s_{ijk} = \frac{6\,q_jm_k}{\text{the sum of } q_jm_k \text{ over the six orders}}.
 # $$
 #
-# We start from $m = q$, and reweight a few times. As $H$ is sparse, $J^\top J$ can be summed one
-# $n\times n$ slab of $J$ at a time, and no tensor is ever stored. The $n$ weights are the whole
-# certificate: the checker forms the slabs again for itself. `certify` takes this route
-# [above 250 states](../docs/interface.md#size-limits). As in
+# The six shares add up rightly for any positive weights $m$. With $m = q$ this is the stand-in of
+# [notebook 8](08_choosing_lyapunov_function.ipynb). A few rounds then lower $m_k$ where the column
+# $k$ of $J$ is too heavy.
+#
+# **Without the tensor.** As a matrix, $J$ is a stack of $n$ square *slabs* $J_i$, one for each
+# value of its first index. Its norm needs only the $n\times n$ matrix
+#
+# $$
+# J^\top J = \sum_i J_i^\top J_i, \qquad \|J\|_2^2 = \lambda_{\max}(J^\top J).
+# $$
+
+# %%
+slabs = np.random.default_rng(0).standard_normal((5, 5, 5))
+gram = sum(slab.T @ slab for slab in slabs)
+norms = la.norm(np.vstack(slabs), 2), np.sqrt(la.eigvalsh(gram)[-1])
+print("All at once {:.10f}, and slab by slab {:.10f}".format(*norms))
+
+# %% [markdown]
+# So we form one slab from the sparse $H$, add it to the sum, and forget it. That takes 3 MB at a
+# time. The $n$ weights are the whole certificate, since the checker forms the slabs again for
+# itself. `certify` takes this route [above 250 states](../docs/interface.md#size-limits). As in
 # [notebook 5](05_fitzhugh_nagumo.ipynb), $Q = I$ and both inputs are off.
 
 # %%
@@ -122,11 +152,19 @@ print(f"That is {gain:,.0f} times the analytic radius.")
 balanced, lifts = {}, []
 for n in sorted(burgers_dimensions):
     rom = burgers.rom(n)
-    balanced[n] = region = qb.certify(rom.closed_loop, P=rom.Sigma, norm=rom.C.T @ rom.C)
+    balanced[n] = region = qb.certify(
+        rom.closed_loop, P=rom.Sigma, norm=rom.C.T @ rom.C
+    )
     x_r = 1.001 * region.witness
-    lift = {"n": n, "reduced v": region.v(x_r), "full v": full_burgers.v(rom.basis @ x_r)}
-    lifts.append(lift | {"full v rises": full_burgers.v_dot(rom.basis @ x_r) > 0})
-table(lifts[::3])
+    lift = {
+        "n": n,
+        "reduced v": region.v(x_r),
+        "full v": full_burgers.v(rom.basis @ x_r),
+    }
+    lifts.append(
+        lift | {"full v rises": full_burgers.v_dot(rom.basis @ x_r) > 0}
+    )
+table(lifts)
 
 # %% [markdown]
 # So the exact radius in the paper's Figure 1 cannot rise with $n$. The neuron's models are
@@ -156,15 +194,26 @@ def panel(ax, title, full, families):
     blue, label = PALETTE["region"], f"full model, {full.system.n} states"
     ax.axhspan(low, high, fc=(blue, 0.25), ec=(blue, 0.6), label=label)
     balls = {
-        name.replace("W", "V_L"): [region.ball_radius for region in family.values()]
+        name.replace("W", "V_L"): [
+            region.ball_radius for region in family.values()
+        ]
         for name, family in families.items()
     }
-    plot.radii(list(next(iter(families.values()))), balls, colors=len(balls) * [blue], ax=ax)
+    plot.radii(
+        list(next(iter(families.values()))),
+        balls,
+        colors=len(balls) * [blue],
+        ax=ax,
+    )
     ax.set(title=title, ylabel="ball radius", ylim=(1e-3, 1))
     ax.legend(loc="upper right")
     return [
         {"case": title, "model": name, "n": n}
-        | {"rho": region.rho, "upper": region.rho_upper, "ball": region.ball_radius}
+        | {
+            "rho": region.rho,
+            "upper": region.rho_upper,
+            "ball": region.ball_radius,
+        }
         for name, regions in {**families, "full": {full.system.n: full}}.items()
         for n, region in regions.items()
     ]
@@ -184,7 +233,7 @@ save_figure(figure, output_dir, "full_order", rows)
 # %%
 V, witness = neuron.rom(max(neuron_dimensions)).basis, full_neuron.witness
 captured = (la.norm(V.T @ witness) / la.norm(witness)) ** 2
-print(f"The {V.shape[1]} modes capture {captured:.0%} of the full witness's squared norm.")
+print(f"The modes capture {captured:.0%} of the full witness's squared norm.")
 
 # %% [markdown]
 # All this compares Lyapunov functions, not basins. A small region does not make the full model
@@ -215,7 +264,11 @@ for n in energy_dimensions:
     region = qb.certify(rom.closed_loop, P=rom.Sigma, norm=rom.C.T @ rom.C)
     escape = qb.nearest_divergence(region, rounds=0, time_limit=1e6)
     kept = qb.certify(loop.projected(la.orth(rom.basis)), P=np.eye(n))
-    row = {"n": n, "balanced: lost from": escape.distance, "blows up": escape.blew_up}
+    row = {
+        "n": n,
+        "balanced: lost from": escape.distance,
+        "blows up": escape.blew_up,
+    }
     projections.append(row | {"Galerkin: ball": kept.ball_radius})
 table(projections, digits=2)
 
@@ -232,6 +285,29 @@ table(projections, digits=2)
 # - A reduced model's region is a guarantee about the reduced model alone. The full model's region
 #   can be smaller for the same kind of $P$, and its basin can be larger.
 #
+# ## Exercises
+#
+# **1.** Reduce the first example on the basis $(1, 1)/\sqrt2$, which sees half of the danger. What
+# is the reduced ball?
+
+# %% tags=["solution"]
+# The model is z' = −z + z² / √8, so the ball is √8: still too large.
+mixed = qb.certify(pair.projected(np.ones((2, 1)) / np.sqrt(2)))
+print(f"{mixed.ball_radius:.2f}")
+
+# %% [markdown]
+# **2.** Project the Burgers closed loop on four *random* orthonormal vectors. Is the model stable?
+# Is it any good?
+
+# %% tags=["solution"]
+# Every Galerkin projection inherits the falling energy, so it is globally
+# stable. But this basis misses the flow. Stability says nothing of accuracy.
+V = la.orth(np.random.default_rng(0).standard_normal((burgers_nodes, 4)))
+ball = qb.certify(loop.projected(V), P=np.eye(4)).ball_radius
+seen = la.norm(V.T @ burgers.initial_state) / la.norm(burgers.initial_state)
+table([{"ball": ball, "share of the bump's energy": seen**2}], digits=2)
+
+# %% [markdown]
 # Next: [notebook 12](12_certified_runs.ipynb) turns from regions to the runs that you make.
 
 # %% tags=["remove-cell"]
@@ -241,7 +317,9 @@ save_numbers(
     toy=[region.ball_radius for region in toy.values()],
     radii=radii,
     converged=theorem.converged,
-    proved=[region.proved for region in (theorem, full_burgers, full_neuron, energy)],
+    proved=[
+        region.proved for region in (theorem, full_burgers, full_neuron, energy)
+    ],
     gain=gain,
     lifts=lifts,
     neuron_rises=[
@@ -251,4 +329,6 @@ save_numbers(
     captured=captured,
     energy=[energy.ball_radius, la.eigvalsh(loop.A + loop.A.T)[-1]],
     projections=projections,
+    norms=norms,
+    exercises=[mixed.ball_radius, ball, seen**2],
 )

@@ -9,9 +9,9 @@
 
 # %% tags=["parameters"]
 lorenz_horizons = [1, 2, 4, 6, 8]
-lqg_dimensions = [5, 9]  # test case 1
+lqg_dimensions = [3, 5, 9, 21]  # test case 1
 fhn_dimension = 6  # test case 2: a multiple of 3
-opinf_dimensions = [2, 5, 8]  # test case 3: at most 11
+opinf_dimensions = [2, 3, 5, 8, 11, 12]  # test case 3
 output_dir = "../figures"
 
 # %% tags=["hide-input"]
@@ -21,8 +21,9 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-from companion import save_numbers, table
-from sketches import hide_witnesses, long_axis_share, refusal, shadow, side_legend
+from companion import save_figure, save_numbers, table
+from neuron_picture import neuron_picture
+from sketches import hide_witnesses, refusal, shadow, side_legend
 
 import qbstab as qb
 from qbstab import plot
@@ -46,7 +47,8 @@ plot.use_style()
 # %%
 logistic = qb.QBSystem(A=1, H=-1)
 region = qb.certify(logistic, near=1)
-print(f"The ball has radius {region.ball_radius:.2f}, and x0 = 3 has level {region.level(3):.2f}.")
+print(f"The ball has the radius {region.ball_radius:.2f}.")
+print(f"x0 = 3 has the level {region.level(3):.2f}.")
 
 # %% [markdown]
 # It does not, and no region could. An ellipsoid is symmetric about its centre. It must stop at the
@@ -65,15 +67,25 @@ shaped = qb.certify(system, cover=near)
 best_try = qb.certify(system, cover=far)
 
 levels = [
-    {"start": "near", "default": default.level(near), "with cover": shaped.level(near)},
-    {"start": "far", "default": default.level(far), "with cover": best_try.level(far)},
+    {
+        "start": "near",
+        "default": default.level(near),
+        "with cover": shaped.level(near),
+    },
+    {
+        "start": "far",
+        "default": default.level(far),
+        "with cover": best_try.level(far),
+    },
 ]
 table(levels, digits=3)
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(7.6, 4))
 shown = {"cover=near": shaped, "default": default}
-plot.region_slice(shown, reach=(17, 12), resolution=121, colors=2 * ["region"], ax=ax)
+plot.region_slice(
+    shown, reach=(17, 12), resolution=121, colors=2 * ["region"], ax=ax
+)
 hide_witnesses(ax)
 for name, start in {"near": near, "far": far}.items():
     x = qb.simulate(system, start, np.linspace(0, 1, 500)).x
@@ -124,7 +136,8 @@ def solution(x0, t):
 
 t = np.linspace(0, 2, 401)
 true_error = abs(solution(3, t) - tube.center(t)[0]).max()
-print(f"The curve is off by {true_error:.0e}. The proved bound is {tube.error:.0e}.")
+print(f"The curve is off by {true_error:.0e}.")
+print(f"The proved bound is {tube.error:.0e}.")
 
 # %% tags=["hide-input"]
 ax = plot.tube_history(tube)
@@ -133,7 +146,13 @@ edges = [solution(3 + side * tube.margin, t) for side in (-1, 1)]
 ax.plot(t, edges[0], ":", t, edges[1], ":", color=PALETTE["run"])
 ax.get_lines()[-1].set(label="true solutions from its edge")
 ax.annotate("", (0, 3), (0, 3 + tube.margin), arrowprops={"arrowstyle": "<->"})
-ax.annotate("margin", (-0.07, 3 + tube.margin / 2), rotation=90, ha="center", va="center")
+ax.annotate(
+    "margin",
+    (-0.07, 3 + tube.margin / 2),
+    rotation=90,
+    ha="center",
+    va="center",
+)
 ax.set(ylabel="$x$", xlim=(-0.14, 2))
 _ = ax.legend()
 
@@ -176,7 +195,10 @@ forever
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(7.2, 4.2))
 plot.tube_plane(forever, (0, 1), ax=ax).set(aspect="equal")
-for end, style, name in (0, ":", "first ellipsoid"), (-1, "--", "last ellipsoid"):
+for end, style, name in (
+    (0, ":", "first ellipsoid"),
+    (-1, "--", "last ellipsoid"),
+):
     outline = shadow(forever.curve[end], forever.P[end], 0, 1)
     ax.plot(*outline, style, color="k", lw=1, label=name)
 side_legend(ax)
@@ -194,7 +216,9 @@ side_legend(ax)
 
 # %%
 driven = qb.QBSystem(A=-1, H=1, B=1)
-forced = qb.certify_run(driven, 0, t_end=20, u=lambda t: 0.4 * np.sin(t), input_bound=0.01)
+forced = qb.certify_run(
+    driven, 0, t_end=20, u=lambda t: 0.4 * np.sin(t), input_bound=0.01
+)
 forced
 
 # %% [markdown]
@@ -203,10 +227,18 @@ forced
 
 # %%
 times = np.linspace(0, 20, 801)
-pushed = qb.simulate(driven, forced.margin, times, lambda t: 0.4 * np.sin(t) + 0.01)
+pushed = qb.simulate(
+    driven, forced.margin, times, lambda t: 0.4 * np.sin(t) + 0.01
+)
 
 ax = plot.tube_history(forced)
-ax.plot(pushed.t, pushed.x[0], ":", color=PALETTE["run"], label="from the edge, pushed")
+ax.plot(
+    pushed.t,
+    pushed.x[0],
+    ":",
+    color=PALETTE["run"],
+    label="from the edge, pushed",
+)
 ax.set(ylabel="$x$", ylim=(-1, 1.3))
 _ = ax.legend(ncols=3, loc="upper center")
 
@@ -228,7 +260,8 @@ def spiky(t):
 
 
 fooled = qb.certify_run(driven, 0, t_end=20, u=spiky)
-print(f"At t = 7.3 the function is {spiky(7.3):.0f}, the stored input {fooled.input(7.3)[0]:.2f}.")
+print(f"At t = 7.3 the function is {spiky(7.3):.0f}.")
+print(f"The stored input is {fooled.input(7.3)[0]:.2f}.")
 
 # %% [markdown]
 # This tube is a true statement about its stored input, which is not the one we meant. If your input
@@ -283,7 +316,8 @@ print(f"At t = 7.3 the function is {spiky(7.3):.0f}, the stored input {fooled.in
 # (see [Tedrake 2024](../docs/references.md#tedrake-2024)).
 # Our models are simple enough for matrix norms, and so we need no semidefinite program.
 # [Validated integrators](../docs/references.md#validated-integration) also bound a simulation's
-# error. They carry a given set forward, whereas we work backward and find the set.
+# error. They carry a given set forward, as [notebook 15](15_many_runs.ipynb) does. Here we work
+# backward, and find the set.
 #
 # ## When the run blows up
 #
@@ -303,14 +337,29 @@ with refusal() as blow_up:
 # must then begin exponentially thin.
 
 # %%
-lorenz = {t_end: qb.certify_run(small.lorenz(), [-8, 7, 27], t_end) for t_end in lorenz_horizons}
-margins, errors = ([getattr(one, name) for one in lorenz.values()] for name in ("margin", "error"))
+lorenz = {
+    t_end: qb.certify_run(small.lorenz(), [-8, 7, 27], t_end)
+    for t_end in lorenz_horizons
+}
+margins, errors = (
+    [getattr(one, name) for one in lorenz.values()]
+    for name in ("margin", "error")
+)
 
 # %% tags=["hide-input"]
 _, (left, right) = plt.subplots(1, 2, figsize=(9.2, 3.6))
 plot.tube_plane(lorenz[max(lorenz)], (0, 2), ax=left).legend(loc="upper center")
-right.semilogy(lorenz_horizons, margins, "o-", color=PALETTE["tube"], label="margin")
-right.semilogy(lorenz_horizons, errors, "s--", color=PALETTE["tube"], mfc="w", label="error")
+right.semilogy(
+    lorenz_horizons, margins, "o-", color=PALETTE["tube"], label="margin"
+)
+right.semilogy(
+    lorenz_horizons,
+    errors,
+    "s--",
+    color=PALETTE["tube"],
+    mfc="w",
+    label="error",
+)
 right.set(xlabel=r"horizon $t_\mathrm{end}$", ylabel="distance")
 _ = right.legend()
 
@@ -321,64 +370,76 @@ _ = right.legend()
 # no simulation in double precision follows a chaotic solution for long. That the run stays
 # *bounded* for ever is another claim, which `trap` proves in notebook 9.
 #
-# ## The paper's own simulations
+# ## The paper's simulations
 #
-# Notebooks 4 to 6 prove these at every size; here we look at a few more closely.
-# [Test case 1](04_burgers_lqg.ipynb) starts from a bump, and we measure in the $L^2$ norm of the
-# flow. We try both remedies.
+# The paper simulates each of its test cases, and hardly any of those runs starts inside the paper's
+# region. We can now prove them.
+#
+# ### Test case 1: the bump comes to rest
+#
+# [The closed loop](04_burgers_lqg.ipynb) starts from a bump, and we measure in the $L^2$ norm of
+# the flow. We set the paper's region beside a tube.
 
 # %%
-lqg, first = burgers_lqg.build(), []
+lqg, first = burgers_lqg.build(), {}
 for n in lqg_dimensions:
     rom = lqg.rom(n)
     x0, W = rom.projector @ lqg.initial_state, rom.C.T @ rom.C
-    covering = qb.certify(rom.closed_loop, cover=x0, norm=W)
+    papers = qb.certify(rom.closed_loop, P=rom.Sigma, method="paper")
     run = qb.certify_run(rom.closed_loop, x0, np.inf, norm=W)
-    first.append(
-        {"n": n, "level, with cover": covering.level(x0), "margin of the tube": run.margin}
-    )
-table(first, digits=3)
+    first[n] = {"level in the paper's region": papers.level(x0)}
+    first[n] |= {"margin": run.margin, "error bound": run.error}
+    first[n] |= {"ends at rest": not run.then.center.any()}
+table([{"n": n} | row for n, row in first.items()], digits=3)
 
 # %% [markdown]
-# With nine states a well-shaped region just holds the bump. With five we find none that does, but
-# a tube certifies the run for all time. [Test case 3](06_burgers_opinf.ipynb) starts from rest,
-# under $u = 1$.
+# From five states on, the bump lies far outside the region. Yet each of these models is proved to
+# bring it to rest, and with it every flow within the margin.
+#
+# ### Test case 3: some settle, and some blow up
+#
+# [The learned models](06_burgers_opinf.ipynb) start from rest, under $u = 1$.
 
 # %%
 opinf, third = burgers_opinf.build(), []
 for n in opinf_dimensions:
-    with refusal():
+    with refusal(f"n = {n}"):
         run = qb.certify_run(opinf.rom(n).system, np.zeros(n), np.inf, u=[1])
-        size = np.linalg.norm(run.then.center)
-        third.append({"n": n, "margin": run.margin, "norm of the final state": size})
+        row = {"n": n, "margin": run.margin}
+        row["peak"] = np.linalg.norm(run.center(run.times), axis=0).max()
+        third.append(row | {"final norm": np.linalg.norm(run.then.center)})
 table(third, digits=2)
 
 # %% [markdown]
-# The model with two states blows up. The others are proved for all time. Their margins look tiny,
-# but so are the states of this test case. Last comes [test case 2](05_fitzhugh_nagumo.ipynb), the
-# neuron, which a pulse of current sets firing.
+# The models with 2 and 12 states blow up. The others are proved to settle. Their margins look tiny,
+# but so is the flow, whose norm stays below $7\times10^{-4}$.
+#
+# Note the model with three states. It shoots up to over a hundred times that, and comes back. The
+# fixed time step behind the paper's Figure 3 does not survive the excursion, so that blow-up
+# belongs to the time stepping. The tube proves that the differential equation has none. The model
+# is useless all the same: a proof vouches for stability, not for accuracy.
+#
+# ### Test case 2: the neuron fires for ever
+#
+# [The neuron](05_fitzhugh_nagumo.ipynb) starts at rest, and a pulse of current sets it firing. It
+# never settles, so its tube has no region to end in. It ends in a *closed* tube instead, a ring
+# that no run can leave. [Notebook 13](13_limit_cycles.ipynb) explains those. The call is the same.
 
 # %%
 fhn = fitzhugh_nagumo.build()
 neuron = fhn.rom(fhn_dimension).system
-firing = qb.certify_run(neuron, np.zeros(neuron.n), t_end=5, u=fhn.input, width=0.5)
+firing = qb.certify_run(neuron, np.zeros(neuron.n), np.inf, u=fhn.input)
 firing
 
 # %% tags=["hide-input"]
-_, (top, bottom) = plt.subplots(2, figsize=(7.5, 5), sharex=True)
-plot.tube_history(firing, [0], ax=top).set(xlabel="", ylabel="first mode of the voltage")
-side_legend(plot.tube_width(firing, ax=bottom))
-side_legend(top)
+spiking = qb.simulate(neuron, np.zeros(neuron.n), fhn.solution.t, fhn.input)
+save_figure(neuron_picture(firing, spiking, 4), output_dir, "neuron_tube")
 
 # %% [markdown]
-# The tube breathes, and is far from round. Along a direction that is strongly damped it can be
-# wide, since a deviation there soon dies out. Along one that is about to be amplified it must be
-# thin. Its axes differ more than a thousandfold, which is why we use ellipsoids and not balls.
-# The band on top is only its shadow on one state. The longest axis does not show there: it lies
-# along the modes of the lifted variable $\zeta$, which decay fastest.
-#
-# This run never settles, so it has no region to end in. [Notebook 13](13_limit_cycles.ipynb) gives
-# it something else.
+# **Left:** the pulse drives the neuron round a wide first spike, and its green tube then slips
+# inside the purple one. **Right:** the same run against time. Up to the hand-over the tube says
+# where the neuron is at each moment. After it, the closed tube says that it stays near the cycle
+# and goes round. The bands are the ellipsoids' shadows, widened so that they can be seen.
 #
 # ## Saving and verifying
 #
@@ -400,10 +461,17 @@ bent[len(bent) // 2] += 1
 changes = {
     "margin 1% larger": {"margin": 1.01 * forever.margin},
     "one coefficient of the curve moved": {"curve": bent},
-    "a smaller region at the end": {"then": replace(default, rho=default.rho / 9, ball_radius=0)},
+    "a smaller region at the end": {
+        "then": replace(default, rho=default.rho / 9, ball_radius=0)
+    },
 }
-verdicts = {name: replace(forever, **change).verify() for name, change in changes.items()}
-table([{"change": name, "proof holds": holds} for name, holds in verdicts.items()])
+verdicts = {
+    name: replace(forever, **change).verify()
+    for name, change in changes.items()
+}
+table(
+    [{"change": name, "proof holds": holds} for name, holds in verdicts.items()]
+)
 
 # %% [markdown]
 # ## The one call
@@ -435,6 +503,29 @@ print(report)
 # - A tube that ends inside a region certifies the run for all time. On a run that blows up or is
 #   chaotic, it reaches only so far, and says how far.
 #
+# ## Exercises
+#
+# **1.** The logistic equation converges to 1 from $x_0 = 0.01$ too. How large can the margin be at
+# most? Find a tube for all time.
+
+# %% tags=["solution"]
+# At most 0.01, since the start 0 stays where it is.
+seedling = qb.certify_run(logistic, x0=0.01, t_end=np.inf)
+print(f"{seedling.margin:.4f}")
+
+# %% [markdown]
+# **2.** Give the spike that fooled us as a table. What does `certify_run` say then?
+
+# %% tags=["solution"]
+# The spike lifts x by about 1, which is over the edge. Now it is seen.
+knots = np.sort([*np.linspace(0, 20, 41), 7.3 - 1e-6, 7.3, 7.3 + 1e-6])
+samples = [
+    [spiky(time) if time == 7.3 else 0.4 * np.sin(time) for time in knots]
+]
+with refusal() as seen:
+    qb.certify_run(driven, 0, t_end=20, u=(knots, samples))
+
+# %% [markdown]
 # Next: [notebook 13](13_limit_cycles.ipynb) certifies runs that oscillate for ever.
 
 # %% tags=["remove-cell"]
@@ -445,15 +536,24 @@ save_numbers(
     levels=levels,
     errors=[true_error, tube.error],
     edge_levels=[tube.level(edge[None], t).max() for edge in edges],
-    forever=[forever.margin, forever.then.rho_inner, forever.proved, loaded.proved],
-    forced=[forced.error, forced.input_bound, forced.level(pushed.x, pushed.t).max()],
+    forever=[
+        forever.margin,
+        forever.then.rho_inner,
+        forever.proved,
+        loaded.proved,
+    ],
+    forced=[
+        forced.error,
+        forced.input_bound,
+        forced.level(pushed.x, pushed.t).max(),
+    ],
     fooled=[fooled.input(7.3)[0], fooled.input_bound],
     blow_up=blow_up,
     lorenz={"margins": margins, "errors": errors},
     first=first,
     third=third,
-    firing=[firing.proved, firing.radius(0), firing.margin],
-    along_zeta=long_axis_share(firing, slice(-neuron.n // 3, None)),
+    firing=[firing.proved, firing.then.period],
     verdicts=list(verdicts.values()),
     verdict=report.verdict,
+    exercises=[seedling.margin, seen],
 )

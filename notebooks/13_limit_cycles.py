@@ -37,7 +37,16 @@ plot.use_style()
 # %%
 size = np.sqrt(growth)
 amplitude = qb.certify(qb.QBSystem(A=growth, H=None, G=-1), near=size)
-table([{"√g": size, "centre": amplitude.center[0], "ball": amplitude.ball_radius}], digits=3)
+table(
+    [
+        {
+            "√g": size,
+            "centre": amplitude.center[0],
+            "ball": amplitude.ball_radius,
+        }
+    ],
+    digits=3,
+)
 
 # %% [markdown]
 # The region is the interval from 0 to $2\sqrt g$. Swept round by the angle, it is a ring that no
@@ -94,8 +103,17 @@ def with_clock(_, state):
 
 
 t = np.linspace(0, 40, 400)
-*x, tau = solve_ivp(with_clock, (0, 40), [*1.2 * cycle(0.3), 0], t_eval=t, rtol=1e-11, atol=1e-13).y
-by_time, by_phase = (np.linalg.norm(x - cycle(clock), axis=0) for clock in (t, tau))
+*x, tau = solve_ivp(
+    with_clock,
+    (0, 40),
+    [*1.2 * cycle(0.3), 0],
+    t_eval=t,
+    rtol=1e-11,
+    atol=1e-13,
+).y
+by_time, by_phase = (
+    np.linalg.norm(x - cycle(clock), axis=0) for clock in (t, tau)
+)
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(6, 3.2))
@@ -157,9 +175,12 @@ side_legend(ax)
 
 # %%
 curve = orbit.center(np.linspace(0, orbit.period, 500))
-off_circle = np.hypot(np.hypot(curve[0], curve[1]) - size, curve[2] - growth).max()
-print(f"A lap takes {orbit.lap[0]:.2f} to {orbit.lap[1]:.2f}; the true period is {2 * np.pi:.2f}.")
-print(f"The curve is {off_circle:.0e} off the true circle; the proved bound is {orbit.error:.0e}.")
+off_circle = np.hypot(
+    np.hypot(curve[0], curve[1]) - size, curve[2] - growth
+).max()
+print("A lap takes {:.2f} to {:.2f}, and 2π is 6.28.".format(*orbit.lap))
+print(f"The curve is {off_circle:.0e} off the true circle.")
+print(f"The proved bound is {orbit.error:.0e}.")
 
 # %% [markdown]
 # The bracket is wide, because it holds for every trajectory in the tube, even on its first lap.
@@ -178,14 +199,18 @@ print(f"The curve is {off_circle:.0e} off the true circle; the proved bound is {
 
 # %%
 run = qb.certify_run(wake, [0.01, 0, 0], t_end=np.inf)
-table([{"margin": run.margin, "in the closed tube by t =": run.t_end}], digits=3)
+table(
+    [{"margin": run.margin, "in the closed tube by t =": run.t_end}], digits=3
+)
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(6.4, 4))
 plot.tube_plane(run, (0, 1), ax=ax).set(aspect="equal")
 ring = run.then
 joints = zip(
-    ring.center(ring.times[:-1]).T, ring.P[:: len(ring.P) // (len(ring.times) - 1)], strict=False
+    ring.center(ring.times[:-1]).T,
+    ring.P[:: len(ring.P) // (len(ring.times) - 1)],
+    strict=False,
 )
 radii = np.array([np.hypot(*shadow(center, M, 0, 1)) for center, M in joints])
 for radius in np.median(radii.min(axis=1)), np.median(radii.max(axis=1)):
@@ -213,12 +238,19 @@ G = np.zeros((2, 2, 2, 2))
 G[1, 0, 0, 1] = -1  # the coefficient of x1 x1 x2 in the second equation
 van_der_pol = qb.QBSystem([[0, 1], [-1, 1]], H=None, B=[0, 1], G=G)
 
-orbits = [qb.certify_orbit(van_der_pol, [2, 0], input_bound=bound) for bound in (0, 1e-4)]
+orbits = [
+    qb.certify_orbit(van_der_pol, [2, 0], input_bound=bound)
+    for bound in (0, 1e-4)
+]
 
 # %% tags=["hide-input"]
 rows = [
     {"input bound": one.input_bound, "margin": one.margin, "error": one.error}
-    | {"shortest lap": one.lap[0], "period": one.period, "longest lap": one.lap[1]}
+    | {
+        "shortest lap": one.lap[0],
+        "period": one.period,
+        "longest lap": one.lap[1],
+    }
     for one in orbits
 ]
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), width_ratios=(2, 3))
@@ -231,8 +263,6 @@ table(rows)
 # Under a disturbance there need be no periodic orbit at all. This is why the claim is worded as it
 # is: the run still stays near the curve, and still keeps its pace. The `error` grows to allow for
 # the disturbance. It is measured where the tube is widest, and the margin only at $\tau = 0$.
-# Oddly, the bracket of the lap has tightened. That is because the search now returns a slightly
-# thinner tube, and the bracket need only hold for the trajectories in it.
 #
 # A cycle has to *attract* for any of this to work. The undamped oscillator $\ddot x + x = 0$ is
 # periodic from every start, but a run that is pushed off its circle never comes back.
@@ -242,58 +272,123 @@ with refusal() as undamped:
     qb.certify_orbit(qb.QBSystem([[0, 1], [-1, 0]], H=None), x0=[1, 0])
 
 # %% [markdown]
+# ## A periodic input
+#
+# The commonest input of all is a sinusoid, and under it no run settles. The solutions of
+# $\dot x = -x + \sin t$ all approach the oscillation $\sin(t - \pi/4)/\sqrt2$. Nobody can tell from
+# samples that a function repeats for ever, so we say so, with `period=`.
+
+# %%
+lag = qb.QBSystem(A=-1, H=None, B=1)
+driven = qb.certify_run(lag, 2, np.inf, u=np.sin, period=2 * np.pi)
+driven
+
+# %% [markdown]
+# This ring is simpler than the wake's. The input is a clock that all runs share, so a run that is
+# early is pulled back, and *every* direction contracts. We need no phase: $k = 0$ and $\tau = t$.
+# The ring closes after exactly one period of the input, or a few, and the run's tube enters it at a
+# whole multiple of the period. So we also know where the run is at any late time.
+#
+# A spring that stiffens is the classical test, Duffing's oscillator:
+#
+# $$
+# \ddot z + 0.3\,\dot z + z + z^3 = 0.5\cos t.
+# $$
+
+# %%
+duffing = qb.from_second_order(M=1, D=0.3, K=1, G=1, B=0.5)
+shaken = qb.assess(duffing, [0, 0], u=np.cos, period=2 * np.pi)
+shaken.verdict
+
+# %% tags=["hide-input"]
+_, (left, right) = plt.subplots(1, 2, figsize=(9.4, 3.6))
+t = np.linspace(0, 25, 500)
+exact = np.sin(t - np.pi / 4) / np.sqrt(2)
+left.plot(t, exact, color=PALETTE["states"], lw=4, label="closed form")
+left.plot(t, *qb.simulate(lag, 2, t, np.sin).x, "k", lw=1, label="run")
+laps = driven.then.center(t % driven.then.period)[0]
+left.plot(t, laps, "--", color=PALETTE["cycle"], label="closed tube's curve")
+left.set(xlabel="time $t$", ylabel="$x$", title=r"$\dot x = -x + \sin t$")
+left.legend()
+plot.tube_plane(shaken.claim, (0, 1), ax=right)
+right.set(xlabel="position $z$", ylabel=r"velocity $\dot z$", title="Duffing")
+side_legend(right)
+
+# %% [markdown]
+# Both runs are proved to follow their input for ever. That the function really has this period is
+# an assumption, and the report lists it. A forced run can also be chaotic. It then has no closed
+# tube, and gets a weaker verdict.
+#
 # ## The paper's neuron
 #
-# In [test case 2](05_fitzhugh_nagumo.ipynb) the neuron starts at rest, gets a pulse of current, and
-# then fires for ever under a constant input. The paper's region belongs to the model with both
-# inputs off, and so says nothing about this run. One call certifies all of it.
+# [Notebook 12](12_certified_runs.ipynb) led the neuron of [test case 2](05_fitzhugh_nagumo.ipynb)
+# from rest into a closed tube. What does that ring look like from inside? We ask for it alone,
+# under the constant input that remains after the pulse.
 
 # %%
 fhn = fitzhugh_nagumo.build()
 neuron = fhn.rom(fhn_dimension).system
-firing = qb.certify_run(neuron, np.zeros(neuron.n), t_end=np.inf, u=fhn.input)
+firing = qb.certify_orbit(neuron, np.zeros(neuron.n), u=[0, 1])
 firing
 
 # %% tags=["hide-input"]
-figure, (left, right) = plt.subplots(1, 2, figsize=(9.6, 3.9))
-plot.tube_plane(firing, (0, neuron.n // 3), ax=left).legend(loc="center")
-left.set(xlabel="first mode of the voltage", ylabel="first mode of the recovery")
-plot.tube_width(firing.then, ax=right)
+figure, (top, bottom) = plt.subplots(2, figsize=(7.5, 4.8), sharex=True)
+phases = np.linspace(0, firing.period, 1000, endpoint=False)
+top.plot(phases, firing.center(phases)[0], color=PALETTE["run"])
+top.set(ylabel="voltage (first mode)")
+side_legend(plot.tube_width(firing, ax=bottom))
 save_figure(figure, output_dir, "neuron_cycle")
 
 # %% [markdown]
-# Read the statement as two legs of a relay: the first tube, and the closed one in which it ends.
-# The tiny input bound covers the sampled misfit of the pulse, and what is left of the pulse after
-# the hand-over. The lap time is proved to better than one per cent.
+# The tube breathes with the spike, and is far from round. Along a direction that is strongly damped
+# it can be wide, since a deviation there soon dies out. Along one that is about to be amplified it
+# must be thin. Its axes differ more than a hundredfold, which is why we use ellipsoids and not
+# balls. The longest lies along the modes of the lifted variable $\zeta$, which decay fastest.
 #
-# The second leg has the larger error. The first follows one run from its exact start, for a few
-# time units. The second holds for all time, so it allows for the lap's worst moment throughout.
-#
-# On the left we see only the tubes' shadows on two states. The longest axis, on the right, is far
-# larger than these: it lies along the modes of the lifted variable $\zeta$, which decay fastest.
-#
-# As a last test, we simulate far beyond the end of the first tube, and time the spikes.
+# The lap time is proved to better than one per cent. As a test, we simulate many laps, and time the
+# spikes.
 
 # %%
-long = qb.simulate(neuron, np.zeros(neuron.n), np.linspace(0, 40, 40001), fhn.input)
+long = qb.simulate(neuron, firing.center(0), np.linspace(0, 30, 30001), [0, 1])
 voltage = long.x[0] - long.x[0].mean()
-spikes = long.t[1:][(voltage[:-1] < 0) & (voltage[1:] >= 0)]
-intervals = np.diff(spikes[spikes > firing.t_end])
-print(f"{len(intervals)} intervals, from {intervals.min():.3f} to {intervals.max():.3f}")
+intervals = np.diff(long.t[1:][(voltage[:-1] < 0) & (voltage[1:] >= 0)])
+print(f"Simulated: {intervals.min():.3f} to {intervals.max():.3f}")
+print(f"Proved:    {firing.lap[0]:.3f} to {firing.lap[1]:.3f}")
 
 # %% [markdown]
-# They all lie in the proved bracket. [Notebook 5](05_fitzhugh_nagumo.ipynb) certifies the larger
-# models of this test case in the same way. `assess` calls this verdict `cycles`.
-#
 # ## What we learned
 #
 # - Along a cycle nothing contracts. A clock that follows the state repairs that, and lets a tube
 #   close on itself.
 # - A closed tube proves that trajectories stay in it for ever, approach its curve up to `error`,
 #   and go round in a time within `lap`. It does not prove that a periodic orbit exists.
-# - A run's tube can end in a closed tube. That certifies the paper's neuron from rest, through the
-#   pulse, and for all time.
+# - A run's tube can end in a closed tube. `assess` calls that verdict `cycles`.
+# - Under a periodic input, pass `period=`. The input is then the clock.
 #
+# ## Exercises
+#
+# **1.** The wake's cycle has the period $2\pi$ for every growth rate $g$. Bracket the lap for $g =
+# 0.5$, and read off the cycle's radius.
+
+# %% tags=["solution"]
+# The radius is √g ≈ 0.7071.
+strong = qb.certify_orbit(small.mean_field_wake(0.5), x0=[0.5, 0, 0])
+radius = np.hypot(*strong.center(0)[:2])
+table(
+    [{"shortest lap": strong.lap[0], "upper": strong.lap[1], "radius": radius}]
+)
+
+# %% [markdown]
+# **2.** Notebook 12 followed $\dot x = -x + x^2 + 0.4\sin t$ from 0, but only up to $t = 20$. Prove
+# it for all time.
+
+# %% tags=["solution"]
+# No region admits an input of this size, but a closed tube follows it.
+quadratic = qb.QBSystem(A=-1, H=1, B=0.4)
+endless = qb.assess(quadratic, x0=0, u=np.sin, period=2 * np.pi)
+endless.verdict
+
+# %% [markdown]
 # Next: [notebook 14](14_more_model_classes.ipynb) takes models outside the paper's class.
 
 # %% tags=["remove-cell"]
@@ -302,12 +397,27 @@ save_numbers(
     "13_limit_cycles",
     amplitude=[amplitude.center[0] / size, amplitude.ball_radius / size],
     distances={"time": by_time[[0, 200, -1]], "phase": by_phase[[0, 200, -1]]},
-    wake={"lap": orbit.lap, "period": orbit.period, "error": orbit.error, "off": off_circle},
+    wake={
+        "lap": orbit.lap,
+        "period": orbit.period,
+        "error": orbit.error,
+        "off": off_circle,
+    },
     run=[run.margin, run.then.period],
     van_der_pol=rows,
     undamped=undamped,
-    errors=[firing.error, firing.then.error],
-    along_zeta=long_axis_share(firing.then, slice(-neuron.n // 3, None)),
-    neuron={"lap": firing.then.lap, "input_bound": firing.input_bound, "intervals": intervals},
-    proved=[one.proved for one in (amplitude, orbit, run, *orbits, firing)],
+    driven=[
+        driven.then.period,
+        driven.t_end,
+        abs(laps - exact).max(),
+        driven.then.error,
+    ],
+    shaken=[shaken.verdict, shaken.claim.then.period],
+    axes=firing.radius(0) / firing.margin,
+    along_zeta=long_axis_share(firing, slice(-neuron.n // 3, None)),
+    neuron={"lap": firing.lap, "intervals": intervals},
+    proved=[
+        one.proved for one in (amplitude, orbit, run, *orbits, driven, firing)
+    ],
+    exercises=[strong.lap, radius, endless.verdict],
 )

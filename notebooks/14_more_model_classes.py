@@ -1,5 +1,5 @@
 # %% [markdown]
-# # 14. Cubic terms, maps, conservation laws and second order
+# # 14. Higher degrees, maps, conservation laws and second order
 #
 # The paper's models are quadratic, continuous in time and of first order, with an isolated
 # equilibrium. What if yours is not? We drop these four assumptions one by one. The calls stay the
@@ -9,7 +9,7 @@
 # model with more states. Would it have proved more without lifting?
 
 # %% tags=["parameters"]
-modes = [1, 2, 4, 5, 7]  # of each variable of the neuron, at most 10
+modes = [1, 2, 4, 7]  # of each variable of the neuron, at most 10
 euler_steps = [0.001, 0.01, 0.02, 0.03, 0.04, 0.045, 0.05]
 output_dir = "../figures"
 
@@ -53,8 +53,16 @@ scalars = {
     "$-x + x^2 - x^3$": qb.certify(qb.QBSystem(A=-1, H=1, G=-1)),
     "$x - x^3$": qb.trap(qb.QBSystem(A=1, H=None, G=-1), center=0),
 }
-balls = {name: [one.inner_ball_radius, one.ball_radius] for name, one in scalars.items()}
-table([{r"$\dot x$": name, "inner ball": a, "ball": b} for name, (a, b) in balls.items()])
+balls = {
+    name: [one.inner_ball_radius, one.ball_radius]
+    for name, one in scalars.items()
+}
+table(
+    [
+        {r"$\dot x$": name, "inner ball": a, "ball": b}
+        for name, (a, b) in balls.items()
+    ]
+)
 
 # %% tags=["hide-input"]
 _, axes = plt.subplots(1, 3, figsize=(9.6, 2.9), sharey=True)
@@ -64,9 +72,20 @@ for ax, (name, region), ends in zip(
     x = np.linspace(*ends, 300)
     ax.axhline(0, color="0.6", lw=0.8)
     ax.plot(x, region.system.rhs(x[None])[0], color=PALETTE["run"])
-    for radius, label, alpha in zip(balls[name], ("inner set", "region"), (0.3, 0.15), strict=True):
-        ax.axvspan(*np.clip([-radius, radius], *ends), fc=(PALETTE["region"], alpha), label=label)
-    ax.set(title=rf"$\dot x = {name[1:]}", xlabel="$x$", xlim=ends, ylim=(-2.4, 2.4))
+    for radius, label, alpha in zip(
+        balls[name], ("inner set", "region"), (0.3, 0.15), strict=True
+    ):
+        ax.axvspan(
+            *np.clip([-radius, radius], *ends),
+            fc=(PALETTE["region"], alpha),
+            label=label,
+        )
+    ax.set(
+        title=rf"$\dot x = {name[1:]}",
+        xlabel="$x$",
+        xlim=ends,
+        ylim=(-2.4, 2.4),
+    )
 axes[0].set(ylabel=r"$\dot x$")
 side_legend(ax)
 
@@ -85,12 +104,22 @@ G = np.zeros((2, 2, 2, 2))
 G[1, 0, 0, 1] = 1  # G[i, j, k, l] multiplies x_j x_k x_l in equation i
 backward = qb.QBSystem([[0, -1], [1, -1]], H=None, G=G)
 
-van_der_pol = {"chosen P": qb.certify(backward), "Q = I": qb.certify(backward, Q=np.eye(2))}
-table([{"pair": name, "ball": region.ball_radius} for name, region in van_der_pol.items()])
+van_der_pol = {
+    "chosen P": qb.certify(backward),
+    "Q = I": qb.certify(backward, Q=np.eye(2)),
+}
+table(
+    [
+        {"pair": name, "ball": region.ball_radius}
+        for name, region in van_der_pol.items()
+    ]
+)
 
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(6.4, 4))
-plot.region_slice(van_der_pol, reach=3, resolution=121, colors=2 * ["region"], ax=ax)
+plot.region_slice(
+    van_der_pol, reach=3, resolution=121, colors=2 * ["region"], ax=ax
+)
 hide_witnesses(ax)
 ax.set(aspect="equal")
 side_legend(ax)
@@ -127,28 +156,44 @@ cubic[modes[-1]].system
 def physical_ball(region, basis):
     nodes, k = len(basis) // 3, region.system.n // 3
     V_phi, V_zeta = basis[:nodes, :k], basis[-nodes:, -k:]
-    kappa = np.linalg.norm(np.einsum("pi,pj,pl->ijl", V_zeta, V_phi, V_phi).reshape(k, -1), 2)
-    return np.sqrt((np.sqrt(1 + (2 * kappa * region.ball_radius) ** 2) - 1) / 2) / kappa
+    kappa = np.linalg.norm(
+        np.einsum("pi,pj,pl->ijl", V_zeta, V_phi, V_phi).reshape(k, -1), 2
+    )
+    return (
+        np.sqrt((np.sqrt(1 + (2 * kappa * region.ball_radius) ** 2) - 1) / 2)
+        / kappa
+    )
 
 
 # %%
 neuron, regions = [{"modes": k} for k in modes], {}
 for k, row in zip(modes, neuron, strict=True):
     for name, rom in {"lifted": lifted[k], "cubic": cubic[k]}.items():
-        for pair, Q in {"Q = I": np.eye(rom.system.n), "chosen P": None}.items():
+        for pair, Q in {
+            "Q = I": np.eye(rom.system.n),
+            "chosen P": None,
+        }.items():
             regions[k, name, pair] = region = qb.certify(rom.system, Q)
-            ball = physical_ball(region, rom.basis) if name == "lifted" else region.ball_radius
+            ball = (
+                physical_ball(region, rom.basis)
+                if name == "lifted"
+                else region.ball_radius
+            )
             row[f"{name}, {pair}"] = ball
 table(neuron, digits=3)
 
 # %% tags=["hide-input"]
-styles = {"cubic, chosen P": "o-", "lifted, chosen P": "x-"}
-styles |= {"cubic, Q = I": "o--", "lifted, Q = I": "x--"}
 figure, ax = plt.subplots(figsize=(7, 3.4))
-for name, style in styles.items():
+styles = {"cubic, chosen P": "o-", "lifted, chosen P": "x--"}
+styles |= {"cubic, Q = I": "s-", "lifted, Q = I": "^--"}
+for (name, style), color in zip(styles.items(), plot.COLORS, strict=False):
     values = [row[name] for row in neuron]
-    ax.plot(modes, values, style, color=PALETTE["region"], mfc="w", ms=7, lw=1.1, label=name)
-ax.set(xlabel="modes of each variable", ylabel=r"ball in $(\phi, \psi)$", xticks=modes)
+    ax.plot(modes, values, style, color=color, mfc="w", ms=7, label=name)
+ax.set(
+    xlabel="modes of each variable",
+    ylabel=r"ball in $(\phi, \psi)$",
+    xticks=modes,
+)
 ax.set_ylim(0, 0.21)
 side_legend(ax)
 save_figure(figure, output_dir, "lifted_or_cubic", neuron)
@@ -166,6 +211,51 @@ save_figure(figure, output_dir, "lifted_or_cubic", neuron)
 # So what holds the paper's region back is the fixed $Q$, and not the lifting. The cubic model has a
 # third fewer states, but its $G$ has $n^4$ entries. It is thus held to a lower
 # [size limit](../docs/interface.md#size-limits), and the paper's own bounds do not apply to it.
+#
+# ## Any degree
+#
+# Sparse regression often returns terms of degree four or five, or products of inputs.
+# `from_monomials` takes any polynomial: a row of exponents for each monomial, and a row of
+# coefficients for each equation. For $\dot x = -x + x^5$, the ball should end at the equilibrium 1.
+
+# %%
+quintic = qb.from_monomials(exponents=[[1], [5]], coefficients=[[-1, 1]])
+fifth = qb.certify(quintic)
+print(f"The ball has the radius {fifth.ball_radius:.3f}.")
+
+# %% [markdown]
+# Each further degree adds one power of $r$ to the bracket. The sums of squares serve $H$ and $G$,
+# and any higher term is bounded by its norm. That is sharp for one state, and loses some size with
+# more.
+#
+# Degree five is where a model can both rest and oscillate. In polar coordinates, take
+#
+# $$
+# \dot r = r\,(-0.1 + r^2 - r^4), \qquad \dot\theta = 1.
+# $$
+#
+# The origin is stable. An unstable cycle at $r = 0.336$ bounds its basin, and a stable one lies at
+# $r = 0.942$. In Cartesian states, $\dot x = (-0.1 + r^2 - r^4)\,x + (-x_2, x_1)$. We multiply that
+# out, and list each monomial with its coefficients in the two equations.
+
+# %%
+terms = {
+    (1, 0): (-0.1, 1), (0, 1): (-1, -0.1),
+    (3, 0): (1, 0), (1, 2): (1, 0), (2, 1): (0, 1), (0, 3): (0, 1),
+    (5, 0): (-1, 0), (3, 2): (-2, 0), (1, 4): (-1, 0),
+    (4, 1): (0, -1), (2, 3): (0, -2), (0, 5): (0, -1),
+}  # fmt: skip
+flutter = qb.from_monomials(list(terms), np.transpose(list(terms.values())))
+
+# %%
+calm = qb.certify(flutter)
+kicked = qb.certify_run(flutter, x0=[0.5, 0], t_end=np.inf)
+ring = {"ball at rest": calm.ball_radius, "period": kicked.then.period}
+ring["radius of the cycle"] = np.hypot(*kicked.then.center(0))
+table([ring])
+
+# %% [markdown]
+# A small kick dies away, and a kick of 0.5 sets off an oscillation for ever. Both are proved.
 #
 # ## Discrete time
 #
@@ -208,8 +298,13 @@ flow = small.amato2()
 euler = {0: qb.certify(flow).ball_radius}
 for h in euler_steps:
     with refusal():
-        euler[h] = qb.certify(qb.QBSystem(np.eye(2) + h * flow.A, h * flow.H, dt=h)).ball_radius
-table([{"step h": h or "exact flow", "ball": ball} for h, ball in euler.items()], digits=3)
+        euler[h] = qb.certify(
+            qb.QBSystem(np.eye(2) + h * flow.A, h * flow.H, dt=h)
+        ).ball_radius
+table(
+    [{"step h": h or "exact flow", "ball": ball} for h, ball in euler.items()],
+    digits=3,
+)
 
 # %% [markdown]
 # A small step keeps nearly all of the flow's ball. The ball collapses as $h$ nears 0.0454, where
@@ -256,7 +351,8 @@ print(outbreak)
 # %%
 plane, tube = outbreak.level_set, outbreak.claim
 endemic = plane.origin + plane.basis @ tube.then.center
-print(f"The claim has {tube.system.n} states. The run ends at x = {endemic.round(4)}.")
+print(f"The claim has {tube.system.n} states.")
+print(f"The run ends at x = {endemic.round(4)}.")
 
 # %% [markdown]
 # That is the closed form $(1/3, 2/9, 4/9)$. Mind two limits. Nothing is claimed of a start with
@@ -274,9 +370,15 @@ print(f"The claim has {tube.system.n} states. The run ends at x = {endemic.round
 
 # %%
 beam = qb.from_second_order(M=1, D=0.5, K=-1, G=1)
-pushes = {speed: qb.certify_run(beam, x0=[0, speed], t_end=np.inf) for speed in (1, 2)}
+pushes = {
+    speed: qb.certify_run(beam, x0=[0, speed], t_end=np.inf) for speed in (1, 2)
+}
 ends = [
-    {"speed": speed, "margin": tube.margin, "rests at z =": round(tube.then.center[0])}
+    {
+        "speed": speed,
+        "margin": tube.margin,
+        "rests at z =": round(tube.then.center[0]),
+    }
     for speed, tube in pushes.items()
 ]
 table(ends, digits=2)
@@ -298,21 +400,62 @@ side_legend(ax)
 #
 # - A cubic term and a time step both add a quartic form $D$ to the change of $v$. Regions,
 #   trapping regions and tubes carry over. Only closed tubes need continuous time.
+# - `from_monomials` takes a polynomial of any degree, and the same calls work on it.
 # - Without lifting, the neuron's ROM gets a larger ball for $Q = I$, and the same ball once $P$ is
 #   chosen.
 # - A model that conserves something is certified on the level set of its start.
 # - A second-order model is a first-order one with its mass in $E$.
 #
-# Next: [notebook 17](17_your_own_rom.ipynb) is the one to copy for your own model.
+# ## Exercises
+#
+# **1.** Build $\dot x = -x + u^2$ with `from_monomials`. Where does it go under $u = 2$?
+
+# %% tags=["solution"]
+# The last column of the exponents belongs to the input. It goes to 4.
+squared = qb.from_monomials([[1, 0], [0, 2]], [[-1, 1]], inputs=1)
+rest = qb.certify(squared, u=[2])
+rest.center
+
+# %% [markdown]
+# **2.** Show that the logistic map $x^+ = a\,x\,(1 - x)$ has the ball $(3 - a)/a$ around its fixed
+# point, for $2 < a < 3$. Check it for $a = 2.8$.
+
+# %% tags=["solution"]
+# The deviation obeys e⁺ = (2 − a − a e) e, and shrinks while a − 2 + a e < 1.
+narrow = qb.certify(qb.QBSystem(A=2.8, H=-2.8, dt=1), near=0.7)
+table([{"ball": narrow.ball_radius, "(3 − a) / a": 0.2 / 2.8}])
+
+# %% [markdown]
+# **3.** Start the epidemic in a population of 0.3, with 0.01 infected. How does it end?
+
+# %% tags=["solution"]
+# Infections grow only while x1 > 1/3, so the disease dies out.
+village = qb.assess(epidemic, x0=[0.29, 0.01, 0])
+end = (
+    village.claim.then if isinstance(village.claim, qb.Tube) else village.claim
+)
+healthy = village.level_set.states(end.center)
+print(village.verdict, abs(healthy).round(4))
+
+# %% [markdown]
+# Next: [notebook 15](15_many_runs.ipynb) proves many starts and a range of parameters at once.
 
 # %% tags=["remove-cell"]
-caps = []  # with no voltage, a lifted state is physical: the region's edge there caps the ball
+# With no voltage a lifted state is physical, so the edge there caps the ball.
+caps = []
 for (k, name, _), region in regions.items():
     if name == "lifted":
-        M = (region.system.E.T @ region.P @ region.system.E)[k : 2 * k, k : 2 * k]
+        M = (region.system.E.T @ region.P @ region.system.E)[
+            k : 2 * k, k : 2 * k
+        ]
         cap = region.rho / np.sqrt(np.linalg.eigvalsh(M)[-1])
         caps.append(cap / physical_ball(region, lifted[k].basis))
-claims = *scalars.values(), *van_der_pol.values(), *regions.values(), *pushes.values()
+claims = (
+    *scalars.values(),
+    *van_der_pol.values(),
+    *regions.values(),
+    *pushes.values(),
+)
 save_numbers(
     output_dir,
     "14_more_model_classes",
@@ -323,7 +466,17 @@ save_numbers(
     euler=list(euler.items()),
     conserving=conserving,
     conserved=epidemic.conserved(),
-    outbreak={"verdict": outbreak.verdict, "end": endemic, "n": outbreak.claim.system.n},
+    outbreak={
+        "verdict": outbreak.verdict,
+        "end": endemic,
+        "n": outbreak.claim.system.n,
+    },
     beam=ends,
-    proved=[claim.proved for claim in (*claims, fixed_point, steps)],
+    proved=[
+        claim.proved
+        for claim in (*claims, fixed_point, steps, fifth, calm, kicked)
+    ],
+    fifth=fifth.ball_radius,
+    ring=list(ring.values()),
+    exercises=[rest.center[0], narrow.ball_radius, village.verdict, healthy],
 )

@@ -6,7 +6,9 @@ from matplotlib.figure import Figure
 
 from qbstab import Trajectory, Tube, plot
 
-_RUN, _TUBE, _CYCLE = (plot.PALETTE[concept] for concept in ("run", "tube", "cycle"))
+_RUN, _TUBE, _CYCLE = (
+    plot.PALETTE[concept] for concept in ("run", "tube", "cycle")
+)
 _VOLTAGE = "voltage (first mode)"
 
 
@@ -16,7 +18,9 @@ def neuron_picture(tube: Tube, run: Trajectory, magnify: float) -> Figure:
     if not isinstance(cycle, Tube):
         raise ValueError("The tube does not end in a closed tube.")
     with plt.rc_context({"font.size": 10.5, "axes.grid": False}):
-        figure, (left, right) = plt.subplots(1, 2, figsize=(9, 4), width_ratios=(6, 5))
+        figure, (left, right) = plt.subplots(
+            1, 2, figsize=(9, 4), width_ratios=(6, 5)
+        )
         _plane(tube, cycle, magnify, left)
         _history(tube, run, magnify, right)
         title = f"Proved: this {tube.system.n}-state model of a neuron keeps firing for ever"
@@ -34,16 +38,38 @@ def _plane(tube: Tube, cycle: Tube, magnify: float, ax: Axes) -> None:
         "tube": "a tube that no run can leave",
         "closed tube": "the closed tube that it ends in",
     }
-    by_name = {name.split(",")[0]: handle for name, handle in zip(names, handles, strict=True)}
+    by_name = {
+        name.split(",")[0]: handle
+        for name, handle in zip(names, handles, strict=True)
+    }
     entries = [by_name[name] for name in labels]
-    ax.legend(entries, labels.values(), loc=(0.25, 0.5), frameon=False, fontsize=9.5)
-    ax.annotate("rest", (0, 0), (-8, 0), textcoords="offset points", ha="right", va="center")
+    ax.legend(
+        entries, labels.values(), loc=(0.25, 0.5), frameon=False, fontsize=9.5
+    )
+    ax.annotate(
+        "rest",
+        (0, 0),
+        (-8, 0),
+        textcoords="offset points",
+        ha="right",
+        va="center",
+    )
     for t in (0.1, 0.45):
-        tail, head = (tuple(tube.center(min(s, tube.t_end))[states]) for s in (t, t + 1e-3))
-        arrow = {"arrowstyle": "-|>", "color": _RUN, "lw": 0, "mutation_scale": 15}
+        tail, head = (
+            tuple(tube.center(min(s, tube.t_end))[states])
+            for s in (t, t + 1e-3)
+        )
+        arrow = {
+            "arrowstyle": "-|>",
+            "color": _RUN,
+            "lw": 0,
+            "mutation_scale": 15,
+        }
         ax.annotate("", head, tail, arrowprops=arrow)
     note = f"tubes widened {magnify:g}×"
-    ax.text(1, 0.015, note, transform=ax.transAxes, ha="right", color="0.35", size=9)
+    ax.text(
+        1, 0.015, note, transform=ax.transAxes, ha="right", color="0.35", size=9
+    )
     ax.set(xlabel=_VOLTAGE, ylabel="recovery (first mode)")
     ax.locator_params(nbins=5, steps=[1, 5, 10])
 

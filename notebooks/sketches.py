@@ -16,14 +16,14 @@ CIRCLE = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 @contextmanager
-def refusal() -> Iterator[list[str]]:
+def refusal(label: str = "NotCertifiable") -> Iterator[list[str]]:
     """Print the message of a `NotCertifiable` in place of its traceback, and keep it in a list."""
     messages: list[str] = []
     try:
         yield messages
     except qb.NotCertifiable as error:
         messages.append(str(error))
-        print(textwrap.fill(f"NotCertifiable: {error}", 96))
+        print(textwrap.fill(f"{label}: {error}", 80))
 
 
 def side_legend(ax: Axes) -> None:
@@ -41,7 +41,8 @@ def hide_witnesses(ax: Axes) -> None:
 def shadow(center: Array, M: Array, i: int, j: int) -> Array:
     """The outline (2, k) of the ellipsoid eᵀMe = 1, projected on the states i and j."""
     return (
-        center[[i, j], None] + np.linalg.cholesky(np.linalg.inv(M)[np.ix_([i, j], [i, j])]) @ CIRCLE
+        center[[i, j], None]
+        + np.linalg.cholesky(np.linalg.inv(M)[np.ix_([i, j], [i, j])]) @ CIRCLE
     )
 
 

@@ -59,3 +59,14 @@ def test_the_enclosure_holds_the_true_value_and_zero():
 def test_only_the_weaker_claim_passes():
     assert book.verdicts == [True] + 7 * [False] and not any(book.inherited)
     assert book.loaded["honest"] == [1, True] and not book.loaded["edited"][1]
+
+
+def test_the_square_found_by_hand_is_the_difference_of_the_sides():
+    assert_allclose(*book.sides)
+
+
+def test_the_solutions():
+    steep, share_of_rays, (share, proved) = book.exercises
+    assert_allclose(steep, [3 / 4, 1 / 4], rtol=TOLERANCE)
+    assert 1 - TOLERANCE < share_of_rays <= 1
+    assert share < 0.99 and proved

@@ -80,3 +80,14 @@ def test_a_point_neuron_has_the_same_ball_at_its_firing_threshold():
     assert_allclose(ball, ours, rtol=5e-3)
     assert 0.1 < voltage < 0.115
     assert book.peaks[0] < 0.15 and book.peaks[1] > 0.5 and all(book.returned)
+
+
+def test_the_stand_in_is_too_small_but_ranks_rightly():
+    assert all(row["stand-in"] < row["exact ball"] for row in book.stand_ins)
+    assert book.stand_ins[0]["stand-in"] < book.stand_ins[1]["stand-in"]
+
+
+def test_the_solutions():
+    ratios, gain = book.exercises
+    assert_allclose(ratios, [2, 1], rtol=2e-3)
+    assert gain > 1.1

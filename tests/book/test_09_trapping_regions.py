@@ -57,10 +57,20 @@ def test_only_the_largest_learned_models_cover_their_input():
     assert all(0.01 < bound < 0.1 for bound in column("LQG", "chosen P"))
     assert all(0.04 < bound < 0.05 for bound in column("Nagumo", "chosen P"))
     assert 19.9 < book.pulse < 20
-    assert [row["n"] for row in book.inputs if row["covered"]] == [9, 10, 11]
+    assert [row["n"] for row in book.inputs if row["covered"]] == [9, 11]
     assert book.blow_up == [True, True]
 
 
 def test_the_smallest_neuron_is_bounded_and_little_else():
     holds_the_start, ball_over_peak = book.neuron
     assert holds_the_start and ball_over_peak > 10
+
+
+def test_the_best_s_gives_the_classical_radius_and_the_crude_bound_far_more():
+    assert_allclose(book.beta, 8 / 3 * 38 / np.array([1, 2 * np.sqrt(5 / 3)]), rtol=1e-3)
+
+
+def test_the_solutions():
+    radii, proved, ball = book.exercises
+    assert_allclose(radii, [0.5, 1.5, 1], rtol=1e-4)
+    assert all(proved) and ball > 2 * 39.25

@@ -53,3 +53,13 @@ def test_only_balancing_loses_global_stability():
     assert ball > 1e7 and growth < -0.26
     for row in book.projections:
         assert row["blows up"] and row["balanced: lost from"] < 1 and row["Galerkin: ball"] > 1e10
+
+
+def test_slabs_give_the_norm():
+    assert_allclose(*book.norms)
+
+
+def test_the_solutions():
+    mixed, ball, seen = book.exercises
+    assert_allclose(mixed, 8**0.5, rtol=2e-3)
+    assert ball > 1e7 and seen < 0.2

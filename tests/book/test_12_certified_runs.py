@@ -49,21 +49,28 @@ def test_chaos_costs_orders_of_magnitude():
     assert margins[0] > 100 * margins[-1] and errors[-1] > 100 * errors[0]
 
 
-def test_the_bump_needs_a_tube_with_five_states():
-    five, nine = book.first
-    assert five["level, with cover"] > 1 > nine["level, with cover"] > 0.8
-    assert five["margin of the tube"] > 0
+def test_tubes_bring_the_bump_to_rest_from_outside_the_papers_region():
+    assert list(book.first) == [3, 5, 9, 21]
+    for n, row in book.first.items():
+        assert row["ends at rest"] and row["error bound"] < 0.001 < row["margin"]
+        assert n == 3 or row["level in the paper's region"] > 2
 
 
-def test_the_third_case_is_proved_except_with_two_states():
-    assert [row["n"] for row in book.third] == [5, 8]
-    assert all(row["margin"] > 1e-3 * row["norm of the final state"] for row in book.third)
+def test_the_third_case_settles_except_with_two_and_twelve_states():
+    assert [row["n"] for row in book.third] == [3, 5, 8, 11]
+    assert all(row["margin"] > 1e-3 * row["final norm"] for row in book.third)
+    assert 100 < book.third[0]["peak"] / 7e-4 < 1000 and book.third[-1]["peak"] < 7e-4
 
 
-def test_the_neurons_tube_is_far_from_round():
-    proved, longest, shortest = book.firing
-    assert proved and longest > 1000 * shortest and book.along_zeta > 0.9
+def test_the_neuron_ends_in_a_closed_tube():
+    proved, period = book.firing
+    assert proved and period > 0
 
 
 def test_no_stronger_claim_passes():
     assert book.verdicts == 3 * [False]
+
+
+def test_the_solutions():
+    margin, (refusal,) = book.exercises
+    assert 0 < margin < 0.01 and "blows up" in refusal

@@ -60,3 +60,17 @@ def test_the_epidemic_converges_on_its_level_set():
 def test_the_strong_push_swings_the_beam_to_the_other_side():
     assert [row["rests at z ="] for row in book.beam] == [1, -1]
     assert book.beam[0]["margin"] > 5 * book.beam[1]["margin"] > 0
+
+
+def test_the_quintic_models_have_their_closed_forms():
+    (ball, period, radius), cycles = book.ring, np.sqrt((1 + np.array([-1, 1]) * 0.6**0.5) / 2)
+    assert 0.998 < book.fifth <= 1 and cycles.round(3).tolist() == [0.336, 0.942]
+    assert cycles[0] / 2 < ball <= cycles[0]
+    assert_allclose([period, radius], [2 * np.pi, cycles[1]], rtol=1e-6)
+
+
+def test_the_solutions():
+    rest, ball, verdict, healthy = book.exercises
+    assert_allclose([rest, ball], [4, 0.2 / 2.8], rtol=2e-3)
+    assert verdict == "converges"
+    assert_allclose(healthy, [0.3, 0, 0], atol=1e-9)

@@ -11,6 +11,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._base.arrays import Array
+from .._base.errors import NotCertifiable
 from .._model.system import QBSystem
 from .training import Run, replay_errors, side_by_side
 
@@ -40,7 +41,8 @@ def damped_path(runs: list[Run], fit: Regression, norm: Array, bound: float) -> 
     scores = errors = replay_errors(systems, runs, dampings)
     if errors.min() > _LOST:
         scores = replay_errors(systems, runs, dampings, _LEGS)
-    records = np.diff(np.minimum.accumulate(np.nan_to_num(scores)), prepend=np.inf) < 0
+    if not (records := scores < np.minimum.accumulate(np.r_[np.inf, scores[:-1]])).any():
+        raise NotCertifiable("No model could replay the data.", "Check {}.", "derivatives")
     return [_completed(points[k], errors[k]) for k in np.flatnonzero(records)]
 
 
