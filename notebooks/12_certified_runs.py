@@ -372,8 +372,7 @@ _ = right.legend()
 #
 # ## The paper's simulations
 #
-# The paper simulates each of its test cases, and hardly any of those runs starts inside the paper's
-# region. We can now prove them.
+# The paper simulates each of its test cases, but its regions do not cover those runs. Tubes do.
 #
 # ### Test case 1: the bump comes to rest
 #
@@ -393,21 +392,27 @@ for n in lqg_dimensions:
 table([{"n": n} | row for n, row in first.items()], digits=3)
 
 # %% [markdown]
-# From five states on, the bump lies far outside the region. Yet each of these models is proved to
-# bring it to rest, and with it every flow within the margin.
+# The bump lies outside the region of Theorem 4.1, and ever farther as $n$ grows. Yet each of these
+# models is proved to bring it to rest, and with it every flow within the margin.
 #
 # ### Test case 3: some settle, and some blow up
 #
 # [The learned models](06_burgers_opinf.ipynb) start from rest, under $u = 1$.
 
 # %%
-opinf, third = burgers_opinf.build(), []
+opinf, settled = burgers_opinf.build(), {}
 for n in opinf_dimensions:
+    learned, rest = opinf.rom(n).system, np.zeros(n)
     with refusal(f"n = {n}"):
-        run = qb.certify_run(opinf.rom(n).system, np.zeros(n), np.inf, u=[1])
-        row = {"n": n, "margin": run.margin}
-        row["peak"] = np.linalg.norm(run.center(run.times), axis=0).max()
-        third.append(row | {"final norm": np.linalg.norm(run.then.center)})
+        settled[n] = qb.certify_run(learned, rest, np.inf, u=[1])
+
+# %% tags=["hide-input"]
+third = []
+for n, run in settled.items():
+    x = np.c_[run.center(run.times), run.then.center]
+    sizes = np.linalg.norm(x, axis=0)
+    third.append({"n": n, "margin": run.margin, "final norm": sizes[-1]})
+    third[-1]["largest norm"] = sizes.max()
 table(third, digits=2)
 
 # %% [markdown]

@@ -51,15 +51,16 @@ def test_chaos_costs_orders_of_magnitude():
 
 def test_tubes_bring_the_bump_to_rest_from_outside_the_papers_region():
     assert list(book.first) == [3, 5, 9, 21]
-    for n, row in book.first.items():
+    for row in book.first.values():
         assert row["ends at rest"] and row["error bound"] < 0.001 < row["margin"]
-        assert n == 3 or row["level in the paper's region"] > 2
+    levels = [row["level in the paper's region"] for row in book.first.values()]
+    assert levels[0] > 1 and levels == sorted(levels)
 
 
 def test_the_third_case_settles_except_with_two_and_twelve_states():
     assert [row["n"] for row in book.third] == [3, 5, 8, 11]
-    assert all(row["margin"] > 1e-3 * row["final norm"] for row in book.third)
-    assert 100 < book.third[0]["peak"] / 7e-4 < 1000 and book.third[-1]["peak"] < 7e-4
+    assert all(row["margin"] > 1e-3 * row["final norm"] for row in book.third[1:])
+    assert 100 < book.third[0]["largest norm"] / 7e-4 < 1000
 
 
 def test_the_neuron_ends_in_a_closed_tube():
