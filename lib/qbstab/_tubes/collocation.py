@@ -1,56 +1,101 @@
-"""One step of a differential Lyapunov equation, backward in time, by Radau collocation."""
+"""Steps of a differential Lyapunov equation, by Radau collocation, and the choice of their length.
 
-from math import inf
+The equation runs in a time of its own, which for a backward tube is the run's time reversed.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base import bernstein
-from .._base.arrays import Array
-from .curve import radau_nodes
-from .load import whitening
+from .._base.arrays import EPS, Array
+from .curve import Piece, radau_nodes
+from .load import Collapse
 
 _DEGREE = 5
-POINTS = np.r_[0, radau_nodes(_DEGREE)]  # the share of the step that lies after each
+_SOLVED = 0.02  # of the source: a residual that costs the check little
+_ITERATIONS = 12  # a step that needs more is too long
+_NUDGE = 1e-4  # too small to slow the iteration, yet it gives a defective J a basis of eigenvectors
+_SAFETY, _SHORTER, _LONGER = 0.85, 0.25, 2.0  # the usual factors of step control
+_FAILURES = 100  # in a row, which have shortened the step by 1e-7 at least
+_SLIVER = 1e-5  # of its neighbours' length: a piece whose slopes are mostly rounding
+_SQUEEZE = 1e-3  # of M, across a sliver: in so short a time, a rate that outweighs all else
 
-_FIT = np.linalg.inv(bernstein.basis(_DEGREE, POINTS))
-_SLOPES = (bernstein.slopes(_DEGREE, POINTS) @ _FIT)[:, 1:]
-_ALL_RATES, _MODES = np.linalg.eig(_SLOPES[1:])
+POINTS = np.r_[0, radau_nodes(_DEGREE)]  # the share of the step that is done at each
+FIT = np.linalg.inv(bernstein.basis(_DEGREE, POINTS))  # from values there to coefficients
+SLOPES = bernstein.slopes(_DEGREE, POINTS) @ FIT
+
+_ALL_RATES, _MODES = np.linalg.eig(SLOPES[1:, 1:])
 _KEPT = _ALL_RATES.imag >= 0  # the other modes are their conjugates
 _RATES, _TO_MODES = _ALL_RATES[_KEPT], np.linalg.inv(_MODES)[_KEPT]
 _FROM_MODES = (_MODES * (1 + (_ALL_RATES.imag > 0)))[:, _KEPT]
 
 
-def lyapunov_step(J: Array, source: Array, sigma: float, M: Array, h: float) -> tuple[Array, float]:
-    """Solve −M' = JᵀM + MJ + source + σ M on a step of length h that ends in M.
+@dataclass
+class Stride:
+    """The length h of the next step. The strain of a step grows like h to the power `order`."""
 
-    J and the source are given at `POINTS`. Returns the Bernstein coefficients, and the residual
-    relative to source + σ M. Newton's method freezes J, and then decouples in its eigenvectors.
+    h: float
+    order: int
+    failures: int = 0
+
+    def stop(self, t: float, end: float) -> float:
+        """Where the step from t ends, if equal ones are to reach `end`. Raises `Collapse`."""
+        if not self.h > 8 * EPS * t or self.failures > _FAILURES:
+            raise Collapse(t)
+        parts = ceil(abs(end - t) / self.h)
+        return end if parts <= 1 else t + (end - t) / parts
+
+    def accepts(self, length: float, strain: float) -> bool:
+        """Whether a step's strain is at most 1. Either way, h follows it."""
+        aim = _SAFETY * (strain + 1e-9) ** (-1 / self.order) if strain < inf else 0.0
+        factor, accepted = min(max(aim, _SHORTER), _LONGER), strain <= 1
+        self.h = max(length * factor, self.h * (factor > 1))  # a step cut short says nothing of h
+        self.failures = 0 if accepted else self.failures + 1
+        return accepted
+
+    def is_sliver(self, piece: Piece, usual: float) -> bool:
+        """Whether the piece is too short for a step, beside pieces of the usual length."""
+        return piece.t1 - piece.t0 < _SLIVER * min(self.h, usual)
+
+
+def across_sliver(piece: Piece, M: Array, degree: int, backward: bool) -> Piece:
+    """The piece with M at its end, or at its start, and an ellipsoid that widens a little."""
+    scales = np.linspace(1 + _SQUEEZE, 1, degree + 1)
+    return replace(piece, M=np.multiply.outer(scales if backward else scales / scales[0], M))
+
+
+def lyapunov_step(
+    J: Array, source: Callable[[Array], tuple[Array, Array]], X: Array, h: float
+) -> tuple[Array, float]:
+    """Solve X' = JᵀX + X J + R(X) on a step of length h. J is given at `POINTS`.
+
+    For X there, `source` gives R, and the V in which VᵀRV ≈ I. Returns X's changes there, and the
+    residual in those bases. Newton's method freezes J and R, and decouples in J's eigenvectors.
     """
-    n, units = len(M), np.sqrt(M.diagonal())
-    J = J + sigma / 2 * np.eye(n)
-    # A nudge that is too small to slow the iteration gives a defective J a basis of eigenvectors.
-    nudge = 1e-4 * np.sin(np.arange(1.0, n * n + 1) ** 2).reshape(n, n) / n
+    n, units = len(X), np.sqrt(X.diagonal())
+    nudge = _NUDGE * np.sin(np.arange(1.0, n * n + 1) ** 2).reshape(n, n) / n
     rates, V = np.linalg.eig(h * J[len(J) // 2] * units[:, None] / units + nudge)
     V, inverse = V / units[:, None], np.linalg.inv(V) * units
     gaps = _RATES[:, None, None] - rates[:, None] - rates
-    F = whitening((source[0] + source[-1]) / 2 + sigma * M)
     changes, size = np.zeros((len(POINTS), n, n)), inf
-    for _ in range(12):
-        half = (M + changes) @ J
-        residual = half + half.mT + source - _mixed(_SLOPES / h, changes[1:])
-        relative = F.T @ residual @ F
+    for iteration in range(_ITERATIONS):
+        half, (R, basis) = (X + changes) @ J, source(X + changes)
+        residual = half + half.mT + R - mixed(SLOPES / h, changes)
+        relative = basis.mT @ residual @ basis
         before, size = size, float(np.linalg.norm(relative[1:]))
-        if not 0.02 < size < 2 * before:
+        if not _SOLVED < size < 2 * before or iteration == _ITERATIONS - 1:
             break
-        modes = V.T @ _mixed(h * _TO_MODES, residual[1:]) @ V / gaps
-        step = _mixed(_FROM_MODES, inverse.T @ modes @ inverse).real
+        modes = V.T @ mixed(h * _TO_MODES, residual[1:]) @ V / gaps
+        step = mixed(_FROM_MODES, inverse.T @ modes @ inverse).real
         changes[1:] += (step + step.mT) / 2
-    coefficients = M + _mixed(_FIT[::-1], changes)
-    coefficients[-1] = M
-    return coefficients, size + float(np.abs(np.linalg.eigvalsh(relative[0])).max())
+    return changes, size + float(np.abs(np.linalg.eigvalsh(relative[0])).max())
 
 
-def _mixed(weights: NDArray[Any], matrices: NDArray[Any]) -> NDArray[Any]:
+def mixed(weights: NDArray[Any], matrices: NDArray[Any]) -> NDArray[Any]:
+    """The sums of the matrices with each row of weights."""
     return (weights @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])

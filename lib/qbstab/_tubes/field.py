@@ -1,9 +1,13 @@
 """The model with E⁻¹ multiplied through, for many states at once."""
 
+from math import inf
+
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import EPS, Array
+from .._model.field import Blocks, expanded, solve, summed
 from .._model.system import QBSystem
+from .._model.terms import dense, symmetric
 
 
 class Field:
@@ -11,39 +15,53 @@ class Field:
 
     def __init__(self, system: QBSystem, norm: Array) -> None:
         self.system, self.norm, self.n = system, norm, system.n
-
-        def solved(term: Array) -> Array:
-            return (
-                system._solve(term.reshape(self.n, -1)).reshape(term.shape) if term.size else term
-            )
-
-        self.A, self.B, self.c = solved(system.A), solved(system.B), solved(system.c)
-        self.N = solved(system.N.swapaxes(0, 1)).swapaxes(0, 1).reshape(system.m, self.n**2)
-        self.H = np.ascontiguousarray(solved(system._quadratic.symmetrized().tensor()))
-        cubic = system._cubic
-        self.G = np.ascontiguousarray(solved(cubic.symmetrized().tensor())) if cubic else None
+        self._blocks = {
+            degrees: np.ascontiguousarray(symmetric(solve(system, block), self.n, degrees[0]))[None]
+            for degrees, block in summed(system.terms, dense).items()
+            if block.any() or degrees in ((1, 0), (2, 0))
+        }
+        self._sizes = {degrees: np.abs(block) for degrees, block in self._blocks.items()}
 
     def __call__(self, X: Array, U: Array) -> tuple[Array, Array]:
         """The right-hand sides (k, n) and the Jacobians (k, n, n)."""
-        count, n = X.shape
-        linear = self.A + (U @ self.N).reshape(count, n, n)
-        Hx = (X @ self.H.reshape(n * n, n).T).reshape(count, n, n)
-        secant, J = linear + Hx, linear + 2 * Hx
-        if self.G is not None:
-            squares = (X[:, :, None] * X[:, None, :]).reshape(count, n * n)
-            Gxx = (squares @ self.G.reshape(n * n, n * n).T).reshape(count, n, n)
-            secant, J = secant + Gxx, J + 3 * Gxx
-        return (secant @ X[:, :, None])[:, :, 0] + U @ self.B.T + self.c, J
+        blocks = _around(self._blocks, X, U, (1, 0))
+        return blocks[0, 0][..., 0], blocks[1, 0]
 
-    def curvature(self, x: Array) -> Array:
-        """The tensor of the quadratic term around x."""
-        return self.H if self.G is None else self.H + 3 * self.G @ x
+    def remainder(self, X: Array, U: Array, ubar: float) -> Blocks:
+        """What the linear model around each row leaves out, as stacks (k, n, ·) by degree.
 
-    def gains(self, x: Array) -> tuple[Array, Array]:
-        """The input matrix (n, m) around x, and the N_i (m, n, n)."""
-        N = self.N.reshape(-1, self.n, self.n)
-        return self.B + (N @ x).T, N
+        The input's offset is in units of ū.
+        """
+        blocks = _around(self._blocks, X, U, (inf, inf if ubar else 0))
+        return {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items() if i > 1 or j}
+
+    def noise(self, size: Array, u: Array) -> Array:
+        """What rounding may add to the right side, for states and inputs of at most these sizes."""
+        return EPS * _around(self._sizes, size[None], u[None], (0, 0))[0, 0].ravel()
 
     def size(self, X: Array) -> float:
         """The norm of a state, or the largest over the rows."""
         return float(np.sqrt(np.sum(X * (X @ self.norm), axis=-1).max()))
+
+
+def substituted(blocks: Array, degree: int, T: Array) -> Array:
+    """Stacked blocks with T y in place of each of their `degree` factors x."""
+    (count, n, r), rows = T.shape, blocks.shape[1]
+    for done in range(degree):  # the factor that was replaced moves to the front
+        others = n ** (degree - 1 - done) * r**done
+        blocks = (blocks.reshape(count, -1, n) @ T).reshape(count, -1, others, r).mT
+    return blocks.reshape(count, rows, -1)
+
+
+def _around(blocks: Blocks, X: Array, U: Array, most: tuple[float, float]) -> Blocks:
+    count, n = X.shape
+    found = {(0, 0): np.zeros((count, n, 1))} | expanded(blocks, X.T, U.T, most, _contracted)
+    return {key: b if len(b) == count else b.repeat(count, 0) for key, b in found.items()}
+
+
+def _contracted(blocks: Array, points: Array, trailing: int) -> Array:
+    """The model's contraction, for a stack of blocks and a point in each column."""
+    size, count = points.shape
+    factors = blocks.reshape(len(blocks), -1, size, trailing).mT.reshape(len(blocks), -1, size)
+    products = points.T @ factors[0].T if len(blocks) == 1 else factors @ points.T[..., None]
+    return products.reshape(count, blocks.shape[1], -1)

@@ -1,4 +1,4 @@
-"""How much of the decay the other terms of v' use up, at one instant."""
+"""How much of the decay the other terms of v' use up. These are the checker's bounds, in floats."""
 
 from collections.abc import Callable
 from math import inf
@@ -7,16 +7,17 @@ import numpy as np
 from scipy.linalg import lapack
 
 from .._base.arrays import Array
-from .._check.cubic import pair_weights
-from .._model.terms import Term
+from .._model.field import Blocks
 from .curve import Piece
-from .field import Field
+from .field import substituted
 
-ROUNDING = 200  # the checker's allowance, in units of a piece's noise
+_ROUNDING = 200  # the checker's allowance, in units of a piece's noise
+_NEAR = 0.05  # of its target: a load that is close enough
+_TRIALS = 60  # each divides θ's error by about two, so these span the floats' precision
 
 
 class Collapse(Exception):
-    """The tube has become too thin for the defect, the inputs or floating point, at time t."""
+    """At time t, no ellipsoid outweighs the nonlinear terms, the inputs and the rounding."""
 
     def __init__(self, t: float) -> None:
         self.t = t
@@ -27,59 +28,50 @@ class Crowded(Collapse):
 
 
 class Load:
-    """α + γ + β + ν ū on the ellipsoid eᵀMe = 1 around x, if Q = θ W + σ M. It falls with θ.
+    """α + γ + β + ν ū on a stack of ellipsoids eᵀMe = 1, for the decay Q = diag(q).
 
-    The basis T that makes Q and M diagonal is the same for every θ. `widths` are the squares of
-    the ellipsoid's semi-axes.
+    The frames T make each M the identity and each Q diagonal, and L = 2 TᵀM.
     """
 
-    def __init__(
-        self,
-        field: Field,
-        ubar: float,
-        sigma: float,
-        piece: Piece,
-        x: Array,
-        M: Array,
-        M_rate: Array | None = None,
-    ) -> None:
-        self.sigma, n = sigma, field.n
-        V = whitening(M)
-        widths, rotation = np.linalg.eigh(V.T @ field.norm @ V)
-        self.widths, T = np.abs(widths), V @ rotation
-        L = 2 * T.T @ M
-        C = Term(field.curvature(x).reshape(n, -1)).transformed(L, T)
-        if piece.k is not None and M_rate is not None:
-            C += np.multiply.outer(piece.k @ T, T.T @ M_rate @ T)
-        self.C = (C + C.transpose(1, 2, 0) + C.transpose(2, 0, 1)) / 3
-        self.D = None if field.G is None else Term(field.G.reshape(n, -1), 3).transformed(L, T)
-        self.defect = np.abs(L @ piece.defect) + ROUNDING * np.abs(L) @ piece.noise
-        B, N = field.gains(x)
-        self.B = ubar * L @ B if ubar else None
-        self.N = ubar * L @ N @ T if ubar and N.any() else None
+    def __init__(self, remainder: Blocks, defect: Array, T: Array, L: Array) -> None:
+        self.terms = {key: L @ substituted(b, key[0], T) for key, b in remainder.items()}
+        self.defect = np.abs(L) @ defect[..., None]
 
-    def __call__(self, theta: float) -> float:
-        q = theta * self.widths + self.sigma
-        root = np.sqrt(q)
-        pairs = np.outer(root, root)
-        total = spectral(self.C * (pairs / pair_weights(q)))
-        total += np.linalg.norm(self.defect / root) / root.min()
-        if self.D is not None:
-            total += np.linalg.norm(self.D / pairs)
-        if self.B is not None:
-            total += spectral(self.B / root[:, None]) / root.min()
-        if self.N is not None:
-            total += spectral((self.N + self.N.mT) / (2 * pairs))
-        return float(total)
+    def __call__(self, q: Array) -> Array:
+        (count, n), root = q.shape, np.sqrt(q)[..., None]
+        pairs, least = root * root.mT, root.min(1, keepdims=True)
+        total = np.linalg.norm(self.defect / root / least, axis=(1, 2))
+        for (degree, inputs), term in self.terms.items():
+            if (degree, inputs) == (2, 0):
+                C, products = term.reshape(count, n, n, n), pairs**2
+                sums = products[..., None] + products[:, None] + products[:, :, None]
+                C = (C + C.transpose(0, 2, 3, 1) + C.transpose(0, 3, 1, 2)) * pairs[:, None] / sums
+                total += spectral(C.reshape(count, n * n, n))
+            elif not degree:
+                a = spectral(term / root)[:, None, None] * least / 2 + 1e-300
+                total += spectral((a * np.eye(n) + term @ term.mT / (4 * a)) / pairs)
+            elif degree == 1:
+                N = term.reshape(count, n, -1, n).swapaxes(1, 2) / pairs[:, None]
+                total += spectral((N + N.mT).reshape(count, -1, n) / 2)
+            else:
+                squares = np.square(term).reshape(count, n, -1, n, n).sum(2)
+                weighted = (squares.sum(axis) / pairs**2 for axis in (1, 2))
+                total += np.sqrt(np.min([each.sum((1, 2)) for each in weighted], axis=0))
+        return total
+
+
+def defect(piece: Piece) -> Array:
+    """The size of each entry of f − x̂', as the checker will see it."""
+    return np.abs(piece.defect) + _ROUNDING * piece.noise
 
 
 def least_theta(load: Callable[[float], float], target: float, theta: float, floor: float) -> float:
     """The θ above the floor whose load is near the target, from a first guess."""
     theta = max(theta, floor)
-    for _ in range(60):
+    for _ in range(_TRIALS):
         ratio = load(theta) / target
         theta = max(theta * ratio, floor)
-        if not abs(ratio - 1) > 0.05 or theta == floor:
+        if not abs(ratio - 1) > _NEAR or theta == floor:
             break
     return theta
 
@@ -92,8 +84,9 @@ def whitening(M: Array) -> Array:
     return lapack.dtrtri(factor)[0]
 
 
-def spectral(tensor: Array) -> float:
-    """The spectral norm, with the last index against all others."""
-    matrix = tensor.reshape(-1, tensor.shape[-1])
-    gram = matrix.T @ matrix
-    return float(np.sqrt(abs(np.linalg.eigvalsh(gram)[-1]))) if np.isfinite(gram).all() else inf
+def spectral(X: Array) -> Array:
+    """The spectral norm of a matrix, or of each of a stack."""
+    gram = X.mT @ X if X.shape[-2] >= X.shape[-1] else X @ X.mT
+    if not np.isfinite(gram).all():
+        return np.full(X.shape[:-2], inf)
+    return np.sqrt(np.abs(np.linalg.eigvalsh(gram)[..., -1]))

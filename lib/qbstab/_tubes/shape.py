@@ -8,23 +8,32 @@ terms and the forcing. A smaller θ gives a wider tube.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import ceil, inf
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base import bernstein
-from .._base.arrays import EPS, Array
+from .._base.arrays import Array
 from .._base.limits import most_pieces
-from . import collocation
+from .collocation import FIT, POINTS, Stride, across_sliver, lyapunov_step, mixed
 from .curve import Piece
 from .field import Field
-from .load import Collapse, Crowded, Load, least_theta, spectral, whitening
+from .load import Collapse, Crowded, Load, defect, least_theta, spectral, whitening
 
 _TARGET = 0.6  # the load at the joints; the rest of the decay covers what changes within a piece
-_SLIVER = 1e-5  # of its neighbours' length: a piece whose slopes are mostly rounding
+_ASTRAY = 0.1  # of θ or of the load: a miss that is worth another trial
+_STUBBORN = 2  # failures, after which θ may jump. That upsets the stiff modes
+_WIDENING = 0.1  # the least that M may be at a piece's ends, relative to its middle
 _SWAMPED = 30  # how many times faster than any decay the inputs may cross the tube
-_PACE = 5  # pieces for each of the curve's, beyond which the ellipsoids are made rounder
+_THINNEST = 1e-13  # of a state: floating point cannot tell a thinner tube from its curve
+
+# A flat ellipsoid that turns needs short pieces, and rounding it costs margin. So it is rounded
+# only as the surplus grows: the pieces beyond `_PACE` for each of the curve's.
+_PACE = 5
+_ROUND_SURPLUS = 900  # from here on, θ is enough to make a ball
+_SURPLUS_FOLD = 30  # before that, so many pieces raise θ's floor by a factor e
+_HOPELESS, _HOPELESS_PACE = 3000, 20  # a surplus that even balls did not stop
 
 
 class _Step(NamedTuple):
@@ -50,87 +59,98 @@ class Shaper:
     @np.errstate(all="ignore")
     def backward(self, curve: list[Piece], M: Array) -> list[Piece]:
         """The curve in shorter pieces, each with its M. Raises `Collapse`."""
-        last, shaped = curve[-1], list[Piece]()
-        load = Load(self.field, self.ubar, self.sigma, last, last.x[-1], M)
-        theta = wanted = least = least_theta(load, _TARGET, 0.0, self.sigma / self.widest**2)
+        shaped, (load, widths) = list[Piece](), self._load(curve[-1], -1, M)
+        theta = least_theta(self._by_theta(load, widths), _TARGET, 0.0, self.sigma / self.widest**2)
+        wanted = least = theta
         usual = max(piece.t1 - piece.t0 for piece in curve[-3:])
-        h, trend, surplus, failures = min(usual, 1 / (theta * load.widths.max())), 0.0, 0, 0
+        stride, trend, surplus = Stride(min(usual, 1 / (theta * widths.max())), order=2), 0.0, 0
         for whole in reversed(curve):
-            if whole.t1 - whole.t0 < _SLIVER * min(h, usual):
-                shaped.append(self._across_sliver(whole, M))
-                M = shaped[-1].shape[0]
+            if stride.is_sliver(whole, usual):
+                sliver = across_sliver(whole, M, len(POINTS) - 1, backward=True)
+                shaped.append(replace(sliver, k=np.zeros(len(M)) if self.kappa else None))
+                M = sliver.shape[0]
                 continue
             t, usual, surplus = whole.t1, whole.t1 - whole.t0, max(surplus - _PACE, 0)
             while t > whole.t0:
                 self.tick()
-                # A flat ellipsoid that turns needs short pieces. Rounding it costs some margin.
-                roundness = np.exp(min(surplus / 30 - 30, 0))
-                if h < 8 * EPS * t or surplus > 3000 + 20 * len(curve) or _too_thin(M, whole):
+                if surplus > _HOPELESS + _HOPELESS_PACE * len(curve) or _too_thin(M, whole):
                     raise Collapse(t)
                 if len(shaped) >= most_pieces(len(M)):
                     raise Crowded(t)
-                parts = ceil((t - whole.t0) / h)
-                piece = whole.part(whole.t0 if parts == 1 else t - (t - whole.t0) / parts, t)
+                piece = whole.part(stride.stop(t, whole.t0), t)
                 length = t - piece.t0
                 trial = wanted * np.exp(np.clip(trend * length, -1, 1))
-                if failures > 2:  # a jump in θ upsets the stiff modes, so it is a last resort
+                if stride.failures > _STUBBORN:
                     theta = max(trial, least)
+                roundness = np.exp(min(surplus - _ROUND_SURPLUS, 0) / _SURPLUS_FOLD)
                 step = self._step(piece, M, theta, trial, roundness)
-                if step.strain > 1 and step.theta > 1.1 * trial:
+                if step.strain > 1 and step.theta > (1 + _ASTRAY) * trial:
                     step = self._step(piece, M, theta, trial := step.theta, roundness)
-                factor = np.clip(0.85 / np.sqrt(step.strain + 1e-9), 0.25, 2.0)
-                if step.strain <= 1:
+                if stride.accepts(length, step.strain):
                     shaped.append(step.piece)
-                    trend, failures = np.log(step.theta / wanted) / length / 2, 0
+                    trend, surplus = np.log(step.theta / wanted) / length / 2, surplus + 1
                     t, M, theta = piece.t0, step.piece.shape[0], trial
                     wanted = least = step.theta
-                    h, surplus = max(length * factor, h * (factor > 1)), surplus + 1
                 else:
-                    h, failures, trend = length * factor, failures + 1, 0.0
-                    wanted = step.theta if failures > 2 else np.sqrt(wanted * theta)
+                    stubborn, trend = stride.failures > _STUBBORN, 0.0
+                    wanted = step.theta if stubborn else np.sqrt(wanted * theta)
         return shaped[::-1]
-
-    def _across_sliver(self, piece: Piece, M: Array) -> Piece:
-        """To shrink a little in so short a time is a rate that outweighs all else."""
-        shape = np.multiply.outer(np.linspace(1 + 100 * _SLIVER, 1, len(collocation.POINTS)), M)
-        return replace(piece, M=shape, k=np.zeros(len(M)) if self.kappa else None)
 
     def _step(
         self, piece: Piece, M: Array, later: float, earlier: float, roundness: float
     ) -> _Step:
         """From M at the piece's end, with these values of θ at its end and its start."""
-        field, h, s = self.field, piece.t1 - piece.t0, 1 - collocation.POINTS
+        field, h, s = self.field, piece.t1 - piece.t0, 1 - POINTS
         f, J = field(bernstein.values(piece.x, s), bernstein.values(piece.u, s))
         if self.kappa:
             # Of all k with kᵀx̂' = κ, this one is least on the ellipsoid.
             k = self.kappa * M @ f[0] / (f[0] @ M @ f[0])
             piece, J = replace(piece, k=k), J - f[:, :, None] * k
-        source = np.multiply.outer(earlier + (later - earlier) * s, field.norm)
+        R = np.multiply.outer(earlier + (later - earlier) * s, field.norm)
         try:
-            shape, residual = collocation.lyapunov_step(J, source, self.sigma, M, h)
+            source = R, whitening((R[0] + R[-1]) / 2 + self.sigma * M)
+            damped = J + self.sigma / 2 * np.eye(field.n)
+            changes, residual = lyapunov_step(damped, lambda _: source, M, h)
+            shape = np.concatenate([M + mixed(FIT[:0:-1], changes), M[None]])
             V = whitening(bernstein.values(shape, 0.5))
             spectrum = np.linalg.eigvalsh(V.T @ shape[[0, -1]] @ V)
-            if not (spectrum.min() > 0.1 and residual < 1):
+            if not (spectrum.min() > _WIDENING and residual < 1):
                 return _Step(piece, inf, earlier)
             rate = (shape[1] - shape[0]) * (len(shape) - 1) / h
-            load = Load(field, self.ubar, self.sigma, piece, piece.x[0], shape[0], rate)
+            load, widths = self._load(piece, 0, shape[0], rate)
         except np.linalg.LinAlgError:
             return _Step(piece, inf, earlier)
         pace = 1 + piece.t0 * np.abs(J).sum(-1).max()
-        if load.B is not None and piece.t0 * spectral(load.B) > _SWAMPED * pace:
+        if (0, 1) in load.terms and piece.t0 * spectral(load.terms[0, 1][0]) > _SWAMPED * pace:
             raise Collapse(piece.t0)
-        floor = self.sigma * max(self.widest**-2, roundness / load.widths.min())
-        used = load(earlier)
+        floor = self.sigma * max(self.widest**-2, roundness / widths.min())
+        by_theta = self._by_theta(load, widths)
+        used = by_theta(earlier)
         wanted = max(earlier * used / _TARGET, floor)
-        if abs(used / _TARGET - 1) > 0.1:
-            wanted = least_theta(load, _TARGET, wanted, floor)
+        if abs(used / _TARGET - 1) > _ASTRAY:
+            wanted = least_theta(by_theta, _TARGET, wanted, floor)
         # The checker takes the middle's frame for the whole piece, which overstates the load.
-        q = [theta * load.widths.max() + self.sigma for theta in (earlier, later)]
+        q = [theta * widths.max() + self.sigma for theta in (earlier, later)]
         loss = max(used, _TARGET) * np.sqrt(spectrum.max() / spectrum.min()) - _TARGET
         loss += residual + 1 - 2 * min(q) / sum(q)
         return _Step(replace(piece, M=shape), loss / (1 - _TARGET), wanted)
 
+    def _load(
+        self, piece: Piece, end: int, M: Array, rate: Array | None = None
+    ) -> tuple[Load, Array]:
+        """At one end of the piece, and the squares of the ellipsoid's semi-axes."""
+        V = whitening(M)
+        widths, rotation = np.linalg.eigh(V.T @ self.field.norm @ V)
+        T, remainder = V @ rotation, self.field.remainder(piece.x[[end]], piece.u[[end]], self.ubar)
+        load = Load(remainder, defect(piece), T[None], 2 * (T.T @ M)[None])
+        if piece.k is not None and rate is not None:
+            load.terms[2, 0] += np.outer(piece.k @ T, T.T @ rate @ T)
+        return load, np.abs(widths)
+
+    def _by_theta(self, load: Load, widths: Array) -> Callable[[float], float]:
+        """Q = θ W + σ M is diagonal in the same frame for every θ."""
+        return lambda theta: load(theta * widths[None] + self.sigma).item()
+
 
 def _too_thin(M: Array, piece: Piece) -> bool:
-    """For floating point to tell the tube from its curve."""
-    return not (M.diagonal() * np.maximum(piece.x[0] ** 2, 1e-200)).max() < 1e26
+    return not (M.diagonal() * np.maximum(piece.x[0] ** 2, 1e-200)).max() < _THINNEST**-2

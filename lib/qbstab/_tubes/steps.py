@@ -1,18 +1,25 @@
-"""The ellipsoids of a map, found backward from the last one: M = (1 + σ) JᵀM⁺J + θ W."""
+"""The ellipsoids of a map: backward from the last one, or forward from the first.
 
-from collections.abc import Callable
+Backward, M = (1 + σ) JᵀM⁺J + θ W. Forward, S⁺ = J S Jᵀ + R, with the R of `growth`.
+"""
+
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._base.arrays import Array, symmetric_part
-from .._model.terms import Term
+from .._model.field import Blocks
 from .curve import Piece
-from .field import Field
-from .load import ROUNDING, Collapse, least_theta, spectral, whitening
+from .field import Field, substituted
+from .growth import slack, widening
+from .load import Collapse, defect, least_theta, spectral, whitening
+from .outlook import Outlook, errors_on
 
 _TARGET = 0.9  # nothing changes within a step, so the load may use most of the decay
 _SIGMA = 1e-4  # outweighs the rounding of M
+_LEAST_THETA = 0.1  # of a forward step, where the rounding of S does all the work
 
 
 @np.errstate(all="ignore")
@@ -29,39 +36,78 @@ def backward_steps(
     theta = floor
     for piece in reversed(curve):
         tick()
+        step = _Step(field, ubar, piece)
         try:
-            load, pulled = _load(field, ubar, piece, M)
+            load = step.load(M, field.norm)
             theta = least_theta(load, _TARGET, theta, floor)
             if not load(theta) < 1:
                 raise Collapse(piece.t1)
         except np.linalg.LinAlgError:
             raise Collapse(piece.t1) from None
-        before = (1 + _SIGMA) * pulled + theta * field.norm
+        before = step.pulled(M) + theta * field.norm
         shaped.append(replace(piece, M=np.array([before, M])))
         M = before
     return shaped[::-1]
 
 
-def _load(
-    field: Field, ubar: float, piece: Piece, following: Array
-) -> tuple[Callable[[float], float], Array]:
-    """α + γ + β + ν ū as a function of θ, and JᵀM⁺J."""
-    n, x = field.n, piece.x[0]
-    J, R = field(x[None], piece.u)[1][0], 2 * np.linalg.cholesky(following).T
-    pulled, V = symmetric_part(J.T @ following @ J), whitening(field.norm)
-    sizes, rotation = np.linalg.eigh(V.T @ pulled @ V)
-    sizes, T = np.abs(sizes), V @ rotation  # Q and M are diagonal in this basis, and W = I
-    H = Term(field.curvature(x).reshape(n, -1)).transformed(R, T)
-    G = None if field.G is None else Term(field.G.reshape(n, -1), 3).transformed(R, T)
-    B, N = field.gains(x)
-    push = ROUNDING * np.linalg.norm(np.abs(R) @ piece.noise)
-    push += ubar and ubar * spectral(R @ B)
-    bilinear = (R @ N @ T).mT if ubar and N.any() else None
+def forward_steps(
+    field: Field, ubar: float, outlook: Outlook, tick: Callable[[], object]
+) -> Iterator[Piece]:
+    """The steps, each with M before and after it, until it raises `Collapse`."""
+    M, theta = np.linalg.inv(outlook.first), 1.0
+    for count, (piece, W) in enumerate(zip(outlook.curve, outlook.weights[1:], strict=True)):
+        tick()
+        step = _Step(field, ubar, piece)
+        try:
+            pushed = step.pushed(M, W, slack(count) + 2 * _SIGMA)
+            load = partial(step.load_between, M, pushed)
+            theta = least_theta(load, _TARGET, theta, _LEAST_THETA)
+            if not load(theta) < 1:
+                raise Collapse(piece.t0)
+        except np.linalg.LinAlgError:
+            raise Collapse(piece.t0) from None
+        yield replace(piece, M=np.array([M, M := pushed(theta)]))
 
-    def load(theta: float) -> float:
-        Q, M = np.sqrt(_SIGMA * sizes + theta), np.sqrt((1 + _SIGMA) * sizes + theta)
-        forcing = push + (0 if bilinear is None else ubar * spectral(bilinear / M[:, None]))
-        total = spectral((H / np.outer(Q, Q)).T) + forcing * (M / Q).max() ** 2
-        return total + (0 if G is None else spectral((G / np.outer(Q, Q) / M[:, None, None]).T))
 
-    return load, pulled
+class _Step:
+    """The model around one step of the curve."""
+
+    def __init__(self, field: Field, ubar: float, piece: Piece) -> None:
+        self.J, self.defect = field(piece.x[:1], piece.u)[1][0], defect(piece)
+        self.remainder: Blocks = field.remainder(piece.x[:1], piece.u, ubar)
+
+    def pulled(self, following: Array) -> Array:
+        return (1 + _SIGMA) * symmetric_part(self.J.T @ following @ self.J)
+
+    def pushed(self, M: Array, W: Array, sigma: float) -> Callable[[float], Array]:
+        """M⁺ as a function of θ. The errors count as part of the image, which J may flatten."""
+        F = whitening(M)
+        errors, image = errors_on(self.remainder, self.defect[None], F[None]), self.J @ F
+        S = image @ image.T + sum(X[0] @ X[0].T for X in errors)
+        (pairs,), _, (rounding,) = widening(errors, S[None], W[None])
+        S = S + sigma * (S + rounding)
+        return lambda theta: symmetric_part(np.linalg.inv(S + theta * pairs))
+
+    def load_between(self, M: Array, pushed: Callable[[float], Array], theta: float) -> float:
+        following = pushed(theta)
+        return self.load(following, M - self.pulled(following))(1.0)
+
+    def load(self, following: Array, W: Array) -> Callable[[float], float]:
+        """α + γ + β + ν ū as a function of θ, if M = the pulled M⁺ + θ W."""
+        n, R, V = len(W), 2 * np.linalg.cholesky(following).T, whitening(W)
+        sizes, rotation = np.linalg.eigh(V.T @ self.pulled(following) @ V)
+        sizes, T = np.abs(sizes), V @ rotation  # Q and M are diagonal in this basis, and W = I
+        terms = [(i, R @ substituted(b, i, T[None])[0]) for (i, _), b in self.remainder.items()]
+        terms.append((0, np.abs(R) @ self.defect[:, None]))
+
+        def load(theta: float) -> float:
+            Q, M = np.sqrt(_SIGMA * sizes + theta), np.sqrt(sizes + theta)
+            total = 0.0
+            for degree, term in terms:  # two factors x go to q(y), and the others to r
+                weights = np.ones(1) if degree > 1 else (Q / M).min(keepdims=True) ** 2
+                for scale in [M] * (degree - 2) + [Q, Q] if degree > 1 else [M] * degree:
+                    weights = np.outer(weights, scale).ravel()
+                total += spectral((term.reshape(n, -1, len(weights)) / weights).reshape(n, -1))
+            return float(total)
+
+        return load

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._base.arrays import Array, MatrixLike, number, vector
-from .._base.errors import NotCertifiable
+from .._base.errors import NotCertifiable, Option
 from .._base.limits import CUBIC_TUBE_STATES, TUBE_STATES, most_pieces
 from .._base.progress import Clock, deadline_in, suitable_threads, timed
 from .._check import tube as check
@@ -28,9 +28,8 @@ _SPLITS = 6  # how often a piece that fails its check is halved
 class NoTube(NotCertifiable):
     """`blow_up` is the time at which the simulation did, and `tube` the longest proved one."""
 
-    def __init__(self, text: str, blow_up: float | None = None, tube: Tube | None = None) -> None:
-        super().__init__(text)
-        self.blow_up, self.tube = blow_up, tube
+    blow_up: float | None = None
+    tube: Tube | None = None
 
 
 class OutOfTime(NoTube):
@@ -102,8 +101,17 @@ class RunTask:
     def bound(self, misfit: float) -> float:
         return widened(self.input_bound, misfit)
 
-    def proved(self, pieces: list[Piece], ubar: float, then: Region | Tube | None = None) -> Tube:
-        """The tube of these pieces, of which those that fail are halved. Raises `Collapse`."""
+    def proved(
+        self,
+        pieces: list[Piece],
+        ubar: float,
+        then: Region | Tube | None = None,
+        partial: bool = False,
+    ) -> Tube:
+        """The tube of these pieces, of which those that fail are halved. Raises `Collapse`.
+
+        If `partial`, it ends before the first that still fails.
+        """
         memo: check.Memo = {}
         for splits in range(_SPLITS + 1):
             if len(pieces) > most_pieces(self.system.n):
@@ -118,7 +126,9 @@ class RunTask:
             if not splits:
                 patience = 2 * failed.size + 8
             if splits == _SPLITS or failed.size > patience or self.system.dt is not None:
-                raise Collapse(pieces[failed[-1]].t1)
+                if not (partial and failed[0]):
+                    raise Collapse(pieces[failed[-1]].t1)
+                return self.proved(pieces[: failed[0]], ubar)
             pieces = [
                 part
                 for piece, holds in zip(pieces, best.pieces_hold, strict=True)
@@ -161,15 +171,16 @@ def tube_work(title: str, system: QBSystem, time_limit: float | None) -> Iterato
     """A clock and suitable threads. Overflow is left to the checker, where it fails the proof."""
     require_system(system)
     limit = None if time_limit is None else number("time_limit", time_limit)
-    np.empty(4_000_000)  # once glibc has freed such a block, it reuses the checker's temporaries
     with suitable_threads(system.n), np.errstate(all="ignore"), timed(title, limit) as clock:
         yield clock
 
 
-def too_many_pieces(n: int, t_end: float) -> NoTube:
+def too_many_pieces(n: int, t_end: float, most: int | None = None) -> NoTube:
     return NoTube(
-        f"No tube found: reaching t = {t_end:g} needs more than the limit of {most_pieces(n):,} "
-        "pieces. Pass a shorter t_end, or t_end=inf if the run settles or cycles."
+        f"Reaching t = {t_end:g} needs more than the limit of {most or most_pieces(n):,} pieces.",
+        "Pass a shorter {}, or {} if the run settles or cycles.",
+        "t_end",
+        Option("t_end", np.inf),
     )
 
 

@@ -1,0 +1,171 @@
+"""The ellipsoids eᵀS(t)⁻¹e ≤ 1, found forward in time from the first one:
+
+    S' = J S + S Jᵀ + R,        R = θ Σ (κ S + Γ / κ) + σ W⁻¹ tr(W S) / n.
+
+The sum is over the terms that the linear model leaves out, each of which lies in an ellipsoid Γ.
+κ² = tr(W Γ) / tr(W S) does the least harm by the outlook's weights W, and θ keeps the checker's
+load near its target. The last term rounds the ellipsoid, since a flat one that turns needs short
+pieces: σ follows the pieces' pace, so that each of them costs about the same width.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from math import ceil, inf
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base import bernstein
+from .._base.arrays import Array
+from .collocation import FIT, POINTS, SLOPES, Stride, across_sliver, lyapunov_step, mixed
+from .curve import Piece
+from .field import Field
+from .load import Collapse, Load, defect, spectral
+from .outlook import JOINT_ROUNDING, Outlook, errors_on
+
+_TARGET = 0.75  # of the load. At 0.8 the widths fall by a few percent, for a quarter more pieces
+_MOST_LOAD, _MOST_RESIDUAL = 0.875, 0.0625  # together they leave room for the change in a piece
+_LEAST_THETA = 0.2  # where the rounding does all the work, θ must stay ready
+_SLACK, _EARLY = 2.0, 1000  # piece k widens S by slack / (early + k), so k of them by O(k²)
+_FIRST_PACE, _LEAST_PACE = 100, 10  # pieces in the whole horizon
+_PARTS = 60  # the most pieces of one step, within which θ and σ cannot adapt
+_CHANGE = 0.4  # the most that S may change within a piece, for M to be nearly a cubic
+_RUNAWAY = 2  # times the fastest linear rate: the nonlinear terms' κ, from which S blows up
+
+_NODES = np.array([0, 0.25, 0.75, 1])  # Chebyshev's, at which a cubic M matches S⁻¹
+_CUBIC = np.linalg.inv(bernstein.basis(len(_NODES) - 1, _NODES))
+
+
+class _Controls(NamedTuple):
+    """What R takes from the search. It is linear on each step, since jumps upset stiff modes."""
+
+    theta: Array
+    pace: Array  # pieces in unit time
+    defect: Array
+    W: Array
+
+
+class _Step(NamedTuple):
+    """A step's values at `POINTS`."""
+
+    S: Array
+    load: Array
+    pace: Array  # that the checker needs
+    residual: float
+    runaway: bool
+
+
+def widening(errors: list[Array], S: Array, W: Array) -> tuple[Array, Array, Array]:
+    """For stacks: Σ (κ S + Γ / κ), each term's κ, and the rounding W⁻¹ tr(W S) / n."""
+    size, gammas = (W * S).sum((1, 2), keepdims=True), np.array([X @ X.mT for X in errors])
+    kappas = np.sqrt((W * gammas).sum((2, 3), keepdims=True) / size) + 1e-300
+    return (kappas * S + gammas / kappas).sum(0), kappas, np.linalg.inv(W) * size / S.shape[-1]
+
+
+def slack(count: int) -> float:
+    """The share of S that is spent on rounding it in one piece, after so many."""
+    return _SLACK / (_EARLY + count)
+
+
+@dataclass
+class Grower:
+    """It yields the curve in shorter pieces, each with its M, until it raises `Collapse`."""
+
+    field: Field
+    ubar: float
+    outlook: Outlook
+    tick: Callable[[], object]
+    count: int = 0  # of the pieces so far
+
+    def __iter__(self) -> Iterator[Piece]:
+        curve, weights, S = self.outlook.curve, self.outlook.weights, self.outlook.first
+        horizon, usual = curve[-1].t1, curve[0].t1
+        defects = np.array([defect(piece) for piece in (curve[0], *curve, curve[-1])])
+        defects = np.maximum(defects[1:], defects[:-1])  # at the joints, enough for both sides
+        stride, theta, pace = Stride(usual / 4, order=4), 1.0, _FIRST_PACE / horizon
+        wanted = np.array([theta, pace])
+        for index, whole in enumerate(curve):
+            if stride.is_sliver(whole, usual):
+                yield (sliver := across_sliver(whole, _inverse(S), len(_NODES) - 1, backward=False))
+                S = _inverse(sliver.shape[-1])
+                continue
+            t, usual = whole.t0, whole.t1 - whole.t0
+            while t < whole.t1:
+                self.tick()
+                piece = whole.part(t, stride.stop(t, whole.t1))
+                length = piece.t1 - t
+                along = (t - whole.t0 + length * POINTS) / usual
+                controls = _Controls(
+                    *bernstein.values(np.array([[theta, pace], wanted]), POINTS).T,
+                    defect=bernstein.values(defects[index : index + 2], along),
+                    W=bernstein.values(weights[index : index + 2], along),
+                )
+                step = self._step(piece, S, controls)
+                parts = (length * step.pace.max() / _PARTS) ** stride.order
+                overload = 2.0 * (not step.load.max() < _MOST_LOAD)
+                if not stride.accepts(length, max(step.residual / _MOST_RESIDUAL, parts, overload)):
+                    wanted = np.sqrt(wanted * [theta, pace])
+                    if step.residual < 1 and overload:
+                        theta *= step.load[0] / _TARGET if step.load[0] >= _MOST_LOAD else 1
+                        wanted[0] = controls.theta[-1] * max(step.load[-1] / _TARGET, 1)
+                    continue
+                if step.runaway:
+                    raise Collapse(t)
+                yield from self._pieces(piece, step)
+                t, S, (theta, pace) = piece.t1, step.S[-1], wanted
+                # Pieces lengthen in proportion to σ, so the pace that agrees with its σ is the mean.
+                needed = np.sqrt(pace * max(step.pace[-1], _LEAST_PACE / horizon))
+                aim = np.array([max(theta * step.load[-1] / _TARGET, _LEAST_THETA), needed])
+                wanted = np.clip(aim, wanted / 2, wanted * 2)
+
+    def _step(self, piece: Piece, start: Array, controls: _Controls) -> _Step:
+        h, X, U = piece.t1 - piece.t0, *(bernstein.values(c, POINTS) for c in (piece.x, piece.u))
+        J, remainder = self.field(X, U)[1], self.field.remainder(X, U, self.ubar)
+        defects = controls.defect + JOINT_ROUNDING * controls.pace[:, None] * np.abs(piece.x).max(0)
+        theta, sigma = controls.theta[:, None, None], controls.pace[:, None, None] * slack(self.count)
+        R = V = F = kappas = np.empty(0)
+
+        def source(S: Array) -> tuple[Array, Array]:
+            nonlocal R, V, F, kappas
+            F = np.linalg.cholesky(S)
+            pairs, kappas, rounding = widening(errors_on(remainder, defects, F), S, controls.W)
+            R = theta * pairs + sigma * rounding
+            V = np.linalg.inv(np.linalg.cholesky(R)).mT
+            return R, V
+
+        try:
+            changes, residual = lyapunov_step(J.mT, source, start, h)
+            inverse = np.linalg.inv(F)
+            q, rotation = np.linalg.eigh(inverse @ R @ inverse.mT)
+            load = Load(remainder, defects, F @ rotation, 2 * rotation.mT @ inverse)(np.abs(q))
+        except np.linalg.LinAlgError:
+            return _Step(start, np.zeros(1), np.zeros(1), inf, False)
+        # The checker takes the middle's frame for a whole piece. In it, S and Q = M R M must not
+        # change by more than the load leaves room for.
+        slope = inverse @ mixed(SLOPES / h, changes)
+        turn = R @ inverse.mT @ slope
+        of_S = spectral(slope @ inverse.mT)
+        of_Q = spectral(V.mT @ (mixed(SLOPES / h, R) - turn - turn.mT) @ V)
+        loss = (1 + load) * of_Q / 2 + 3 * load * of_S / 4
+        pace = np.maximum(loss / (1 - np.minimum(load + residual, 0.95)), of_S / _CHANGE)
+        nonlinear = sum(k[-1].item() for k, (i, _) in zip(kappas[1:], remainder, strict=True) if i > 1)
+        linear = max(np.abs(np.linalg.eigvals(J[-1])).max(), 1 / self.outlook.curve[-1].t1)
+        return _Step(start + changes, load, pace, residual, nonlinear > _RUNAWAY * linear)
+
+    def _pieces(self, piece: Piece, step: _Step) -> list[Piece]:
+        """The step, cut at the pace that the checker needs."""
+        length = piece.t1 - piece.t0
+        done = np.r_[0, np.cumsum(np.maximum(step.pace[1:], step.pace[:-1]) * np.diff(POINTS))]
+        count = max(ceil(done[-1] * length), 1)
+        cuts = np.interp(np.linspace(0, done[-1], count + 1), done, POINTS)
+        s = cuts[:-1] + np.outer(_NODES, np.diff(cuts))
+        M = bernstein.combine(_CUBIC, _inverse(bernstein.values(mixed(FIT, step.S), s)))
+        times = [*(piece.t0 + length * cuts[:-1]).tolist(), piece.t1]
+        self.count += count
+        return [replace(piece.part(*ends), M=M[:, i]) for i, ends in enumerate(pairwise(times))]
+
+
+def _inverse(S: Array) -> Array:
+    M = np.linalg.inv(S)
+    return (M + M.mT) / 2

@@ -1,0 +1,101 @@
+"""What the linear model around a curve foretells of a forward tube. None of it depends on units."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.arrays import EPS, Array
+from .._model.field import Blocks
+from .curve import HUGE, Piece, transition
+from .field import Field, substituted
+from .load import defect
+
+JOINT_ROUNDING = 50 * EPS  # of a state: what each piece's stored coefficients cost the check
+_AHEAD = 10  # pieces: a state is weighed by how wide it has been by then
+_LAST = 0.1  # the weight of the last ellipsoid, beside 1 for all the others together
+_BLUR = 0.03  # the share of the widths' squares that may come from a start wider than was asked
+_ROOM = 1.002  # so that the box is proved to lie in the first ellipsoid, in spite of rounding
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """The curve, for as long as a tube around it has a chance, and three things at each joint.
+
+    sides: the half-sides of the box of starts, as columns, carried along by the linear model.
+    weights: W, where tr(W S) is the harm that an ellipsoid S does from then on. That is the mean
+        of the squares of the later widths, each relative to what its state is bound to have.
+    """
+
+    curve: list[Piece]
+    sides: Array
+    weights: Array
+    first: Array  # S at t = 0
+
+    def feeds(self, field: Field) -> Array:
+        """How much each side of the box adds to the nonlinear terms, or else to the widths."""
+        fed = np.zeros(field.n)
+        for piece, Z, W in zip(self.curve, self.sides[1:], self.weights[1:], strict=True):
+            for (degree, _), block in field.remainder(piece.x[-1:], piece.u[-1:], 0.0).items():
+                X = substituted(block, degree, Z[None])[0]
+                harm = (X * (W @ X)).reshape(-1, field.n).sum(0) / (Z * (W @ Z)).sum()
+                fed += np.nan_to_num((piece.t1 - piece.t0) * harm / np.sqrt(harm.sum()), posinf=0)
+        return fed if fed.any() else (self.sides * (self.weights @ self.sides)).sum((0, 1))
+
+
+def outlook(
+    field: Field,
+    ubar: float,
+    pieces: Iterable[Piece],
+    spread: Array,
+    enough: Callable[[Piece, Array], bool],
+) -> Outlook:
+    """From the box with these half-sides, until a piece and its last ellipsoid are `enough`.
+
+    The ellipsoids here add up their errors as if those were random, so a tube's are wider.
+    """
+    box = _ROOM * np.count_nonzero(spread) * spread**2
+    S, sides, widths = np.diag(box), [np.diag(spread)], [box]
+    curve, transitions = [], []
+    for piece in pieces:
+        A, errors = _linear_step(field, ubar, piece, S)
+        S = A @ S @ A.T + errors @ errors.T
+        if not np.abs(S).max() < HUGE**2:
+            break
+        curve.append(piece)
+        transitions.append(A)
+        sides.append(A @ sides[-1])
+        widths.append(np.maximum(widths[-1], S.diagonal()))
+        if enough(piece, S):
+            break
+    ahead = np.array(widths)[np.minimum(np.arange(len(widths)) + _AHEAD, len(curve))]
+    harms = 1 / (ahead + EPS**2 * ahead.max(1, keepdims=True) + HUGE**-4)
+    weights = [_LAST * np.diag(harms[-1])]
+    for A, harm in zip(transitions[::-1], harms[:0:-1], strict=True):
+        half = np.diag(harm) / (2 * len(curve))
+        weights.append(A.T @ (weights[-1] + half) @ A + half)
+    first = np.diag(np.maximum(box, _BLUR / weights[-1].diagonal()))
+    return Outlook(curve, np.array(sides), np.array(weights[::-1]), first)
+
+
+def errors_on(remainder: Blocks, defects: Array, F: Array) -> list[Array]:
+    """For each term that the linear model leaves out on the ellipsoids S = F Fᵀ, a stack of X.
+
+    The term lies in the ellipsoid X Xᵀ. The curve's own defect comes first.
+    """
+    n = F.shape[-1]
+    terms = (substituted(block, degree, F) for (degree, _), block in remainder.items())
+    return [np.sqrt(n) * defects[..., None] * np.eye(n), *terms]
+
+
+def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Array, Array]:
+    """The derivative of the piece's last offset by its first, and what the errors add to it."""
+    x, u, h = piece.x[:1], piece.u[:1], piece.t1 - piece.t0
+    units = np.sqrt(S.diagonal()) + HUGE**-2
+    values, axes = np.linalg.eigh(S / units / units[:, None])
+    F, J = units[:, None] * axes * np.sqrt(np.abs(values)), field(x, u)[1][0]
+    errors = np.concatenate(errors_on(field.remainder(x, u, ubar), defect(piece)[None], F[None]), -1)
+    if field.system.dt is not None:
+        return J, errors[0]
+    stored = np.diag(JOINT_ROUNDING * np.abs(piece.x).max(0))
+    return transition(field, piece), np.c_[np.linalg.inv(np.eye(field.n) / h - J) @ errors[0], stored]
