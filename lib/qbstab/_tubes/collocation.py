@@ -63,9 +63,9 @@ class Stride:
         return piece.t1 - piece.t0 < _SLIVER * min(self.h, usual)
 
 
-def across_sliver(piece: Piece, M: Array, degree: int, backward: bool) -> Piece:
+def across_sliver(piece: Piece, M: Array, backward: bool) -> Piece:
     """The piece with M at its end, or at its start, and an ellipsoid that widens a little."""
-    scales = np.linspace(1 + _SQUEEZE, 1, degree + 1)
+    scales = np.linspace(1 + _SQUEEZE, 1, len(POINTS))
     return replace(piece, M=np.multiply.outer(scales if backward else scales / scales[0], M))
 
 

@@ -30,11 +30,8 @@ _LEAST_THETA = 0.2  # where the rounding does all the work, θ must stay ready
 _SLACK, _EARLY = 2.0, 1000  # piece k widens S by slack / (early + k), so k of them by O(k²)
 _FIRST_PACE, _LEAST_PACE = 100, 10  # pieces in the whole horizon
 _PARTS = 60  # the most pieces of one step, within which θ and σ cannot adapt
-_CHANGE = 0.4  # the most that S may change within a piece, for M to be nearly a cubic
+_CHANGE = 0.4  # the most that S may change within a piece, for a polynomial M to match S⁻¹
 _RUNAWAY = 2  # times the fastest linear rate: the nonlinear terms' κ, from which S blows up
-
-_NODES = np.array([0, 0.25, 0.75, 1])  # Chebyshev's, at which a cubic M matches S⁻¹
-_CUBIC = np.linalg.inv(bernstein.basis(len(_NODES) - 1, _NODES))
 
 
 class _Controls(NamedTuple):
@@ -87,7 +84,7 @@ class Grower:
         wanted = np.array([theta, pace])
         for index, whole in enumerate(curve):
             if stride.is_sliver(whole, usual):
-                yield (sliver := across_sliver(whole, _inverse(S), len(_NODES) - 1, backward=False))
+                yield (sliver := across_sliver(whole, _inverse(S), backward=False))
                 S = _inverse(sliver.shape[-1])
                 continue
             t, usual = whole.t0, whole.t1 - whole.t0
@@ -159,8 +156,8 @@ class Grower:
         done = np.r_[0, np.cumsum(np.maximum(step.pace[1:], step.pace[:-1]) * np.diff(POINTS))]
         count = max(ceil(done[-1] * length), 1)
         cuts = np.interp(np.linspace(0, done[-1], count + 1), done, POINTS)
-        s = cuts[:-1] + np.outer(_NODES, np.diff(cuts))
-        M = bernstein.combine(_CUBIC, _inverse(bernstein.values(mixed(FIT, step.S), s)))
+        s = cuts[:-1] + np.outer(POINTS, np.diff(cuts))
+        M = bernstein.combine(FIT, _inverse(bernstein.values(mixed(FIT, step.S), s)))
         times = [*(piece.t0 + length * cuts[:-1]).tolist(), piece.t1]
         self.count += count
         return [replace(piece.part(*ends), M=M[:, i]) for i, ends in enumerate(pairwise(times))]

@@ -66,7 +66,7 @@ class Shaper:
         stride, trend, surplus = Stride(min(usual, 1 / (theta * widths.max())), order=2), 0.0, 0
         for whole in reversed(curve):
             if stride.is_sliver(whole, usual):
-                sliver = across_sliver(whole, M, len(POINTS) - 1, backward=True)
+                sliver = across_sliver(whole, M, backward=True)
                 shaped.append(replace(sliver, k=np.zeros(len(M)) if self.kappa else None))
                 M = sliver.shape[0]
                 continue

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,12 @@ class NoTube(NotCertifiable):
 
     blow_up: float | None = None
     tube: Tube | None = None
+
+    def __init__(self, cause: str, *rest: Any, tube: Tube | None = None) -> None:  # SHIM
+        if rest and not isinstance(rest[0], str):
+            self.blow_up, tube, rest = rest[0], rest[1] if rest[1:] else None, ()
+        super().__init__(cause, *rest)
+        self.tube = tube
 
 
 class OutOfTime(NoTube):
