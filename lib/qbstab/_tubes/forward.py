@@ -138,8 +138,8 @@ class _Goal:
     def __call__(self, piece: Piece, S: Array) -> bool:
         """Whether the forecast has gone far enough."""
         if self.horizon == inf and (passing := self._passing(piece)):
-            if passing[1] + np.sqrt(np.abs(np.linalg.eigvals(self.M @ S)).max()) < 1:
-                self.horizon = max(_LATER * piece.t1, self.earliest)
+            level = passing[1] + np.sqrt(np.abs(np.linalg.eigvals(self.M @ S)).max())
+            self.horizon = max(_LATER * piece.t1, self.earliest) if level < 1 else inf
         if piece.t1 >= self.horizon:
             self.horizon = piece.t1
         return piece.t1 == self.horizon
@@ -157,7 +157,11 @@ class _Goal:
         """A time for the hand-over at which the curve is inside, and its level."""
         signal, s = self.task.signal, np.ones(1)
         period = getattr(signal, "period", None)
-        if piece.t1 != round(piece.t1 / period) * period if period else piece.t0 < signal.breaks[-1]:
+        if (
+            piece.t1 != round(piece.t1 / period) * period
+            if period
+            else piece.t0 < signal.breaks[-1]
+        ):
             return None
         for zoom in range(_ZOOMS if isinstance(self.then, Tube) and not period else 0):
             s = s[self._levels(piece, s).argmin()] + np.linspace(-1, 1, 17) / 8**zoom

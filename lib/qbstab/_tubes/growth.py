@@ -111,7 +111,7 @@ class Grower:
                     raise Collapse(t)
                 yield from self._pieces(piece, step)
                 t, S, (theta, pace) = piece.t1, step.S[-1], wanted
-                # Pieces lengthen in proportion to σ, so the pace that agrees with its σ is the mean.
+                # Pieces lengthen in proportion to σ, so the mean pace agrees with its own σ.
                 needed = np.sqrt(pace * max(step.pace[-1], _LEAST_PACE / horizon))
                 aim = np.array([max(theta * step.load[-1] / _TARGET, _LEAST_THETA), needed])
                 wanted = np.clip(aim, wanted / 2, wanted * 2)
@@ -120,7 +120,10 @@ class Grower:
         h, X, U = piece.t1 - piece.t0, *(bernstein.values(c, POINTS) for c in (piece.x, piece.u))
         J, remainder = self.field(X, U)[1], self.field.remainder(X, U, self.ubar)
         defects = controls.defect + JOINT_ROUNDING * controls.pace[:, None] * np.abs(piece.x).max(0)
-        theta, sigma = controls.theta[:, None, None], controls.pace[:, None, None] * slack(self.count)
+        theta, sigma = (
+            controls.theta[:, None, None],
+            controls.pace[:, None, None] * slack(self.count),
+        )
         R = V = F = kappas = np.empty(0)
 
         def source(S: Array) -> tuple[Array, Array]:
@@ -146,7 +149,9 @@ class Grower:
         of_Q = spectral(V.mT @ (mixed(SLOPES / h, R) - turn - turn.mT) @ V)
         loss = (1 + load) * of_Q / 2 + 3 * load * of_S / 4
         pace = np.maximum(loss / (1 - np.minimum(load + residual, 0.95)), of_S / _CHANGE)
-        nonlinear = sum(k[-1].item() for k, (i, _) in zip(kappas[1:], remainder, strict=True) if i > 1)
+        nonlinear = sum(
+            k[-1].item() for k, (i, _) in zip(kappas[1:], remainder, strict=True) if i > 1
+        )
         linear = max(np.abs(np.linalg.eigvals(J[-1])).max(), 1 / self.outlook.curve[-1].t1)
         return _Step(start + changes, load, pace, residual, nonlinear > _RUNAWAY * linear)
 

@@ -94,8 +94,12 @@ def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Arr
     units = np.sqrt(S.diagonal()) + HUGE**-2
     values, axes = np.linalg.eigh(S / units / units[:, None])
     F, J = units[:, None] * axes * np.sqrt(np.abs(values)), field(x, u)[1][0]
-    errors = np.concatenate(errors_on(field.remainder(x, u, ubar), defect(piece)[None], F[None]), -1)
+    errors = np.concatenate(
+        errors_on(field.remainder(x, u, ubar), defect(piece)[None], F[None]), -1
+    )
     if field.system.dt is not None:
         return J, errors[0]
     stored = np.diag(JOINT_ROUNDING * np.abs(piece.x).max(0))
-    return transition(field, piece), np.c_[np.linalg.inv(np.eye(field.n) / h - J) @ errors[0], stored]
+    return transition(field, piece), np.c_[
+        np.linalg.inv(np.eye(field.n) / h - J) @ errors[0], stored
+    ]
