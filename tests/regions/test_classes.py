@@ -106,11 +106,6 @@ def test_an_unstable_map_is_refused_with_its_modulus():
         qb.certify(scalar(-1.1, dt=1))
 
 
-def test_a_map_taken_for_a_flow_is_offered_the_other_reading():
-    with pytest.raises(qb.NotCertifiable, match="dt=1"):
-        qb.certify(scalar(0.5, 1))
-
-
 @pytest.mark.parametrize(
     ("system", "name"), [(scalar(-1, g=1), "cubic term"), (scalar(-0.5, 1, dt=1), "map")]
 )

@@ -105,25 +105,23 @@ def test_turning_the_rays_finds_nearer_states_and_is_repeatable():
     assert np.array_equal(turned.state, again.state)
 
 
-def test_raising_the_overshoot_turns_a_poor_ray_towards_the_nearest_threshold():
+def test_a_poor_ray_is_turned_towards_the_nearest_threshold():
     # Along x1 the threshold is 1, but a much smaller x2 drives x1 beyond it.
     H = np.zeros((2, 4))
     H[0, 0] = 1
     region = qb.certify(qb.QBSystem([[-1, 10], [0, -1]], H), Q=np.eye(2))
     nearest, poor = search(region.system), np.array([0.96, 0.28])
     with timed("", None) as clock:
-        distance, z = _Rays(region, clock).climb(0.5, poor, 60)
-    assert escapes(region.system, distance * z)
-    assert 0.999 * nearest.distance < distance < 1.35 * nearest.distance
-    assert not escapes(region.system, 2 * distance * poor)
+        (rays := _Rays(region, clock)).descend(0.5, poor, 5)
+    assert escapes(region.system, 1.001 * rays.nearest.state)
+    assert 0.999 * nearest.distance < rays.nearest.distance < 1.35 * nearest.distance
+    assert not escapes(region.system, 2 * rays.nearest.distance * poor)
 
 
 @pytest.mark.parametrize("Q", [None, np.eye(3)], ids=["proved global", "finite region"])
 def test_nothing_is_found_for_a_globally_stable_model(Q, monkeypatch):
     # So that far rays soon seem lost.
     monkeypatch.setattr("qbstab._regions.search.basin._MOST_STEPS", 100)
-        "qbstab._regions.search.basin._MOST_STEPS", 100
-    )  # so that far rays soon seem lost
     weak = qb.certify(small.lorenz(r=0.5), Q)
     assert (weak.rho == np.inf) == (Q is None)
     found = qb.nearest_divergence(weak, time_limit=NEVER)
@@ -140,7 +138,7 @@ def test_no_time_gives_no_state():
 def test_the_deadline_also_ends_a_confirming_simulation():
     region = qb.certify(small.amato2(), Q=np.eye(2))
     with timed("", 0) as clock, pytest.raises(TimeoutError):
-        _Rays(region, clock).confirm(6.0, np.array([0.8, 0.6]))
+        _Rays(region, clock).path_home(6.0, np.array([0.8, 0.6]))
 
 
 def test_bad_arguments_are_refused():

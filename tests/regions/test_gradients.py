@@ -8,11 +8,13 @@ from numpy.testing import assert_allclose
 
 import qbstab as qb
 import systems
-from qbstab._base.progress import timed
-from qbstab._regions.bounds.normal_form import NormalForm
+from qbstab._model.family import corners
+from qbstab._regions.bounds.bound import Settings
+from qbstab._regions.bounds.normal_form import Model, NormalForm
 from qbstab._regions.search import newton, smooth, trapping
 from qbstab._regions.search.descent import Neighbourhood
-from qbstab._regions.search.directions import Directions, Frame
+from qbstab._regions.search.directions import Directions
+from qbstab._regions.search.estimate import Estimate
 from qbstab._regions.search.goal import Goal
 
 
@@ -20,17 +22,18 @@ from qbstab._regions.search.goal import Goal
 def form():
     system = systems.with_everything(4, 2, seed=2, forcing=0.02)
     root = systems.invertible(4, np.random.default_rng(0), 2)
-    return NormalForm(system, np.zeros(2), root.T @ root, np.zeros(4), qb.lyapunov_pair(system).P)
+    return NormalForm(
+        Model(system, np.zeros(2), root.T @ root), np.zeros(4), qb.lyapunov_pair(system).P
+    )
 
 
 @cache
 def estimate(form):
-    with timed("", None) as clock:
-        return trapping.Estimate(form, Goal(), clock)
+    return Estimate(form, Goal(Settings()))
 
 
 def of_terms(formula):
-    return lambda at: estimate(at.form).cost(formula, 2)(at)
+    return lambda at: estimate(at.form).cost(formula)(at)
 
 
 COSTS = {
@@ -40,8 +43,8 @@ COSTS = {
     "volume": partial(smooth.log_extent, objective="volume", p=5),
     "cover": partial(smooth.log_farthest, Y=np.random.default_rng(2).normal(size=(6, 4)), p=5),
     "spread": partial(smooth.log_spread, p=5),
-    "drift": partial(smooth.log_beta, inputs=False, s=0.1, p=5),
-    "gain": partial(smooth.log_beta, inputs=True, s=0.7, p=5),
+    "drift": partial(smooth.log_beta, inputs=False, p=5),
+    "gain": partial(smooth.log_beta, inputs=True, p=5),
     "bilinear": partial(smooth.log_nu, p=5),
     "load": of_terms(partial(trapping._log_load, 0.02)),
     "inner ball": of_terms(partial(trapping._log_inner_ball, 0.02, 10.0)),
@@ -63,11 +66,20 @@ def assert_gradient(around, cost, h=1e-6):
     assert_allclose(evaluate(point)[1], differences, rtol=1e-5, atol=1e-7)
 
 
-def form_of(system):
-    n = system.n
-    return NormalForm(
-        system, np.zeros(system.m), np.eye(n), np.zeros(n), qb.lyapunov_pair(system).P
-    )
+def form_of(system, members=()):
+    model = Model(system, np.zeros(system.m), np.eye(system.n), tuple(members))
+    return NormalForm(model, np.zeros(system.n), qb.lyapunov_pair(system).P)
+
+
+@pytest.mark.parametrize("kind", ["flow", "map"])
+def test_gradient_at_the_worst_corner_of_a_family(kind):
+    rng, first = np.random.default_rng(0), systems.with_everything(3, 2, seed=2, forcing=0.02)
+    first = first if kind == "flow" else systems.of_another_class(kind, 3, rng, inputs=2)
+    terms = {name: getattr(first, name) for name in "AHBNc"}
+    terms = {name: X * rng.uniform(0.999, 1.001, X.shape) for name, X in terms.items()}
+    family = qb.Family(first, qb.QBSystem(E=first.E, dt=first.dt, **terms))
+    form = form_of(family.at(0.5), corners(family, np.zeros(1), np.ones(1)))
+    assert_gradient(Neighbourhood(form, reach=0.3 * (kind == "flow")), COSTS["load"])
 
 
 @pytest.mark.parametrize("kind", ["cubic", "map", "cubic map"])
@@ -87,11 +99,12 @@ def test_single_precision_changes_the_stand_in_only_by_rounding(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["cubic", "map"])
 def test_the_polish_follows_the_root_along_each_direction(kind):
-    rng, model = np.random.default_rng(0), newton.Model(3)
+    rng, model = np.random.default_rng(0), newton.Quadratic(3)
     form = form_of(systems.of_another_class(kind, 3, rng, inputs=2))
-    pool, U = Directions(Frame.of(form), rng.normal(size=(3, 20))), np.triu(rng.normal(size=(3, 3)))
+    pool, U = Directions(form.frame, rng.normal(size=(3, 20))), np.triu(rng.normal(size=(3, 3)))
     y, alpha = pool.Y[:, pool.alpha.argmax()], pool.alpha.max()
-    before, after = (max(form.change(s * r * y / alpha, 0) for s in (1, -1)) for r in (1, 1.002))
+    region = qb.certify(form.system, P=form.P, prove=False)
+    before, after = (region.v_dot(form.T @ np.c_[y, -y] * r / alpha).max() for r in (1, 1.002))
     assert before < 0 < after
     along = pool.along(U + U.T)
     slopes = U[model.i, model.j] @ pool.gradients(model)

@@ -2,167 +2,157 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import chain, tee
 
 import numpy as np
 
-from .._base.arrays import Array, MatrixLike, definite, vector
+from .._base.arrays import Array, MatrixLike, definite, is_definite, vector
 from .._base.errors import NotCertifiable
 from .._base.limits import SEARCH_STATES
-from .._base.progress import Budget
 from .._results.region import Region
+from ..paper._lyapunov import decay_matrix, lyapunov_pair
+from ..paper._stability import instability
 from .attracting import largest
-from .bounds.lyapunov import lyapunov_pair
 from .bounds.normal_form import NormalForm
-from .bounds.stability import instability, require_hurwitz
 from .proving import Prover
 from .search.descent import searchable
-from .search.dissipative import flattest_center, has_cubic_rate, inner_ball, turned_inwards
+from .search.dissipative import flattest, inner_ball, turned_inwards
+from .search.estimate import Estimate
 from .search.goal import Goal
-from .search.lossless import lossless_matrices
-from .search.starts import classical_choices, decay_matrix, dissipative_centers, energies
+from .search.lossless import Lossless
+from .search.starts import classical_choices, dissipative_centers, energies
 from .search.trapping import TrapSearch
 from .task import Task
 
+Improvement = Callable[[TrapSearch], list[NormalForm]]
+
 _NO_PROOF = "This is no proof of blow-up: the conditions are only sufficient."
+_TOWARDS_STATES = 1 / 64, 1 / 8, 1 / 2, 1  # on a stiff model only a short way may be stable
 
 
-@dataclass(frozen=True, eq=False)
-class Given:
-    """The user's centre and P, and without that centre the stable equilibrium. Each may be None."""
+class Candidates:
+    """Given the user's `center` and P, or None. Without a centre, `equilibrium` is the one that
+    is reached from `near`, if that is stable."""
 
-    task: Task
-    goal: Goal
-    center: Array | None
-    P: Array | None
-    equilibrium: Array | None = None
-
-    @classmethod
-    def checked(
-        cls, task: Task, goal: Goal, center: MatrixLike, P: MatrixLike, near: MatrixLike
-    ) -> "Given":
-        system, u = task.system, task.u
-        P = None if P is None else definite("P", P, system.n)
-        if center is None:
+    def __init__(
+        self, task: Task, goal: Goal, center: MatrixLike, P: MatrixLike, near: MatrixLike
+    ) -> None:
+        system = task.system
+        self.task, self.goal, self.model, self.budget = task, goal, task.model, task.budget()
+        self.P = None if P is None else definite("P", P, system.n)
+        self.center = None if center is None else vector("center", center, system.n)
+        self.lossless = Lossless(system, self.model.norm, self.budget)
+        self.cubic_flow = system.G is not None and not system.dt  # it may do without a linear decay
+        self.equilibrium = None
+        if self.center is None:
             with suppress(NotCertifiable):
-                require_hurwitz(system.shifted(equilibrium := system.equilibrium(near, u), u))
-                return cls(task, goal, None, P, equilibrium)
-            return cls(task, goal, None, P)
-        local = system.shifted(center := vector("center", center, system.n), u)
-        if has_cubic_rate(system):  # neither the centre nor P has to suit the linear part
-            return cls(task, goal, center, P)
-        if reason := instability(local):
-            raise NotCertifiable(
-                f"No region found: the given centre is {reason}. {_NO_PROOF} "
-                "Pass another `center`, or none."
-            )
-        return cls(task, goal, center, None if P is None else lyapunov_pair(local, P=P).P)
+                found = system.equilibrium(near, task.u)
+                self.equilibrium = None if instability(system.shifted(found, task.u)) else found
+        elif not self.cubic_flow:
+            if reason := instability(local := system.shifted(self.center, task.u)):
+                cause = f"No region found: the given centre is {reason}. {_NO_PROOF}"
+                raise NotCertifiable(cause, "Pass another {}, or none.", "center")
+            self.P = None if P is None else lyapunov_pair(local, P=self.P).P
 
-    def regions(self) -> Iterator[Region]:
-        """The proved regions, the most wanted first. Raises if there is none."""
+    def regions(self, improve: Improvement) -> Iterator[Region]:
+        """The drafts, the most wanted first. Raises if there is none."""
         task, failures, found = self.task, {}, None
         if self.equilibrium is not None and self.P is None and not task.input_bound:
-            yield (found := largest(task, self.equilibrium, self.goal))
-        improve = TrapSearch.tightened if self.goal.states is None else TrapSearch.covering
-        for form in self.candidates(partial(improve, ubar=task.input_bound), anchored=not found):
+            with suppress(NotCertifiable):
+                yield (found := largest(task, self.equilibrium, self.goal))
+        for form in self.forms(improve, anchored=not found):
             try:
                 yield (found := (prover := Prover(task, form)).draft())
             except NotCertifiable as failure:
-                failures[prover] = str(failure)
+                failures[prover] = failure
         if not found:
             raise self.failure(failures)
 
-    def candidates(
-        self, improve: Callable[[TrapSearch], list[NormalForm]], anchored: bool = True
-    ) -> Iterator[NormalForm]:
+    def forms(self, improve: Improvement, anchored: bool = True) -> Iterator[NormalForm]:
         """First around the given centre or the equilibrium, then global, then anywhere."""
         anchor = self.equilibrium if self.center is None else self.center
-        budget = self.task.budget()
-        starts = [] if anchor is None or not anchored else self._starts_at(anchor, budget)
+        starts = [] if anchor is None or not anchored else self._starts_at(anchor, lossless=True)
         if self.task.system.n > SEARCH_STATES:
             yield from starts
             return
         if starts:
-            yield from improve(TrapSearch(starts, self.goal, True, self.P is not None, budget))
-        yield from self._dissipative(anchor, budget)
-        if self.center is None and (
-            starts := self._starts_anywhere(budget) + self._starts_among_states(budget)
-        ):
-            yield from improve(TrapSearch(starts, self.goal, False, self.P is not None, budget))
+            yield from improve(self._search(starts, keep_center=True))
+        if self.cubic_flow:
+            yield from self._dissipative(np.zeros(self.task.system.n) if anchor is None else anchor)
+        if self.center is None and (starts := self._starts_anywhere() + self._starts_by_states()):
+            yield from improve(self._search(starts, keep_center=False))
 
-    def failure(self, reasons: dict[Prover, str]) -> NotCertifiable:
+    def failure(self, failures: dict[Prover, NotCertifiable]) -> NotCertifiable:
         kept = "this P" if self.P is not None else "any P tried"
-        Q = "EᵀPE − AᵀPA" if self.task.system.dt else "−(AᵀPE + EᵀPA)"
-        reason = f"No region found: no centre tried makes Q = {Q} definite for {kept}"
-        if has_cubic_rate(self.task.system):
-            reason += ", and the cubic term does not make v fall in every direction"
-        advice = "Try another `center` or `P`, or a guess of a stable equilibrium as `near`."
-        for prover in reasons if self.task.input_bound else ():
+        cause = f"No region found: at no centre tried does the linear part shrink v, for {kept}"
+        cause += ", nor does the cubic term in every direction." if self.cubic_flow else "."
+        cause = [*(failure.cause for failure in failures.values()), cause][0]
+        remedy = "Try another {} or {}, or a guess of a stable equilibrium as {}."
+        options = ["center", "P", "near"]
+        for prover in failures if self.task.input_bound else ():
             with suppress(NotCertifiable):
                 prover.draft(0.0)
-                advice = "Try a smaller `input_bound`; `max_input` finds one that works."
+                remedy, options = "Try a smaller {}; {} finds one.", ["input_bound", "max_input"]
                 break
+        if self.task.family:
+            remedy, options = "Take a narrower range, or use {}, which splits it.", ["assess"]
         if self.task.clock.expired:
-            advice += " A longer `time_limit` may help."
-        return NotCertifiable(f"{[*reasons.values(), reason + '.'][0]} {_NO_PROOF} {advice}")
+            remedy, options = remedy + " A longer {} may help.", [*options, "time_limit"]
+        return NotCertifiable(f"{cause} {_NO_PROOF}", remedy, *options)
 
-    def _dissipative(self, anchor: Array | None, budget: Budget) -> list[NormalForm]:
+    def _search(self, starts: list[NormalForm], keep_center: bool) -> TrapSearch:
+        forms = [starts[0], *self.budget.within(starts[1:])]
+        return TrapSearch(
+            starts=[Estimate(form, self.goal) for form in forms],
+            budget=self.budget,
+            ubar=self.task.input_bound,
+            keep_center=keep_center,
+            keep_P=self.P is not None,
+        )
+
+    def _dissipative(self, center: Array) -> list[NormalForm]:
         """The forms under which the cubic term bounds every trajectory, the tightest first."""
-        task, system = self.task, self.task.system
-        if not has_cubic_rate(system):
-            return []
-        form_of = partial(task.form, uniform=True)
-        there = partial(form_of, np.zeros(system.n) if anchor is None else anchor)
-        plain = list(map(there, energies(system, task.search_norm) if self.P is None else [self.P]))
-        searched = turned_inwards(there, plain[0], budget) if self.P is None else ()
+        choices = energies(self.model) if self.P is None else [self.P]
+        plain = [NormalForm(self.model, center, P, uniform=True) for P in choices]
+        searched = turned_inwards(plain[0], self.budget) if self.P is None else ()
+        ball = cache(partial(inner_ball, ubar=self.task.input_bound))
         for forms in chain([plain], ([form] for form in searched)):
-            balls = {form: inner_ball(form, task.input_bound) for form in forms}
-            if min(balls.values()) < np.inf:
-                if self.center is None:
-                    best = min(balls, key=balls.__getitem__)
-                    moved = form_of(flattest_center(best), best.P)
-                    balls[moved] = inner_ball(moved, task.input_bound)
-                return sorted((f for f in balls if balls[f] < np.inf), key=balls.__getitem__)
+            if ball(best := min(forms, key=ball)) < np.inf:
+                forms = [*forms, flattest(best)] if self.center is None else forms
+                return sorted((form for form in forms if ball(form) < np.inf), key=ball)
         return []
 
-    def _starts_at(self, center: Array, budget: Budget) -> list[NormalForm]:
-        if self.P is not None:
-            return searchable(self.task.form, [(center, self.P)])
+    def _starts_at(self, center: Array, lossless: bool = False) -> list[NormalForm]:
         if instability(local := self.task.system.shifted(center, self.task.u)):
             return []
-        choices = classical_choices(local, self.task.search_norm)
-        choices += lossless_matrices(local, partial(decay_matrix, local), budget)
-        return searchable(self.task.form, [(center, P) for P in choices])
+        choices = classical_choices(self.model, center) if self.P is None else [self.P]
+        if lossless and self.P is None:
+            choices += self.lossless.members(partial(decay_matrix, local))
+        return searchable(self.model, [(center, P) for P in choices])
 
-    def _starts_among_states(self, budget: Budget) -> list[NormalForm]:
+    def _starts_by_states(self) -> list[NormalForm]:
         """Centres on the way from the equilibrium to the middle of the states to cover."""
-        task, X, starts = self.task, self.goal.states, []
-        if X is None:
+        if (X := self.goal.states) is None:
             return []
-        middle = (X.min(axis=1) + X.max(axis=1)) / 2
-        origin = middle if self.equilibrium is None else self.equilibrium
-        for share in budget.within((1,) if origin is middle else (1 / 64, 1 / 8, 1 / 2, 1)):
-            center = origin + share * (middle - origin)
-            if not instability(there := task.system.shifted(center, task.u)):
-                choices = classical_choices(there, task.search_norm) if self.P is None else [self.P]
-                starts += searchable(task.form, ((center, P) for P in choices))
-        return starts
+        middle, origin = (X.min(axis=1) + X.max(axis=1)) / 2, self.equilibrium
+        centers = (
+            [middle] if origin is None else origin + np.outer(_TOWARDS_STATES, middle - origin)
+        )
+        return [form for m in self.budget.within(centers) for form in self._starts_at(m)]
 
-    def _starts_anywhere(self, budget: Budget) -> list[NormalForm]:
-        """The centres around which an energy falls."""
-        task, system, norm = self.task, self.task.system, self.task.search_norm
-        choices = energies(system, norm) if self.P is None else [self.P]
+    def _starts_anywhere(self) -> list[NormalForm]:
+        """The centres around which an energy falls, the model's own weighted one included."""
+        system, choices = self.task.system, energies(self.model) if self.P is None else [self.P]
+        local = system.shifted(np.zeros(system.n), self.task.u)
         if self.P is None:
-            choices += lossless_matrices(system, lambda P: system.E.T @ P @ system.E, budget)
-        local = system.shifted(np.zeros(system.n), task.u)
-        pairs, spare = tee((m, P) for P in choices for m in dissipative_centers(local, P, budget))
-        starts = searchable(task.form, pairs)
+            choices += self.lossless.members(lambda P: system.E.T @ P @ system.E)
+            choices += self.lossless.members(partial(decay_matrix, local))
+        choices = list(filter(is_definite, choices))
+        pairs = ((m, P) for P in choices for m in dissipative_centers(local, P, self.budget))
+        pairs, spare = tee(pairs)
+        starts = searchable(self.model, pairs)
         if starts or self.P is not None or self.equilibrium is not None:
             return starts
-        # No energy falls anywhere, but the Jacobian may still be Hurwitz at some of the centres.
-        for m, _ in budget.within(spare):
-            if not instability(there := system.shifted(m, task.u)):
-                starts += searchable(task.form, ((m, P) for P in classical_choices(there, norm)))
-        return starts
+        # No energy falls anywhere, but the Jacobian may still be stable at some of the centres.
+        return [form for m, _ in self.budget.within(spare) for form in self._starts_at(m)]

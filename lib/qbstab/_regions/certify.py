@@ -4,7 +4,7 @@ from .._base.arrays import MatrixLike
 from .._base.errors import ModelError
 from .._model.system import QBSystem
 from .._results.region import Region
-from .bounds.lyapunov import lyapunov_pair
+from ..paper._lyapunov import lyapunov_pair
 from .drafts import best_region, region_of
 from .task import Task, analysis, stopwatch
 
@@ -58,10 +58,10 @@ def certify(
             system, u, norm, method=method, tol=tol, max_steps=max_steps, clock=clock
         )
         task.goal(cover, objective)
-        with analysis(system.n):
-            center = system.equilibrium(near, u)
+        with analysis(task.system.n):
+            center = task.system.equilibrium(near, u)
             if Q is not None or P is not None:
-                P = lyapunov_pair(system.shifted(center, u), Q, P).P
+                P = lyapunov_pair(task.system.shifted(center, u), Q, P).P
         draft = (
             best_region(task, center, objective, cover) if P is None else region_of(task, center, P)
         )

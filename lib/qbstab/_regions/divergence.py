@@ -1,5 +1,7 @@
 """How much a region leaves on the table: the nearest state found that does not come back."""
 
+from __future__ import annotations
+
 import textwrap
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,19 +11,20 @@ import scipy.linalg as la
 
 from .._base.arrays import Array, number
 from .._base.progress import Clock, suitable_threads, timed
-from .._model.simulation import simulate
+from .._model.simulation import Trajectory, simulate
 from .._results.region import Region, require_region
-from .bounds.normal_form import NormalForm
-from .bounds.witness import ascend, contraction, random_directions
-from .search.basin import RETURNS, Basin
+from .bounds.normal_form import Model, NormalForm
+from .bounds.rays import random_directions
+from .search.basin import ESCAPED, RETURNS, Basin
 
-_FARTHEST = 1e4  # times the certified ball's radius
-_RUNG = 1.25
-_CLIMBED_RAYS = 8
-_POLISHED_RAYS = 3
-_FALSE_ALARMS = 8
-_SHRINK = 0.9
-_PRECISION = 1e-4
+_RUNG, _FARTHEST = 1.25, 1e4  # of the ladder of distances, from the certified ball's radius
+_PEAKS, _AXES, _RANDOM_RAYS = 8, 30, 16  # the rays that climb it
+_PEAK_STARTS, _PEAK_STEPS, _SAME = 60, 40, 0.99  # rays with a larger cosine count as one
+_LOST_RAYS, _FALSE_ALARMS = 8, 8  # the ladder ends after that many of either
+_TURNED_RAYS = 3  # the nearest ones; more seldom lead to another part of the edge
+_PRECISION = 1e-4  # of a distance
+_FIRST_TURN, _WIDER, _NARROWER = 0.5, 1.5, 1 / 3  # shares of the way to the edge's normal
+_LEAST_TURN, _KICK = 0.02, 0.2  # where the edge is too rough for the one, the other is at random
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,10 +58,10 @@ def nearest_divergence(region: Region, *, rounds: int = 30, time_limit: float = 
     """Search for the state nearest the centre, in the region's norm, that does not return to it.
 
     Rays through the witnesses, along the region's axes and at random are cut where their
-    trajectories stop returning. The best are turned towards the largest overshoot, and then
-    towards the basin's normal. `rounds` sets the number of turns, unless `time_limit` seconds run
-    out first. The input is the nominal one, and `simulate` confirms the result. The search is
-    local: with many states, a nearer one may well exist.
+    trajectories stop returning. The best are turned towards the normal of the basin's edge.
+    `rounds` sets the number of turns, unless `time_limit` seconds run out first. The input is the
+    nominal one, and the result is a run of `simulate`. The search is local: with many states, a
+    nearer one may well exist.
 
     >>> import qbstab as qb
     >>> region = qb.certify(qb.QBSystem(A=-1, H=1))  # x' = −x + x² blows up from x > 1
@@ -72,22 +75,15 @@ def nearest_divergence(region: Region, *, rounds: int = 30, time_limit: float = 
     with suitable_threads(region.system.n), timed("Simulating", time_limit) as clock:
         rays = _Rays(region, clock)
         with suppress(TimeoutError):
-            climbed = [rays.climb(*ray, 2 * rounds) for ray in rays.scan()]
-            for ray in sorted(climbed, key=lambda ray: ray[0])[:_POLISHED_RAYS]:
+            for ray in rays.scan()[:_TURNED_RAYS]:
                 rays.descend(*ray, rounds)
-        timed_out, rays.clock = rays.clock.expired, clock
-        with suppress(TimeoutError):
-            for distance, direction in sorted(rays.found, key=lambda ray: ray[0]):
-                for stretched in distance * np.array([1.0001, 1.001, 1.01]):
-                    if stretched < rays.nearest.distance:
-                        rays.confirm(stretched, direction)
-        return replace(rays.nearest, timed_out=timed_out or clock.expired)
+        return replace(rays.nearest, timed_out=clock.expired)
 
 
 def basin_of(region: Region) -> Basin:
-    setting = region.system, region.u, region.norm, region.center, region.P
     uniform = region.system.G is not None and not region.system.dt and region.rho == np.inf
-    return Basin(NormalForm(*setting, uniform), region.rho)
+    model = Model(region.system, region.u, region.norm)
+    return Basin(NormalForm(model, region.center, region.P, uniform), region.rho)
 
 
 class _Rays:
@@ -97,117 +93,94 @@ class _Rays:
         self.region, self.clock, self.basin = region, clock, basin_of(region)
         self.form, self.rng = self.basin.form, np.random.default_rng(0)
         self.unit_axes = np.linalg.inv(la.cholesky(region.norm))
-        self.found: list[tuple[float, Array]] = []  # distances and directions that are lost
-        self.nearest = Divergence(None, np.inf, False, region.ball_radius)  # confirmed
+        self.nearest = Divergence(None, np.inf, False, region.ball_radius)
 
-    def confirm(self, distance: float, z: Array) -> bool:
-        """Whether an accurate simulation of the user's own system loses the state too."""
+    def path_home(self, distance: float, z: Array) -> Trajectory | None:
+        """An accurate run of the user's own system into the region, or None if it is lost."""
         region, state = self.region, self.region.center + distance * self.unit_axes @ z
 
         def home(x: Array) -> bool:
-            self._tick()
-            return bool(region.contains(x))
+            self.clock.tick()
+            return bool(np.linalg.norm(self.form.inverse @ (x - region.center)) < region.rho)
 
-        run = simulate(region.system, state, self.basin.horizon, region.u, until=home)
-        lost = run.blew_up or not region.contains(run.x[:, -1])
-        if lost and distance < self.nearest.distance:
+        far = ESCAPED * np.abs(np.r_[state, region.center]).max()
+        setting = region.system, state, self.basin.horizon, region.u
+        run = simulate(*setting, rtol=_PRECISION / 100, limit=far, until=home)
+        if not run.blew_up and home(run.x[:, -1]):
+            return run
+        if distance < self.nearest.distance:
             self.nearest = Divergence(state, float(distance), run.blew_up, region.ball_radius)
-        return lost
+        return None
 
     def scan(self) -> list[tuple[float, Array]]:
-        """The rays that are lost soonest, on a coarse ladder of distances."""
+        """The distances and rays that are lost soonest, on a coarse ladder."""
         Z, distance, alarms = self._starts(), self.region.ball_radius, 0
-        last = _FARTHEST * distance
+        last, found = _FARTHEST * distance, []
         while Z.size and (distance := _RUNG * distance) < last:
             X = self.region.center[:, None] + distance * self.unit_axes @ Z
-            lost = self.basin.fates(X, self._tick) != RETURNS
+            lost = self.basin.fates(X, self.clock.tick) != RETURNS
             # Far out, a trajectory may only seem lost, because it spins too fast to be followed.
             for z in Z.T[lost]:
-                if self.confirm(distance, z):
-                    self.found.append((distance, z))
-                    last = min(last, 2 * distance)
-                else:
+                if self.path_home(distance, z):
                     alarms += 1
-                if len(self.found) == _CLIMBED_RAYS or alarms == _FALSE_ALARMS:
-                    return self.found.copy()
+                else:
+                    found.append((distance, z))
+                    last = min(last, 2 * distance)
+                if len(found) == _LOST_RAYS or alarms == _FALSE_ALARMS:
+                    return found
             Z = Z[:, ~lost]
-        return self.found.copy()
-
-    def climb(self, distance: float, z: Array, rounds: int) -> tuple[float, Array]:
-        """From a little nearer than a lost ray, raise the overshoot until that start is lost too.
-
-        The edge can be too rough for its normal to be of use. The overshoot is smoother.
-        """
-        lost, from_y = (distance, z), self.form.from_ball
-        slope, height, share = z, 0.0, 0.5
-        for _ in range(rounds):
-            turned = _turned(z, slope, share)
-            if (path := self._follow(_SHRINK * lost[0], turned)) is None:
-                self.found.append(lost := (_SHRINK * lost[0], turned))
-                z, slope, height, share = turned, turned, 0.0, 0.5
-                continue
-            times, Y = path
-            sizes = la.norm(Y @ from_y.T, axis=1)
-            if (k := sizes.argmax()) and sizes[k] > height:
-                by_start = self.basin.sensitivity(times[: k + 1], Y[: k + 1]) @ self.form.to_ball
-                slope = from_y @ Y[k] @ from_y @ by_start
-                z, slope, height = turned, slope / la.norm(slope), sizes[k]
-                share = min(1.5 * share, 1.0)
-            elif (share := share / 3) < 1e-3:
-                break
-        return lost
+        return found
 
     def descend(self, distance: float, z: Array, rounds: int) -> None:
         """The nearest point of the basin's edge is one whose ray is normal to the edge."""
-        distance, normal = self._cut(distance, z)
-        share = 0.5
+        (distance, normal), share = self._cut(distance, z), _FIRST_TURN
         for _ in range(rounds):
-            turned = _turned(z, normal, share)
-            if self._follow(distance * (1 - 3 * _PRECISION), turned) is None:
-                distance, normal = self._cut(distance, turned)
-                z, share = turned, min(1.5 * share, 1.0)
-            elif (share := share / 3) < 0.02:  # the edge is rough here: try another way
+            turned = z + share * (normal - z)
+            turned = turned / la.norm(turned) if turned.any() else z
+            if not self.path_home(nearer := distance * (1 - 3 * _PRECISION), turned):
+                distance, normal = self._cut(nearer, turned)
+                z, share = turned, min(_WIDER * share, 1.0)
+            elif (share := _NARROWER * share) < _LEAST_TURN:
                 kick = self.rng.standard_normal(len(z))
-                normal, share = z + kick / la.norm(kick), 0.2
+                normal, share = z + kick / la.norm(kick), _KICK
 
     def _starts(self) -> Array:
-        form, rng = self.form, self.rng
-        values, Y = ascend(form.q, contraction(form.C), random_directions(form.q, 60, rng), 40)
+        """Through the witness and the peaks of v', along the shortest axes, and at random."""
+        form, witness = self.form, self.region.witness
+        starts = random_directions(form.q, _PEAK_STARTS, self.rng)
+        values, Y = form.frame.rays.climbed(starts, _PEAK_STEPS)
         Y = Y[:, np.argsort(-values)]
-        Y = Y[:, ~np.triu(np.abs(Y.T @ Y) > 0.99, 1).any(axis=0)][:, :8]
-        Y, witness = np.hstack([Y, -Y]), self.region.witness
-        Y = Y if witness is None else np.c_[form.inverse @ (witness - form.center), Y]
-        axes = np.linalg.svd(self.form.from_ball)[0][:, -30:]  # the region's shortest
-        Z = np.hstack([form.from_ball @ Y, axes, -axes, rng.standard_normal((form.n, 16))])
+        Y = Y[:, ~np.triu(np.abs(Y.T @ Y) > _SAME, 1).any(axis=0)][:, :_PEAKS]
+        Y = (
+            np.c_[Y, -Y]
+            if witness is None
+            else np.c_[form.inverse @ (witness - form.center), Y, -Y]
+        )
+        axes = np.linalg.svd(form.from_ball)[0][:, -_AXES:]
+        Z = np.c_[form.from_ball @ Y, axes, -axes, self.rng.standard_normal((form.n, _RANDOM_RAYS))]
         Z /= la.norm(Z, axis=0)
-        return Z[:, ~np.triu(Z.T @ Z > 0.99, 1).any(axis=0)]
+        return Z[:, ~np.triu(Z.T @ Z > _SAME, 1).any(axis=0)]
 
     def _cut(self, high: float, z: Array) -> tuple[float, Array]:
-        """Bisect a ray that is lost at `high`. Returns where, and the edge's normal there."""
-        low, path = self.region.ball_radius, None
+        """Where a ray that is lost at `high` meets the edge, mostly close by, and its normal."""
+        low, path, stride = self.region.ball_radius, None, _PRECISION
         while high > low * (1 + _PRECISION):
-            middle = max(np.sqrt(low * high), 0.9 * high)
-            if (attempt := self._follow(middle, z)) is None:
-                high = middle
-            else:
+            middle, stride = (
+                max(np.sqrt(low * high), high / (1 + stride)),
+                min(8 * stride, _RUNG - 1),
+            )
+            if attempt := self.path_home(middle, z):
                 low, path = middle, attempt
-        self.found.append((high, z))
+            else:
+                high = middle
         if path is None:
             return high, z
         # Just inside the edge, the end of the path is most sensitive to a step across it.
-        normal = np.linalg.svd(self.basin.sensitivity(*path) @ self.form.to_ball)[2][0]
+        Y, by_start = (path.x.T - self.region.center) @ self.form.inverse.T, self.form.to_ball
+        is_map = self.form.is_map
+        for h, y in zip(np.diff(path.t), Y[:-1] if is_map else (Y[1:] + Y[:-1]) / 2, strict=True):
+            J = self.basin.rate(y[None])[1][0]
+            by_start = (J if is_map else la.expm(h * J)) @ by_start
+            by_start /= np.abs(by_start).max() or 1.0
+        normal = np.linalg.svd(by_start)[2][0]
         return high, normal * np.copysign(1, normal @ z)
-
-    def _follow(self, distance: float, z: Array) -> tuple[Array, Array] | None:
-        self._tick()
-        return self.basin.path_home(distance * self.form.to_ball @ z)
-
-    def _tick(self) -> None:
-        self.clock.bar.update()
-        if self.clock.expired:
-            raise TimeoutError
-
-
-def _turned(z: Array, towards: Array, share: float) -> Array:
-    between = z + share * (towards - z)
-    return between / la.norm(between) if between.any() else z

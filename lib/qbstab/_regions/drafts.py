@@ -1,4 +1,4 @@
-"""What the verbs and `assess` ask for. Each returns a draft, which only the judge makes a proof.
+"""What the verbs and `assess` ask for. Each returns a draft, which only the checker makes a proof.
 
 All raise `NotCertifiable` if they find nothing.
 """
@@ -10,27 +10,30 @@ import numpy as np
 
 from .._base.arrays import Array, MatrixLike
 from .._base.errors import NotCertifiable
+from .._model.family import Family
 from .._results.region import Region
+from ..paper._lyapunov import lyapunov_pair
+from ..paper._stability import require_hurwitz
 from .attracting import largest
-from .bounds.lyapunov import lyapunov_pair
-from .candidates import Given
+from .bounds.normal_form import NormalForm
+from .candidates import Candidates
 from .proving import InputLimit, Prover
-from .search.goal import Goal
+from .search.trapping import TrapSearch
 from .task import Task, analysis
 
 _QUICK_TOL = 0.05  # a tube enters a region that is 5% smaller hardly later
 
 
-def region_of(task: Task, center: Array, P: Array) -> Region:
-    """For this very centre and Lyapunov matrix."""
+def region_of(task: Task, center: Array, P: Array, uniform: bool = False) -> Region:
+    """For this very centre and P. With `uniform`, the global region that a cubic term gives."""
     with analysis(task.system.n):
-        return Prover(task, task.form(center, P)).draft()
+        return Prover(task, NormalForm(task.model, center, P, uniform)).draft()
 
 
 def quick_region(task: Task, equilibrium: Array) -> Region:
     """Around a stable equilibrium. If Q = the norm serves, it takes no search."""
     with suppress(NotCertifiable), analysis(task.system.n):
-        P = lyapunov_pair(task.system.shifted(equilibrium, task.u), task.search_norm).P
+        P = lyapunov_pair(task.system.shifted(equilibrium, task.u), task.model.norm).P
         return region_of(replace(task, method="spectral", tol=_QUICK_TOL), equilibrium, P)
     return trapping_region(task, near=equilibrium)
 
@@ -42,13 +45,24 @@ def best_region(
     if task.input_bound:
         return trapping_region(task, near=equilibrium, cover=cover)
     with analysis(task.system.n):
+        require_hurwitz(task.system.shifted(equilibrium, task.u))
         return largest(task, equilibrium, task.goal(cover, objective))
 
 
-def first_trap(task: Task) -> Region:
-    """Any trapping region, without looking for a better one."""
+def family_region(
+    task: Task, family: Family, weights: MatrixLike, near: MatrixLike = None
+) -> Region:
+    """For a range (low, high) of the weights, around the stable equilibrium of its middle. It is
+    the first region found whose inner set leaves a tube room to enter."""
+    task = replace(task.over(family, weights), tol=_QUICK_TOL)
     with analysis(task.system.n):
-        return next(Given(task, Goal(), None, None).regions())
+        center = task.system.equilibrium(near, task.u)
+        return next(Candidates(task, task.goal(), center, None, None).regions(TrapSearch.roomy))
+
+
+def first_trap(task: Task) -> Region:
+    """Any trapping region."""
+    return trapping_region(task)
 
 
 def trapping_region(
@@ -61,11 +75,11 @@ def trapping_region(
 ) -> Region:
     """As `trap` describes it."""
     with analysis(task.system.n):
-        given, levels = Given.checked(task, task.goal(cover), center, P, near), {}
-        for region in given.regions():
-            if cover is None:
-                return region
-            levels[region] = region.level(given.goal.states).max()
+        candidates, levels = Candidates(task, goal := task.goal(cover), center, P, near), {}
+        if goal.states is None:
+            return next(candidates.regions(TrapSearch.tightened))
+        for region in candidates.regions(TrapSearch.covering):
+            levels[region] = region.level(goal.states).max()
             if levels[region] < 1:
                 break
         return min(levels, key=levels.__getitem__)
@@ -74,16 +88,17 @@ def trapping_region(
 def largest_input(
     task: Task, *, center: MatrixLike = None, P: MatrixLike = None, near: MatrixLike = None
 ) -> InputLimit:
-    """As `max_input` describes it. The task's own input bound plays no part."""
+    """As `max_input` describes it, for one system. The task's own input bound plays no part."""
     with analysis(task.system.n):
-        given, limits, failures = Given.checked(task, Goal(), center, P, near), [], {}
-        for form in given.candidates(lambda search: [search.widened(inputs=True).form]):
+        task = replace(task, input_bound=0.0)
+        candidates, limits, failures = Candidates(task, task.goal(), center, P, near), [], {}
+        for form in candidates.forms(lambda search: [search.widened().form]):
             try:
                 limits.append((prover := Prover(task, form)).widest())
             except NotCertifiable as failure:
-                failures[prover] = str(failure)
+                failures[prover] = failure
             if limits and limits[-1].limit == np.inf:
                 break
         if not limits:
-            raise given.failure(failures)
+            raise candidates.failure(failures)
         return max(limits, key=lambda found: found.limit)

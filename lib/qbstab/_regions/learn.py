@@ -18,7 +18,6 @@ from .._results.region import Region
 from ..paper._stability import require_hurwitz
 from . import drafts
 from .damping import LARGEST_BALL, Regression, damped_path
-from .proving import Prover
 from .task import Task
 from .training import Run, checked_runs, regress, replay_errors, side_by_side
 
@@ -132,8 +131,9 @@ def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
     # If even the smallest ball is too large, as under a huge input bound, it is the best offer.
     for best in [point for point in reversed(path) if point.inner_ball <= most] or path[:1]:
         own = replace(task, system=best.system, method="auto")
-        form = own.form(np.zeros(len(X)), np.diag(best.damping / best.damping.min()), uniform=True)
-        if (region := Prover(own, form).draft()._seal()).inner_ball_radius <= most:
+        P = np.diag(best.damping / best.damping.min())
+        region = drafts.region_of(own, np.zeros(len(X)), P, uniform=True)._seal()
+        if region.inner_ball_radius <= most:
             break
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
 

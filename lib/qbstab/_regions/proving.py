@@ -1,12 +1,10 @@
-"""From one centre and one P to a proved region. Every analysis of regions ends here.
+"""From one centre and one P to the draft of a region. Every search for regions ends here.
 
-1. Bound α, the strength of the nonlinear terms, in floating point (`_bounds.alpha`).
+1. Bound α, the strength of the nonlinear terms, in floating point (`bounds.alpha`).
 2. Let the checker redo that and the other terms of v' from the user's matrices (`_check.region`).
-3. Take the radii from the roots of the checker's bracket, so that a poor step 1 only shrinks them.
-4. Add a witness: a state just outside at which v' ≥ 0.
+3. Take the `radii` from the checker's bracket, and add a `witness`.
 
-Steps 2 to 4 are the calls of `check.holds`, made one at a time since the radii are not known
-beforehand. So `Prover.region` and `_strength` are trusted, as `holds` is.
+A family takes these steps at each corner of its range, and keeps the shell that they share.
 """
 
 from contextlib import suppress
@@ -19,17 +17,23 @@ import numpy as np
 from .._base.arrays import EPS
 from .._base.errors import NotCertifiable
 from .._check import region as check
-from .._check.bracket import Bracket, Strength
+from .._check.bracket import Strength
 from .._check.claims import Certificate, RegionClaim
 from .._check.cubic import is_lossless
 from .._check.exact import is_skew
 from .._check.quartic import QuarticForm
 from .._results.region import Region
-from .bounds.alpha import LOSSLESS, AlphaRange, alpha_range
-from .bounds.forcing import Forcing, largest_input
+from .bounds.alpha import LOSSLESS, alpha_range
+from .bounds.bound import AlphaRange
 from .bounds.normal_form import NormalForm, require_finite
-from .bounds.roots import negative_shell
+from .radii import negative_shell, with_radii
+from .search.estimate import Terms
 from .task import Task
+from .witness import with_witness
+
+_SHARES = 1 - 1e-6, 1 - 1e-3, 0.9, 1e-3, 1e-6  # of an input limit, until the proof holds
+_SHARED_MARGIN = 1e-6  # each corner encloses the ratio of a ball to v a little differently
+_INPUTS, _INPUT_TOL = (1e-100, 1e100), 1e-8  # for its bisection; the upper end stands for ∞
 
 
 class InputLimit(NamedTuple):
@@ -43,63 +47,80 @@ class Prover:
     """The steps for one normal form. They are costly, so each is taken once, and when needed."""
 
     def __init__(self, task: Task, form: NormalForm) -> None:
-        self.task, self.form, self.forcing = task, form, Forcing(form)
+        self.task, self.form = task, form
+        self.corners = [Prover(task, corner) for corner in form.corners if corner is not form]
 
     @cached_property
     def lossless(self) -> bool:
         """Whether the quadratic term leaves v alone, exactly."""
-        return self.form.seems_lossless() and is_lossless(self.form.system, self.form.P)
+        if self.corners:
+            return all(corner.lossless for corner in self.corners)
+        return self.form.seems_lossless and is_lossless(self.form.system, self.form.P)
 
     @cached_property
     def alpha(self) -> AlphaRange:
-        task = self.task
-        if self.lossless:
-            return LOSSLESS
-        alpha = alpha_range(self.form, task.method, task.tol, task.max_steps, task.clock.deadline)
+        alpha = LOSSLESS if self.lossless else alpha_range(self.form, self.task)
         require_finite(alpha.upper)
         return alpha
 
-    def region(self) -> Region:
-        return self.draft()._seal()
-
     def draft(self, input_bound: float | None = None) -> Region:
         """The region, not yet admitted. Raises if one of its conditions fails."""
-        claim = self._claim(self.task.input_bound if input_bound is None else input_bound)
-        claim = _with_radii(claim, self._constants(claim), self.form.uniform)
-        claim, bound = self._with_witness(claim), self.alpha.bound
-        return Region(**vars(claim), method=bound.method, converged=bound.converged)
+        ubar = self.task.input_bound if input_bound is None else input_bound
+        claim = self._shared_claim(ubar) if self.corners else self.claim(ubar)
+        claim = claim if self.corners else with_witness(claim, self.form, self.alpha)
+        bounds = [prover.alpha.bound for prover in self.corners or [self]]
+        converged = all(bound.converged for bound in bounds)
+        return Region(**vars(claim), method=bounds[0].method, converged=converged)
 
-    def input_limit(self) -> float:
-        return self.widest().limit
+    def claim(self, input_bound: float) -> RegionClaim:
+        """For one system, with its radii."""
+        blank = self._blank(input_bound)
+        return with_radii(blank, self._constants(blank), self.form.uniform)
 
     def widest(self) -> InputLimit:
-        """The input bound at which this certificate gives out, less a margin for its proof."""
-        forcing = self.forcing
-        if self.task.system._is_quadratic_flow:
+        """For one system: the input bound at which this certificate gives out, less a margin."""
+        if self.form.is_quadratic_flow and not self.form.system.others:
+            forcing = self.form.forcing
             terms = self.alpha.upper, forcing.drift.beta, forcing.gain.beta, forcing.nu
-            limit = largest_input(*terms)
+            limit = float(Terms(*np.array(terms)).input_limit())
         else:
             limit = self._bisected_input()
         if limit == np.inf and self._ignores_inputs():
             return InputLimit(limit, self.draft(1.0))
         limit = 1 / EPS if limit == np.inf else limit  # a term was lost in rounding
-        for share in (1 - 1e-6, 1 - 1e-3, 0.9, 1e-3, 1e-6):
+        for share in _SHARES:
             with suppress(NotCertifiable):
                 return InputLimit(share * limit, self.draft(share * limit))
         return InputLimit(0.0, self.draft(0.0))
 
+    def _shared_claim(self, input_bound: float) -> RegionClaim:
+        claims = [corner.claim(input_bound) for corner in self.corners]
+        outer = min(claims, key=lambda claim: claim.rho)
+        if not (inner := max(claim.rho_inner for claim in claims)) < outer.rho:
+            raise NotCertifiable("No region found: the ends of the range have none in common.")
+        return replace(
+            outer,
+            system=self.task.system,
+            family=self.task.family,
+            weights=self.task.weights,
+            corners=tuple(claim.certificate for claim in claims),
+            rho_inner=inner,
+            ball_radius=min(claim.ball_radius for claim in claims) * (1 - _SHARED_MARGIN),
+            inner_ball_radius=max(c.inner_ball_radius for c in claims) * (1 + _SHARED_MARGIN),
+        )
+
     def _bisected_input(self) -> float:
-        low, high = 1e-100, 1e100
-        while high > (1 + 1e-8) * low:
+        low, high = _INPUTS
+        while high > (1 + _INPUT_TOL) * low:
             middle = (low * high) ** 0.5
-            found = negative_shell(self._constants(self._claim(middle)).bracket)
+            found = negative_shell(self._constants(self._blank(middle)).bracket)
             low, high = (middle, high) if found else (low, middle)
-        return np.inf if high == 1e100 else low
+        return np.inf if high == _INPUTS[1] else low
 
     def _ignores_inputs(self) -> bool:
         """Whether a region for one input bound implies one for every bound."""
         system = self.task.system
-        if not system._is_quadratic_flow:
+        if not self.form.is_quadratic_flow:
             alpha, gamma, reach, h, g = self._strength
             if gamma < 0 and reach == np.inf:
                 return True
@@ -113,85 +134,42 @@ class Prover:
         try:
             return check.constants(claim, self._strength)
         except ValueError as error:
-            raise NotCertifiable(f"No region found: {error}. Rescale the states.") from None
+            raise NotCertifiable(f"No region found: {error}.", "Rescale the states.") from None
 
     @cached_property
     def _strength(self) -> Strength:
-        checked, certificate = self.form.checked, self._claim(0.0).certificate
+        checked, certificate = self.form.checked, self._blank(0.0).certificate
         if isinstance(checked, QuarticForm):
             return checked.strength(certificate)
         if self.lossless:
-            return Strength(self.alpha.upper)
+            return Strength(0.0)
         # Another BLAS rounds C differently, and its check must pass too.
         return Strength(checked.bound(certificate) + self.alpha.rounding / 2)
 
-    def _claim(self, input_bound: float) -> RegionClaim:
+    def _blank(self, input_bound: float) -> RegionClaim:
         """The claim, with its radii still to be filled in."""
-        form, bound = self.form, self.alpha.bound
-        t = np.array([self.forcing.drift.t, self.forcing.gain.t if input_bound else 1.0])
-        hints = bound.kind, bound.factor, bound.alpha, t, self.alpha.quartic
-        certificate = Certificate(form.T, form.q, *hints)
-        setting = form.system, form.center, form.u, input_bound, form.P, self.task.norm
-        return RegionClaim(*setting, certificate, 0.0, 0.0, 0.0, 0.0, np.inf, None)
-
-    def _with_witness(self, claim: RegionClaim) -> RegionClaim:
-        """Follow the worst direction out to where v' changes sign, and check that state."""
-        y, lower = self.alpha.direction, self.alpha.lower
-        if lower <= 0 or claim.rho == np.inf:
-            return claim
-        decay = float(self.form.q @ (y * y))
-
-        def rises(r: float) -> bool:
-            if not claim.system._is_quadratic_flow:
-                return self.form.change(r * y, claim.input_bound) >= 0
-            return decay * r * (lower * r - 1) + self.forcing.along(y, r, claim.input_bound) >= 0
-
-        # With a cubic term v may fall again farther out, so no step skips the unforced root.
-        low, high, root = claim.rho, claim.rho, (1 + 1e-6) / lower
-        while not rises(high):
-            low, high = high, min(2 * high, root) if high < root else 2 * high
-            if high > 1e6 * root:
-                return claim
-        while high - low > 1e-12 * low:
-            middle = (low + high) / 2
-            low, high = (low, middle) if rises(middle) else (middle, high)
-        for margin in (1e-9, 1e-6, 1e-4, 1e-2, 1.0):
-            r = high * (1 + margin)
-            witness = claim.center + self.form.T @ y * r
-            attempt = replace(claim, witness=witness, rho_upper=r * (1 + margin))
-            if check.witness_holds(attempt):
-                return attempt
-        return claim
-
-
-def _with_radii(claim: RegionClaim, k: check.Constants, outermost: bool) -> RegionClaim:
-    """The roots of the proved bound on v', pulled inwards until the checker accepts them."""
-    roots = negative_shell(k.bracket, outermost)
-    if roots and k.v_low > 0:
-        for margin in (1e-9, 1e-6, 1e-3):
-            inner = roots[0] * k.v_high**0.5 * (1 + margin)
-            rho = roots[1] * k.v_low**0.5 * (1 - margin)
-            ball = rho / k.v_per_ball**0.5 * (1 - margin)
-            inner_ball = inner * k.ball_per_v**0.5 * (1 + margin)
-            attempt = replace(
-                claim, rho=rho, rho_inner=inner, ball_radius=ball, inner_ball_radius=inner_ball
-            )
-            if check.radii_hold(attempt, k):
-                return attempt
-    raise NotCertifiable(f"No region found: {_obstacle(claim, k, outermost)}.")
-
-
-def _obstacle(claim: RegionClaim, k: check.Constants, outermost: bool) -> str:
-    if outermost:
-        return "the cubic term does not make v fall in every direction"
-    if not (isinstance(k.bracket, Bracket) and claim.system._is_quadratic_flow):
-        return "the forcing and the nonlinear terms together outweigh the decay"
-    decay, alpha, beta = k.bracket.decay, k.bracket.alpha, k.bracket.beta
-    if decay <= 0 and claim.input_bound and claim.system.N.any():
-        return f"the bilinear term outweighs the decay (ν ū = {1 - decay:.3g}, not below 1)"
-    if decay > 0 and k.v_low > 0 and np.isfinite(alpha):
-        return (
-            "the forcing and the quadratic term together outweigh the decay "
-            f"(2√(αβ) / (1 − ν ū) = {2 * (alpha * beta) ** 0.5 / decay:.3g}, not below 1)"
+        form, bound, forcing = self.form, self.alpha.bound, self.form.forcing
+        certificate = Certificate(
+            T=form.T,
+            q=form.q,
+            kind=bound.kind,
+            factor=bound.factor,
+            alpha=bound.alpha,
+            t=np.array([forcing.drift.t, forcing.gain.t if input_bound else 1.0]),
+            quartic=self.alpha.quartic,
         )
-    return "P is too ill-conditioned for the proof; rescale the states"
+        return RegionClaim(
+            system=form.system,
+            center=form.center,
+            u=self.task.u,
+            input_bound=input_bound,
+            P=form.P,
+            norm=self.task.norm,
+            certificate=certificate,
+            rho=0.0,
+            rho_inner=0.0,
+            ball_radius=0.0,
+            inner_ball_radius=0.0,
+            rho_upper=np.inf,
+            witness=None,
+        )

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, MatrixLike, choice, definite, number, states
-from .._base.errors import ModelError, NotCertifiable
+from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import (
     DENSE_STATES,
     MAP_STATES,
@@ -17,21 +18,26 @@ from .._base.limits import (
     SPARSE_TERMS_PER_STATE,
 )
 from .._base.progress import UNTIMED, Budget, Clock, deadline_in, suitable_threads, timed
-from .._model.system import QBSystem, require_quadratic_flow, require_system
-from .bounds.normal_form import NormalForm
+from .._model.family import Family, corners
+from .._model.field import input_vector
+from .._model.system import QBSystem, is_quadratic_flow, require_quadratic_flow, require_system
+from .._model.terms import Term
+from .bounds.bound import Settings
+from .bounds.normal_form import Model
 from .search.goal import Goal
 
 MODEST = 2000.0  # an effort at which searches on a ROM of 20 states have most of their gain
 _STEP_STATES = 30  # up to here a step's cost is mostly Python's; beyond, it grows as n⁴
+_AUTO = Option("method", "auto")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Task:
+class Task(Settings):
     """Everything but the centre and P. The names are those of `certify` and `trap`.
 
     `measure` stands in for `norm` during the search, and `norm` then only measures the result.
     One that is taken from a run makes the search independent of the states' units.
-    `effort` bounds each search and each solver, in steps of about a millisecond's work.
+    With a `family`, the rows of `weights` (2, p) span the range, and `system` is its middle.
     """
 
     system: QBSystem
@@ -39,16 +45,13 @@ class Task:
     norm: Array
     measure: Array | None = None
     input_bound: float = 0.0
-    method: str = "auto"
-    tol: float = 1e-3
-    max_steps: int | None = None
-    clock: Clock = UNTIMED
-    effort: float = np.inf
+    family: Family | None = None
+    weights: Array | None = None
 
     @classmethod
     def checked(
         cls,
-        system: QBSystem,
+        system: QBSystem | Family,
         u: MatrixLike = None,
         norm: MatrixLike = None,
         input_bound: float = 0.0,
@@ -56,6 +59,11 @@ class Task:
         **options: Any,
     ) -> "Task":
         """From the user's arguments. The `options` are the remaining fields."""
+        if isinstance(system, Family):
+            tasks = [
+                cls.checked(at, u, norm, input_bound, method, **options) for at in system.members
+            ]
+            return tasks[0].over(system, np.outer([0, 1], np.ones(len(system.names))))
         require_system(system)
         _require_manageable(system, choice("method", method, ("auto", "paper", "spectral", "sos")))
         if (input_bound := number("input_bound", input_bound)) and not system.m:
@@ -64,7 +72,7 @@ class Task:
             )
         if (limit := options.pop("time_limit", None)) is not None:
             options["clock"] = Clock(UNTIMED.bar, deadline_in(number("time_limit", limit)))
-        u = system._input(u)
+        u = input_vector(system, u)
         norm = np.eye(system.n) if norm is None else definite("norm", norm, system.n)
         task = cls(system=system, u=u, norm=norm, input_bound=input_bound, method=method, **options)
         steps = task.max_steps
@@ -72,26 +80,33 @@ class Task:
             raise ModelError(f"max_steps is {steps!r}.", "Pass a positive whole number.")
         return replace(task, tol=number("tol", task.tol, positive=True))
 
-    @property
-    def search_norm(self) -> Array:
-        return self.norm if self.measure is None else self.measure
+    def over(self, family: Family, weights: MatrixLike) -> "Task":
+        """The same for that range of a family."""
+        box = np.array(weights, dtype=float)
+        return replace(self, system=family.at(box.mean(axis=0)), family=family, weights=box)
+
+    @cached_property
+    def model(self) -> Model:
+        """As the searches see it."""
+        members = corners(self.family, *np.asarray(self.weights)) if self.family else []
+        norm = self.norm if self.measure is None else self.measure
+        return Model(self.system, self.u, norm, tuple(members))
 
     def budget(self) -> Budget:
         """For one search."""
-        return Budget(self.clock, self.effort / (1 + (self.system.n / _STEP_STATES) ** 4))
+        cost = (1 + (self.system.n / _STEP_STATES) ** 4) * max(len(self.model.corners), 1)
+        return Budget(self.clock, self.effort / cost)
 
     def goal(self, cover: MatrixLike = None, objective: str = "ball") -> Goal:
         choice("objective", objective, ("ball", "volume"))
         if cover is None:
-            return Goal(objective, None, self.method)
+            return Goal(self, objective)
         if objective != "ball":
-            raise ModelError("Got `cover` and `objective`. Pass only one: each chooses P.")
+            cause = "The states to cover and the objective would each choose P."
+            raise ModelError(cause, "Pass only one of {} and {}.", "cover", "objective")
         if not (X := states("cover", cover, self.system.n)).size:
-            raise ModelError("cover is empty. Pass a state, or one in each column.")
-        return Goal(objective, X.reshape(self.system.n, -1), self.method)
-
-    def form(self, center: Array, P: Array, uniform: bool = False) -> NormalForm:
-        return NormalForm(self.system, self.u, self.search_norm, center, P, uniform)
+            raise ModelError("cover is empty.", "Pass a state, or one in each column.")
+        return Goal(self, objective, X.reshape(self.system.n, -1))
 
 
 @contextmanager
@@ -120,22 +135,20 @@ def _require_manageable(system: QBSystem, method: str) -> None:
     n = system.n
     if method == "paper":
         require_quadratic_flow(system, "method='paper' (Theorem 4.1)")
-    if system.dt and n > MAP_STATES:
-        raise NotCertifiable(
-            f"The map has {n} states, and the limit for maps is {MAP_STATES}. Reduce it first."
-        )
+    if n > MAP_STATES and not is_quadratic_flow(system):
+        kind = "maps" if system.dt else "terms beyond the quadratic one"
+        cause = f"The model has {n} states, and the limit for {kind} is {MAP_STATES}."
+        raise NotCertifiable(cause, "Reduce it first.")
     if method == "sos" and n > SOS_STATES:
-        raise NotCertifiable(
-            f"method='sos' takes at most {SOS_STATES} states; {n} would need about "
-            f"{400 * n**4 / 1e9:,.1f} GB. Use method='auto'."
-        )
+        cause = f"The sum of squares takes at most {SOS_STATES} states; {n} would need about "
+        raise NotCertifiable(f"{cause}{400 * n**4 / 1e9:,.1f} GB.", "Use {}.", _AUTO)
     if n <= DENSE_STATES:
         return
-    sparse = n <= SPARSE_STATES and system._quadratic.count <= SPARSE_TERMS_PER_STATE * n
+    sparse = n <= SPARSE_STATES and Term(system.H).count <= SPARSE_TERMS_PER_STATE * n
     if not (sparse and method == "auto"):
-        remedy = "Use method='auto'" if sparse else "Reduce the model first"
         raise NotCertifiable(
             f"The model is too large: {n} states would need about {100 * n**3 / 1e9:,.1f} GB of "
-            f"memory. The limit is {DENSE_STATES} states, or {SPARSE_STATES} with method='auto' "
-            f"if H has at most {SPARSE_TERMS_PER_STATE} entries per state. {remedy}."
+            f"memory. The limit is {DENSE_STATES} states, or {SPARSE_STATES} with the default "
+            f"method if H has at most {SPARSE_TERMS_PER_STATE} entries per state.",
+            *(("Use {}.", _AUTO) if sparse else ("Reduce the model first.",)),
         )

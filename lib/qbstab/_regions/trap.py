@@ -73,7 +73,7 @@ def max_input(
         task = Task.checked(system, u, clock=clock)
         if not system.m:
             raise ModelError(
-                "The system has no inputs.", "Give it B or N, or call {} without a bound.", "trap"
+                "The system has no inputs.", "Give it B or N, or use {} without a bound.", "trap"
             )
         return drafts.largest_input(task, center=center, P=P, near=near).limit
 

@@ -1,140 +1,118 @@
-"""Close in on α from both sides: a bound from above, and a direction from below."""
+"""Close in on α, one over the radius at which the nonlinear terms outweigh the decay."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.limits import CUBIC_STATES, DENSE_STATES
-from ..._base.progress import passed, progress
-from ..._check.claims import Quartic
-from ..._model.terms import Term
-from .bound import Bound
+from .bound import UNDERFLOW, AlphaRange, Bound, Settings
 from .normal_form import NormalForm, require_finite
-from .quartic import Rays, quartic_radius
+from .quartic import with_quartic
+from .rays import Rays, contraction
 from .slabs import slab_bound, sparse_contraction
 from .sos import SumOfSquares
 from .theorem_4_1 import spectral_bound
-from .witness import best_direction, contraction, search
 
-AUTO_SOS_STATES = 30
-_SPECTRAL_STEPS = 5000
-_SOS_STEPS = 3000
-_STEPS_PER_WITNESS = 20
-_UNDERFLOW = 1e-140  # a smaller α has a square that underflows, and may come out too small
+_SPECTRAL_STEPS, _UNIT_STATES = 5000, 50  # a step at that many states takes a unit of effort
+_ROUGH_TOL, _ROUGH_STEPS = 3e-3, 30  # enough to rank the choices of P
+_FIRST_WITNESS = 20  # steps of the sum of squares before its dual shows new directions
+_SOLVERS_SHARE = 0.9  # of `tol`; the rest is for the proof's margins
 _NOTHING = np.empty(0)
 
+LOSSLESS = AlphaRange(Bound("lossless", 0.0, "zero", _NOTHING, _NOTHING), 0.0, _NOTHING)
+_BY_NORMS = AlphaRange(Bound("spectral", 0.0, "none", _NOTHING, _NOTHING), 0.0, _NOTHING)
 
-@dataclass(frozen=True, eq=False)
-class AlphaRange:
-    """lower ≤ α ≤ upper, where lower = C(y) / q(y) at the unit vector y = `direction`.
 
-    For a cubic model or a map, 1 / α is still the radius. `bound` is then for C alone.
+def alpha_range(form: NormalForm, settings: Settings) -> AlphaRange:
+    """By the method asked for. "auto" goes on to the sum of squares only if the witness is not met.
+
+    When their steps or the time run out, the solvers stop with the bound that they have.
     """
-
-    bound: Bound
-    lower: float
-    direction: Array
-    rounding: float = 0.0
-    quartic: Quartic | None = None
-    radius: float | None = None  # if it is not 1 / bound.alpha
-
-    @property
-    def upper(self) -> float:
-        return self.bound.alpha + self.rounding if self.radius is None else 1 / self.radius
-
-    def is_within(self, tol: float) -> bool:
-        return self.bound.alpha <= self.lower * (1 + tol)
-
-
-LOSSLESS = AlphaRange(Bound("lossless", 0.0, "zero", _NOTHING, _NOTHING, True, 0), 0.0, _NOTHING)
-
-
-def alpha_range(
-    form: NormalForm, method: str, tol: float, max_steps: int | None, deadline: float = np.inf
-) -> AlphaRange:
-    """By `method`; "auto" goes on to the sum of squares only while the witness is not met.
-
-    At the deadline the solvers stop, with the bound that they have.
-    """
-    system, tol = form.system, 0.9 * tol  # leaves room for the proof's margins
-    if system._is_quadratic_flow:
-        return _of_cubic_form(form, method, tol, max_steps, deadline)
-    if _goes_by_norms(form):
-        return _by_norms(form)
-    alpha = _of_cubic_form(form, method, tol, max_steps, deadline)
-    exact = method == "sos" or (method == "auto" and form.n <= AUTO_SOS_STATES)
-    found = quartic_radius(form, alpha.upper, tol, exact * (max_steps or _SOS_STEPS), deadline)
-    method, converged = ("sos", found.converged) if exact else ("spectral", True)
-    bound, lower = replace(alpha.bound, method=method, converged=converged), 1 / found.witness
-    return AlphaRange(bound, lower, found.direction, alpha.rounding, found.quartic, found.proved)
-
-
-def _goes_by_norms(form: NormalForm) -> bool:
-    """Whether this is a map that has no D, or one too large to be formed."""
-    return bool(form.system.dt) and (form.n > CUBIC_STATES or not form.local._quadratic.count)
-
-
-def _by_norms(form: NormalForm) -> AlphaRange:
-    """From |y⁺| ≤ a r + h r² + g r³."""
-    a = np.linalg.norm(form.A, 2)
-    h, g = (0.0 if X is None else Term(X.reshape(form.n, -1)).norm() for X in (form.H, form.G))
-    alpha = (h + np.sqrt(h * h + 4 * g * (1 - a))) / (2 * (1 - a))
-    return AlphaRange(Bound("spectral", alpha, "none", _NOTHING, _NOTHING, True, 0), 0.0, _NOTHING)
-
-
-def _of_cubic_form(
-    form: NormalForm, method: str, tol: float, max_steps: int | None, deadline: float
-) -> AlphaRange:
-    q = form.q
+    if 2 in by_norms(form):
+        return _BY_NORMS
+    settings = replace(settings, tol=_SOLVERS_SHARE * settings.tol)
     if form.n > DENSE_STATES:
-        bound = slab_bound(form.checked.slabs, max_steps, deadline)
-        found = search(q, sparse_contraction(form.checked.slabs), bound.seeds)
-        return AlphaRange(bound, *found, form.checked.rounding)
-    C, rounding = form.checked.tensor
-    require_finite(C)
-    if not C.any():
-        zero = np.zeros((form.n**2, form.n))
-        bound = Bound("spectral", 0.0, "J", zero, zero, True, 0)
-        return AlphaRange(bound, 0.0, zero[0], rounding + _UNDERFLOW)
-    cheap, auto = "paper" if method == "paper" else "spectral", method == "auto"
-    bound = spectral_bound(
-        q, C, cheap, tol / 2 if auto else tol, max_steps or _SPECTRAL_STEPS, deadline
-    )
-    alpha = AlphaRange(bound, *search(q, contraction(C), bound.seeds), rounding + _UNDERFLOW)
-    if method == "sos" or (auto and form.n <= AUTO_SOS_STATES and not alpha.is_within(tol)):
-        alpha = _tightened(q, C, alpha, tol, max_steps or _SOS_STEPS, deadline)
-    bound = replace(alpha.bound, converged=alpha.bound.converged or alpha.is_within(tol))
-    return replace(alpha, bound=replace(bound, method="sos") if method == "sos" else bound)
+        bound = slab_bound(form.checked.slabs, settings)
+        return AlphaRange(bound, *_rays(form).best(bound.seeds), form.checked.rounding)
+    alpha = _of_C(form, settings)
+    return alpha if form.is_quadratic_flow else with_quartic(form, alpha, settings)
+
+
+def by_norms(form: NormalForm) -> dict[int, Array]:
+    """The terms that the checker bounds by their norms, by degree. They are all beyond G, a map's
+    G, and a map's H if it is zero or if its D is too large to be formed."""
+    terms = {degree: X for degree, X in form.beyond_H.items() if degree > 3 or form.is_map}
+    if form.is_map and (form.n > CUBIC_STATES or not form.frame.H.any()):
+        terms[2] = form.frame.H
+    return terms
 
 
 def least_alpha(form: NormalForm) -> float:
     """A cheap lower bound, to tell whether a P is worth `alpha_range`."""
-    if not form.system._is_quadratic_flow:
-        return _by_norms(form).upper if _goes_by_norms(form) else 1 / Rays(form).first_root()[0]
+    return max(0.0, *(0.0 if 2 in by_norms(at) else _rays(at).best()[0] for at in form.corners))
+
+
+def estimated_alpha(form: NormalForm, settings: Settings) -> float:
+    """Of one system: what the proof is likely to give."""
+    if form.is_quadratic_flow and not settings.uses_squares(form.n):
+        return spectral_bound(form.q, form.frame.C, "spectral", _ROUGH_TOL, _ROUGH_STEPS).alpha
+    sizes = {k: np.linalg.norm(X.reshape(form.n, -1), 2) for k, X in by_norms(form).items()}
+    alphas = {k: (size / contraction_rate(form)) ** (1 / (k - 1)) for k, size in sizes.items()}
+    return joint_alpha({2: least_alpha(form)} | alphas)
+
+
+def contraction_rate(form: NormalForm) -> float:
+    """The least share of √v that the linear part takes away in a unit of time, or in a step."""
+    return form.q[0] / (1 + np.sqrt(max(1 - form.q[0], 0)) if form.is_map else 2)
+
+
+def joint_alpha(alphas: dict[int, float]) -> float:
+    """From the α that the term of each degree k has alone: 1 / r where Σ (α_k r)^(k − 1) = 1."""
+    top = max(alphas.values())
+    if not 0 < top < np.inf or len(alphas) == 1:
+        return top
+    powers = [(alphas.get(k, 0.0) / top) ** (k - 1) for k in range(2, max(alphas) + 1)]
+    return top * np.abs(np.roots([-1, *powers])).max()
+
+
+def _rays(form: NormalForm) -> Rays:
     if form.n > DENSE_STATES:
-        return search(form.q, sparse_contraction(form.checked.slabs))[0]
-    return search(form.q, contraction(form.checked.tensor[0]))[0]
+        return Rays(form.q, sparse_contraction(form.checked.slabs))
+    if form.is_quadratic_flow:  # the checker's C keeps the digits of a nearly lossless model
+        return Rays(form.q, contraction(form.checked.tensor[0]))
+    return form.frame.rays
 
 
-def _tightened(
-    q: Array, C: Array, alpha: AlphaRange, tol: float, max_steps: int, deadline: float
-) -> AlphaRange:
-    if passed(deadline):
+def _of_C(form: NormalForm, settings: Settings) -> AlphaRange:
+    q, (C, rounding), method, tol = form.q, form.checked.tensor, settings.method, settings.tol
+    require_finite(C)
+    if not C.any():
+        J = np.zeros((form.n**2, form.n))
+        return AlphaRange(Bound("spectral", 0.0, "J", J, J), 0.0, J[0], rounding + UNDERFLOW)
+    steps = settings.steps(_SPECTRAL_STEPS, (form.n / _UNIT_STATES) ** 4)
+    cheap, gap = "paper" if method == "paper" else "spectral", tol / 2 if method == "auto" else tol
+    bound, rays = spectral_bound(q, C, cheap, gap, steps, settings.clock), Rays(q, contraction(C))
+    alpha = AlphaRange(bound, *rays.best(bound.seeds), rounding + UNDERFLOW)
+    if method == "sos" or (settings.uses_squares(form.n) and not alpha.is_within(tol)):
+        alpha = _tightened(alpha, rays, C, settings)
+    bound = replace(alpha.bound, converged=alpha.bound.converged or alpha.is_within(tol))
+    return replace(alpha, bound=replace(bound, method="sos") if method == "sos" else bound)
+
+
+def _tightened(alpha: AlphaRange, rays: Rays, C: Array, settings: Settings) -> AlphaRange:
+    """By the sum of squares, which aims at the witness. Its dual may show a better one."""
+    if settings.clock.expired:
         return replace(alpha, bound=replace(alpha.bound, converged=False))
-    solver, next_witness = SumOfSquares(q, C, alpha.bound.alpha), _STEPS_PER_WITNESS
-    with progress("Sum of squares") as bar:
-        while True:
-            bound = solver.advance(alpha.lower, tol, max_steps)
-            best = bound if bound.alpha < alpha.bound.alpha else alpha.bound
-            alpha = replace(alpha, bound=replace(best, converged=bound.converged))
-            bar.update(bound.steps - bar.n)
-            if alpha.is_within(tol) or passed(deadline):
-                return alpha
-            if bound.converged or bound.steps >= next_witness:
-                next_witness *= 2
-                value, y = best_direction(q, contraction(C), bound.seeds)
-                if value > alpha.lower:
-                    alpha = replace(alpha, lower=value, direction=y)
-            if bound.converged or bound.steps >= max_steps:
-                return alpha
+    solver, next_witness = SumOfSquares(rays.q, C, alpha.bound.alpha), _FIRST_WITNESS
+    solver.lower = alpha.lower
+    for bound in solver.rounds(settings, settings.tol):
+        best = bound if bound.alpha < alpha.bound.alpha else alpha.bound
+        alpha = replace(alpha, bound=replace(best, converged=bound.converged))
+        if alpha.is_within(settings.tol):
+            break
+        if bound.converged or bound.steps >= next_witness:
+            next_witness, (value, y) = 2 * next_witness, rays.best(bound.seeds)
+            if value > alpha.lower:
+                alpha, solver.lower = replace(alpha, lower=value, direction=y), value
+    return alpha

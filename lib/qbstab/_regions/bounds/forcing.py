@@ -1,12 +1,14 @@
 """The drift's and the input's share of v', in floating point. The proof redoes it rigorously."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._base.arrays import Array
-from .normal_form import NormalForm
+
+_LOG_WEIGHTS = -25, 1  # the best t is at most 1, and at least √(min q / max q)
 
 
 class Beta(NamedTuple):
@@ -14,34 +16,31 @@ class Beta(NamedTuple):
     t: float
 
 
+@dataclass(frozen=True, eq=False)
 class Forcing:
     """Bounds on the terms 2 yᵀ(d + (B + N y) δu) of v'. With ‖δu‖ ≤ ū, β = drift + gain ū."""
 
-    def __init__(self, form: NormalForm) -> None:
-        self.q, self.d, self.B, self.N = form.q, 2 * form.d, 2 * form.B, 2 * form.N
+    q: Array
+    d: Array
+    B: Array
+    N: Array
 
     @cached_property
     def drift(self) -> Beta:
-        return least_beta(self.q, self.d)
+        return _least_beta(self.q, 2 * self.d)
 
     @cached_property
     def gain(self) -> Beta:
-        return least_beta(self.q, self.B)
+        return _least_beta(self.q, 2 * self.B)
 
     @cached_property
     def nu(self) -> float:
-        """The ν with |Σ δu_i yᵀN_i y| ≤ ν ‖δu‖ q(y)."""
-        if not self.N.any():
-            return 0.0
-        S = (self.N + self.N.transpose(0, 2, 1)) / (2 * np.sqrt(np.outer(self.q, self.q)))
-        return float(np.linalg.norm(S.reshape(-1, len(self.q)), 2))
-
-    def along(self, y: Array, r: float, input_bound: float) -> float:
-        """The terms' sum at r y under the worst input, divided by r."""
-        return float(y @ self.d + input_bound * np.linalg.norm(y @ self.B + r * (self.N @ y) @ y))
+        """The ν with |2 Σ δu_i yᵀN_i y| ≤ ν ‖δu‖ q(y)."""
+        S = (self.N + self.N.mT) / np.sqrt(np.outer(self.q, self.q))
+        return float(np.linalg.norm(S.reshape(-1, len(self.q)), 2)) if S.any() else 0.0
 
 
-def least_beta(q: Array, F: Array) -> Beta:
+def _least_beta(q: Array, F: Array) -> Beta:
     """The least β with |y| ‖Fᵀy‖ ≤ β q(y), and the weight t that shows it.
 
     β = λmax(q^(−½) (s I + FFᵀ / s) q^(−½)) / 2 at s = t ‖F‖_F.
@@ -57,22 +56,5 @@ def least_beta(q: Array, F: Array) -> Beta:
     def beta(log_t: float) -> float:
         return np.linalg.eigvalsh(np.diag(np.exp(log_t) / q) + outer * np.exp(-log_t))[-1] / 2
 
-    best = minimize_scalar(beta, bounds=(-25, 1), method="bounded", options={"xatol": 1e-9})
+    best = minimize_scalar(beta, bounds=_LOG_WEIGHTS, method="bounded", options={"xatol": 1e-9})
     return Beta(size * float(best.fun), float(np.exp(best.x)))
-
-
-def shell(decay: float, alpha: float, beta: float) -> tuple[float, float] | None:
-    """The roots of α r² − decay r + β, between which v falls. None if there are none."""
-    discriminant = decay * decay - 4 * alpha * beta
-    if not (decay > 0 and discriminant > 0):
-        return None
-    total = decay + float(np.sqrt(discriminant))
-    return 2 * beta / total, total / (2 * alpha) if alpha else np.inf
-
-
-def largest_input(alpha: float, drift: float, gain: float, nu: float) -> float:
-    """The ū at which the roots meet, for decay = 1 − ν ū and β = drift + gain ū."""
-    room, half = 1 - 4 * alpha * drift, nu + 2 * alpha * gain
-    if room <= 0 or half == 0:
-        return np.inf if room > 0 else 0.0
-    return room / (half + float(np.sqrt(max(half * half - nu * nu * room, 0.0))))

@@ -13,48 +13,55 @@ along a dual solution, which shows where else to look. Aiming a little too high 
 of what the repair of an indefinite Γ costs.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
-from .anderson import Anderson
-from .bound import Bound
+from .bound import Bound, Settings
 from .monomials import cubic_numbers, monomial_numbers
 
-_STEPS_PER_ROUND, _STEPS_PER_DUAL = 5, 20
-_RELAXATION = 1.6
+_MOST_STEPS = 3000
+_UNIT_SIZE = 100  # a step on a Γ of this size takes a unit of effort
+_STEPS_PER_ROUND, _STEPS_PER_DUAL = 5, 20  # a repair costs two steps, and a dual bound one
+_RELAXATION = 1.6  # of Douglas–Rachford's step; it converges below 2
+_SINGLE_TOL = 1e-4  # above it, single precision serves for the eigenvalues
 
 
 class SumOfSquares:
-    """The solver's state. `unit` is near the optimal α = 1 / ρ."""
+    """The solver's state. `unit` is near the optimal α = 1 / ρ, and α is at least `lower`, which
+    the caller may raise between rounds."""
 
     def __init__(self, q: Array, C: Array, unit: float, D: Array | None = None) -> None:
-        self.unit, self.rate, size = unit, q.max(), q.max() * unit
+        self.unit, self.lower, self.rate, size = unit, unit, q.max(), q.max() * unit
         self.program = _Program(q / q.max(), C / size, None if D is None else D / size)
-        self.Z, self.steps, self.ceiling = self.program.half_identity.copy(), 0, np.inf
-        self.anderson = Anderson(self.Z.size)
 
-    def advance(self, lower: float, tol: float, max_steps: int) -> Bound:
-        """A few more steps, given that α ≥ `lower`, and the valid bound that they lead to."""
-        program = self.program
-        self.ceiling = min(self.ceiling, self.unit / lower if lower > 0 else 2.0)
-        rho, Y = self.ceiling * (1 + tol / 2), self.Z
-        X, multipliers = program.projected(rho, Y)
-        steps = _STEPS_PER_ROUND * (1 + (self.steps >= _STEPS_PER_DUAL))  # a repair costs two
-        for _ in range(min(steps, max_steps - self.steps)):
-            Y = program.definite_part(self.Z, roughly=tol > 1e-4)
-            X, multipliers = program.projected(rho, 2 * Y - self.Z)
-            self.anderson.advance(self.Z, _RELAXATION * (X - Y))
-            self.steps += 1
-        reached, factor = program.repaired(rho, X)
-        moments = -multipliers @ program.equations
-        if reached * (1 + tol) < self.ceiling and self.steps % _STEPS_PER_DUAL == 0:
-            self.ceiling = min(self.ceiling, program.ceiling(-multipliers, Y))
-        alpha, converged = float(self.unit / reached), bool(reached * (1 + tol) >= self.ceiling)
-        factor *= np.sqrt(alpha * self.rate)
-        seeds = program.directions(moments)
-        return Bound("sos", alpha, "sos", factor, seeds, converged, self.steps)
+    def rounds(self, settings: Settings, tol: float) -> Iterator[Bound]:
+        """A valid bound after every few steps, until one is within `tol` of the optimum."""
+        program, Z, done, ceiling = self.program, self.program.half_identity.copy(), 0, np.inf
+        most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
+        while True:
+            ceiling = min(ceiling, self.unit / self.lower if self.lower > 0 else 2.0)
+            rho, Y = ceiling * (1 + tol / 2), Z
+            X, multipliers = program.projected(rho, Y)
+            steps = min(_STEPS_PER_ROUND * (1 + (done >= _STEPS_PER_DUAL)), most - done)
+            for _ in range(steps):
+                Y = program.definite_part(Z, roughly=tol > _SINGLE_TOL)
+                X, multipliers = program.projected(rho, 2 * Y - Z)
+                Z += _RELAXATION * (X - Y)
+            done += steps
+            settings.clock.bar.update(steps)
+            reached, factor = program.repaired(rho, X)
+            if reached * (1 + tol) < ceiling and done % _STEPS_PER_DUAL == 0:
+                ceiling = min(ceiling, program.ceiling(-multipliers, Y))
+            alpha, converged = float(self.unit / reached), bool(reached * (1 + tol) >= ceiling)
+            factor *= np.sqrt(alpha * self.rate)
+            seeds = program.directions(-multipliers @ program.equations)
+            yield Bound("sos", alpha, "sos", factor, seeds, converged, done)
+            if converged or done >= most or settings.clock.expired:
+                return
 
 
 class _Program:
@@ -87,7 +94,7 @@ class _Program:
         self.constant = self.equations @ self.half_identity
         quartic: Array = np.zeros(len(lengths) - len(cubic))
         if D is not None:
-            quartic += np.bincount(monomial_numbers(*np.indices(D.shape)).ravel(), D.ravel())
+            quartic += np.bincount(monomial_numbers(*np.indices((n,) * 4)).ravel(), D.ravel())
         self.slope = np.r_[cubic, -quartic] / lengths
         # Only the entries of Γ₁₁ are in several equations, so Woodbury's formula projects cheaply.
         self.shared = self.equations[:, e11]

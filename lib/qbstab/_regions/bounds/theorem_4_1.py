@@ -1,4 +1,4 @@
-"""Theorem 4.1 and its relaxation, by accelerated Douglas–Rachford splitting.
+"""Theorem 4.1 and its relaxation, by Douglas–Rachford splitting.
 
 With z = √q y, any J with Σ J_ijk y_i z_j z_k = C(y) gives C(y) = (y⊗z)ᵀ J z ≤ ‖J‖₂ |y| q(y),
 for J read as an n² × n matrix. "spectral" minimises ‖J‖₂ over all of them, and "paper" over
@@ -7,58 +7,48 @@ those with J_ijk = J_ikj. A step costs two products of that matrix with an n × 
 
 import numpy as np
 import scipy.sparse as sp
-from scipy.linalg import lapack
 
 from ..._base.arrays import Array
-from ..._base.progress import passed, progress
-from .anderson import Anderson
+from ..._base.progress import UNTIMED, Clock
 from .bound import Bound
 from .monomials import cubic_numbers
 
-_AVERAGING = 0.9
-_CHECK_EVERY = 4
+_AVERAGING = 0.9  # just short of Peaceman–Rachford, which need not converge
+_STEP_SIZE = 0.4  # of the first iterate's nuclear norm: the best on the paper's cases
+_CHECK_EVERY = 4  # a check of the gap costs about a step
 _RETUNE_EVERY = 3 * _CHECK_EVERY
+_MOST_RETUNED = 5  # at once, since the residuals are noisy
 _RETUNE_UNTIL = 1000  # convergence is guaranteed only once the step size stays fixed
 
 
 def spectral_bound(
-    q: Array, C: Array, method: str, tol: float, max_steps: int, deadline: float = np.inf
+    q: Array, C: Array, method: str, tol: float, max_steps: int, clock: Clock = UNTIMED
 ) -> Bound:
     """Iterate until ‖J‖₂ is within `tol` of a dual bound on its minimum. Every J is valid."""
     constraint = _Constraint(q, C, symmetric=method == "paper")
-    Z, n = constraint.least_squares.copy(), len(q)
-    step_size = 0.4 * _singular_values(Z).sum()
-    best, upper, lower, anderson = Z.copy(), np.inf, 0.0, Anderson(Z.size)
-    identity, scratch = np.eye(n), np.empty_like(Z)  # fresh memory costs as much as a pass
-    with progress(f"Minimising ‖J‖ ({method})") as bar:
-        for step in range(max_steps + 1):
-            R, last = constraint.reflection(Z), step == max_steps or n == 1 or passed(deadline)
-            if step % _CHECK_EVERY == 0 or last:
-                normal = np.subtract(R, Z, out=scratch)
-                normal *= 0.5
-                sigma = _singular_values(Z + normal)  # of the nearest feasible J
-                if sigma[-1] < upper:
-                    upper = sigma[-1]
-                    np.add(Z, normal, out=best)
-                # ⟨normal, J⟩ is the same for all feasible J, and at most ‖normal‖_* ‖J‖₂.
-                if step:
-                    lower = max(lower, constraint.dual_bound(normal))
-                if upper <= lower * (1 + tol) or last:
-                    break
-            F = _peak_filter(R, float(step_size))
-            if 0 < step < _RETUNE_UNTIL and step % _RETUNE_EVERY == 0:
-                factor = _imbalance(constraint, sigma, normal, R @ F)
-                if not 0.5 < factor < 2:
-                    step_size *= factor
-                    Z += (1 - factor) * normal
-                    anderson.forget()
-                    continue
-            # Z moves towards R (I − 2F), the reflection of R in the proximal step.
-            move = np.matmul(R, identity - 2 * F, out=scratch)
-            move -= Z
-            move *= _AVERAGING
-            anderson.advance(Z, move)
-            bar.update()
+    best, n = constraint.least_squares, len(q)
+    Z, upper, lower = best.copy(), np.inf, 0.0
+    step_size = _STEP_SIZE * _singular_values(Z).sum()
+    for step in range(max_steps + 1):
+        R, last = constraint.reflection(Z), step == max_steps or n == 1 or clock.expired
+        if step % _CHECK_EVERY == 0 or last:
+            normal = (R - Z) / 2
+            if (sigma := _singular_values(J := Z + normal))[-1] < upper:
+                best, upper = J, sigma[-1]
+            lower = max(lower, constraint.dual_bound(normal)) if step else 0.0
+            if upper <= lower * (1 + tol) or last:
+                break
+        F = _peak_filter(R, float(step_size))
+        if 0 < step < _RETUNE_UNTIL and step % _RETUNE_EVERY == 0:
+            factor = _imbalance(constraint, sigma, normal, R @ F)
+            if not 1 / 2 < factor < 2:
+                step_size *= factor
+                Z += (1 - factor) * normal
+                continue
+        # Z moves towards R (I − 2F), the reflection of R in the proximal step.
+        Z *= 1 - _AVERAGING
+        Z += R @ (_AVERAGING * (np.eye(n) - 2 * F))
+        clock.bar.update()
     seeds = np.linalg.eigh(best.T @ best)[1] / np.sqrt(q)[:, None]
     converged = n == 1 or bool(upper <= lower * (1 + tol))
     return Bound(method, float(upper), "J", best, seeds, converged, step)
@@ -86,42 +76,30 @@ class _Constraint:
         return R.reshape(Z.shape)
 
     def dual_bound(self, normal: Array) -> float:
+        """⟨normal, J⟩ is the same for all feasible J, and at most ‖normal‖_* ‖J‖₂."""
         nuclear_norm = _singular_values(normal).sum()
         return np.vdot(normal, self.least_squares) / nuclear_norm if nuclear_norm else 0.0
 
 
 def _singular_values(J: Array) -> Array:
-    return np.sqrt(np.maximum(_eigh(J.T @ J, vectors=False)[0], 0))
-
-
-def _eigh(S: Array, vectors: bool = True) -> tuple[Array, Array]:
-    """At the size of a ROM, NumPy's wrapper would cost a third as much as the work."""
-    values, V, failed = lapack.dsyevd(S.T, vectors, overwrite_a=True)
-    if failed:
-        raise np.linalg.LinAlgError("Eigenvalues did not converge")
-    return values, V
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(J.T @ J), 0))
 
 
 def _peak_filter(J: Array, amount: float) -> Array:
     """F such that J − J F is the spectral norm's proximal step: J with `amount` cut off the top
     of its singular values."""
-    squares, V = _eigh(J.T @ J)
+    squares, V = np.linalg.eigh(J.T @ J)
     sigma = np.sqrt(np.maximum(squares, 1e-30 * squares[-1]))
     level = max(((sigma[::-1].cumsum() - amount) / np.arange(1, len(sigma) + 1)).max(), 0.0)
     return (V * np.maximum(1 - level / sigma, 0)) @ V.T
 
 
 def _imbalance(constraint: _Constraint, sigma: Array, normal: Array, cut: Array) -> float:
-    """The factor on the step size that would even out the primal and dual residuals.
-
-    It works in place and overwrites `cut`, because this is where the memory peaks.
-    """
-    move = np.subtract(normal, cut, out=cut)
-    across = constraint.reflection(move)
-    across -= move
-    across *= -0.5
-    across += constraint.least_squares
-    move -= across
-    dual = np.linalg.norm(move) * np.linalg.norm(sigma)
+    """The factor on the step size that would even out the primal and dual residuals."""
+    move = normal - cut
+    across = constraint.least_squares - (constraint.reflection(move) - move) / 2
+    dual = np.linalg.norm(move - across) * np.linalg.norm(sigma)
     primal = np.linalg.norm(across) * np.linalg.norm(normal)
-    return float(np.clip(np.sqrt(dual / primal), 0.2, 5)) if primal else 1.0
+    return (
+        float(np.clip(np.sqrt(dual / primal), 1 / _MOST_RETUNED, _MOST_RETUNED)) if primal else 1.0
+    )

@@ -1,20 +1,20 @@
-"""Which initial states come back to a region, by simulating many at once."""
+"""Which initial states come back to a region, by simulating many at once, and roughly."""
 
 from collections.abc import Callable
 
 import numpy as np
-import scipy.linalg as la
 
 from ..._base.arrays import Array
-from ..._model.terms import Term
+from ..._model.terms import symmetric
 from ..bounds.normal_form import NormalForm
 
 LOST, UNDECIDED, RETURNS = range(3)
 
-_ESCAPED = 1e4  # times the starting distance
-_TOLERANCE = 1e-4
-_MOST_STEPS = 2000
-_MOST_JUMPS = 100_000  # of a map
+ESCAPED = 1e4  # times the starting distance
+_DECAYS = 30  # the horizon lets the slowest linear mode shrink by e⁻³⁰
+_MOST_STEPS, _MOST_JUMPS = 2000, 100_000  # of a flow, and of a map
+_TOLERANCE, _FAR, _FAR_TOLERANCE = 1e-4, 10, 1e-2  # far out, only the fact of escape matters
+_FIRST_STEP, _SAFETY, _STEP_CHANGE = 1e-3, 0.8, (0.1, 5)  # the usual control of a step's length
 _ENTRIES_AT_ONCE = 4_000_000  # of the stacked Jacobians
 
 
@@ -22,108 +22,68 @@ class Basin:
     """The system at its nominal input, in the normal form of the region |y| < rho."""
 
     def __init__(self, form: NormalForm, rho: float) -> None:
-        self.form, self.rho, self.A, self.d = form, rho, form.A, form.d
-        self.H = form.H.reshape(-1, form.n).T
-        self.G = None if form.G is None else Term(form.G.reshape(form.n, -1), 3).symmetrized()
-        self.dt, modes = form.system.dt, np.linalg.eigvals(self.A)
-        # Long enough for the slowest linear mode to decay by e⁻³⁰.
+        self.form, self.rho, self.dt, n = form, rho, form.system.dt, form.n
+        terms = {2: form.frame.H} | form.beyond_H
+        self.terms = {k: symmetric(X.reshape(n, -1), n, k) for k, X in terms.items()}
+        modes = np.linalg.eigvals(form.frame.A)
         if self.dt:
-            self.horizon = self.dt * min(np.ceil(30 / (1 - abs(modes).max())), _MOST_JUMPS)
+            self.horizon = self.dt * min(np.ceil(_DECAYS / (1 - abs(modes).max())), _MOST_JUMPS)
         else:
-            self.horizon = 30 / max(abs(modes.real.max()), 1e-300)
+            self.horizon = _DECAYS / (abs(modes.real.max()) or 1e-300)
 
     def fates(self, X: Array, tick: Callable[[], None]) -> Array:
         """For each column of X (n, k): RETURNS, LOST, or UNDECIDED if the steps ran out first."""
         Y = (X.T - self.form.center) @ self.form.inverse.T
-        parts = np.array_split(Y, 1 + Y.size * self.form.n // _ENTRIES_AT_ONCE)
+        parts = np.array_split(
+            Y, 1 + len(Y) * self.form.n ** max(self.terms) // self.form.n // _ENTRIES_AT_ONCE
+        )
         with np.errstate(all="ignore"):
             return np.concatenate([self._fates(part, tick) for part in parts])
 
-    def path_home(self, y: Array) -> tuple[Array, Array] | None:
-        """One accurate trajectory into the region, as times (k,) and rows y, or None if lost."""
-        from scipy.integrate import LSODA
-
-        if self.dt:
-            return self._jumps_home(y)
-        solver = LSODA(
-            lambda _, y: self._rate(y[None])[0][0],
-            0.0,
-            y.copy(),
-            self.horizon,
-            rtol=1e-6,
-            atol=1e-7 * self.rho,
-            jac=lambda _, y: self._rate(y[None])[1][0],
-        )
-        times, states, far = [0.0], [y], _ESCAPED * np.linalg.norm(y)
-        while (size := np.linalg.norm(solver.y)) >= self.rho:
-            if not size < far or solver.status != "running" or len(times) > 5 * _MOST_STEPS:
-                return None
-            solver.step()
-            times.append(solver.t)
-            states.append(solver.y.copy())
-        return np.array(times), np.array(states)
-
-    def sensitivity(self, times: Array, Y: Array) -> Array:
-        """The derivative (n, n) of a path's end by its start, up to scale."""
-        result = np.eye(len(self.A))
-        for h, y in zip(np.diff(times), Y[:-1] if self.dt else (Y[1:] + Y[:-1]) / 2, strict=True):
-            J = self._rate(y[None])[1][0]
-            result = (J if self.dt else la.expm(h * J)) @ result
-            result /= np.abs(result).max() or 1.0
-        return result
-
-    def _jumps_home(self, y: Array) -> tuple[Array, Array] | None:
-        states, far, dt = [y], _ESCAPED * np.linalg.norm(y), self.dt or 1.0
-        while (size := np.linalg.norm(states[-1])) >= self.rho:
-            if not size < far or len(states) * dt > self.horizon:
-                return None
-            states.append(self._rate(states[-1][None])[0][0])
-        return dt * np.arange(len(states)), np.array(states)
+    def rate(self, Y: Array) -> tuple[Array, Array]:
+        """y', or a map's y⁺, and its Jacobian, for each row y."""
+        secant = J = self.form.frame.A
+        for degree, term in self.terms.items():
+            part = Y @ term.reshape(-1, self.form.n).T
+            for _ in range(degree - 2):
+                part = part.reshape(len(Y), -1, self.form.n) @ Y[:, :, None]
+            part = part.reshape(len(Y), self.form.n, self.form.n)
+            secant, J = secant + part, J + degree * part
+        return self.form.d + (secant @ Y[:, :, None])[:, :, 0], J
 
     def _fates(self, Y: Array, tick: Callable[[], None]) -> Array:
         start = size = np.linalg.norm(Y, axis=1)
         fates, which = np.full(len(Y), UNDECIDED), np.arange(len(Y))
-        t, h = np.zeros(len(Y)), 1e-3 * size / np.linalg.norm(self._rate(Y)[0], axis=1)
+        t, h = np.zeros(len(Y)), _FIRST_STEP * size / np.linalg.norm(self.rate(Y)[0], axis=1)
         for _ in range(_MOST_JUMPS + 1 if self.dt else _MOST_STEPS):
-            going = (size >= self.rho) & (size < _ESCAPED * start) & (t < self.horizon)
+            going = (size >= self.rho) & (size < ESCAPED * start) & (t < self.horizon)
             fates[which[~going]] = np.where(size[~going] < self.rho, RETURNS, LOST)
             Y, t, h, size, start, which = (part[going] for part in (Y, t, h, size, start, which))
             if not len(Y):
                 break
             tick()
             if self.dt:
-                Y, t = self._rate(Y)[0], t + self.dt
-                size = np.linalg.norm(Y, axis=1)
-                continue
-            new_Y, error = self._step(Y, h)
-            # Far out, only the fact of escape matters.
-            allowed = np.minimum(_TOLERANCE * np.maximum(size / (10 * start), 1), 1e-2) * size
-            excess = np.nan_to_num(error / allowed, nan=1e9)
-            Y, t = np.where(excess[:, None] <= 1, new_Y, Y), t + h * (excess <= 1)
-            h, size = h * np.clip(0.8 * excess ** (-1 / 3), 0.1, 5), np.linalg.norm(Y, axis=1)
+                Y, t = self.rate(Y)[0], t + self.dt
+            else:
+                new_Y, error = self._step(Y, h)
+                allowed = np.clip(_TOLERANCE * size / (_FAR * start), _TOLERANCE, _FAR_TOLERANCE)
+                excess = np.nan_to_num(error / (allowed * size), nan=np.inf)
+                Y, t = np.where(excess[:, None] <= 1, new_Y, Y), t + h * (excess <= 1)
+                h = h * np.clip(_SAFETY * excess ** (-1 / 3), *_STEP_CHANGE)
+            size = np.linalg.norm(Y, axis=1)
         return fates
-
-    def _rate(self, Y: Array) -> tuple[Array, Array]:
-        """y', or a map's y⁺, and its Jacobian, for each row y."""
-        half = (Y @ self.H).reshape(len(Y), *self.A.shape)
-        secant, J = self.A + half, self.A + 2 * half
-        if self.G:
-            squares = (Y[:, :, None] * Y[:, None]).reshape(len(Y), -1)
-            third = (squares @ self.G.matrix.reshape(self.A.size, -1).T).reshape(half.shape)
-            secant, J = secant + third, J + 3 * third
-        return self.d + (secant @ Y[:, :, None])[:, :, 0], J
 
     def _step(self, Y: Array, h: Array) -> tuple[Array, Array]:
         """A step of the L-stable Rosenbrock pair of orders 2 and 3, and its error estimate."""
-        (f0, J), h = self._rate(Y), h[:, None]
-        inverse = np.linalg.inv(np.eye(len(self.A)) - h[:, None] * J / (2 + np.sqrt(2)))
+        (f0, J), h = self.rate(Y), h[:, None]
+        inverse = np.linalg.inv(np.eye(self.form.n) - h[:, None] * J / (2 + np.sqrt(2)))
 
         def solve(right: Array) -> Array:
             return np.einsum("kij,kj->ki", inverse, right)
 
         k1 = solve(f0)
-        f1 = self._rate(Y + h * k1 / 2)[0]
+        f1 = self.rate(Y + h * k1 / 2)[0]
         k2 = solve(f1 - k1) + k1
         new_Y = Y + h * k2
-        k3 = solve(self._rate(new_Y)[0] - (6 + np.sqrt(2)) * (k2 - f1) - 2 * (k1 - f0))
+        k3 = solve(self.rate(new_Y)[0] - (6 + np.sqrt(2)) * (k2 - f1) - 2 * (k1 - f0))
         return new_Y, np.linalg.norm(h * (k1 - 2 * k2 + k3), axis=1) / 6

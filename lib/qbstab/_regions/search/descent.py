@@ -6,10 +6,9 @@ the Lyapunov equation, and one adjoint equation turns the cost's derivative by M
 These variables are well scaled only near F = I, so a search calls `descend` several times.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import scipy.linalg as la
@@ -17,14 +16,14 @@ import scipy.linalg as la
 from ..._base.arrays import Array, is_definite, symmetric_part
 from ..._base.progress import Budget
 from ..._check.precise import symmetric_product
-from ..bounds.normal_form import NormalForm
-from .smooth import Neighbour, Smooth
+from ..bounds.normal_form import Model, NormalForm
+from .smooth import Cost, Neighbour
 
 _STIFFEST = 1e14  # of max q / min q: beyond it the small q are lost in rounding
 _FLATTEST = 1e60  # of P's diagonal: ends the search where the volume has no maximum
-_FIRST_STEP, _FARTHEST = 0.1, 1e3  # of the variables
-
-Cost = Callable[[Neighbour], Smooth]
+_FIRST_STEP, _FARTHEST = 0.1, 1e3  # of the variables; L-BFGS begins with a step of length 1
+_WALL = 10  # the rise that is reported where the cost fails, so that the line search backs off
+_OPTIONS = {"maxcor": 30, "ftol": 1e-11, "gtol": 1e-9}  # a long memory, and only `steps` end it
 
 
 def is_searchable(form: NormalForm) -> bool:
@@ -33,15 +32,17 @@ def is_searchable(form: NormalForm) -> bool:
     return bool(mild and diagonal.max() < _FLATTEST * diagonal.min())
 
 
-def searchable(
-    form_of: Callable[[Array, Array], NormalForm], pairs: Iterable[tuple[Array, Array]]
-) -> list[NormalForm]:
-    """The normal forms of those pairs (centre, P) from which a search can start."""
+def forms_of(model: Model, pairs: Iterable[tuple[Array, Array]]) -> list[NormalForm]:
+    """Of those pairs (centre, P) whose P is a Lyapunov matrix there."""
     forms = []
     for center, P in pairs:
         with suppress(np.linalg.LinAlgError):
-            forms += [form_of(center, P)] if is_definite(P) else []
-    return list(filter(is_searchable, forms))
+            forms += [NormalForm(model, center, P)] if is_definite(P) else []
+    return forms
+
+
+def searchable(model: Model, pairs: Iterable[tuple[Array, Array]]) -> list[NormalForm]:
+    return list(filter(is_searchable, forms_of(model, pairs)))
 
 
 @dataclass
@@ -57,16 +58,16 @@ class Neighbourhood:
     def __post_init__(self) -> None:
         self.lower = np.tril_indices(0 if self.keep_P else self.form.n)
         self.size = len(self.lower[0]) + self.form.n + 2
-        A, identity = self.form.A, np.eye(self.form.n)
+        A, identity = self.form.frame.A, np.eye(self.form.n)
         # A map's Lyapunov equation is a flow's, for its Cayley transform and another factor of Q.
-        self.cayley = 2 * np.linalg.inv(A + identity) if self.form.system.dt else identity
-        self.schur = la.schur((A - identity) @ self.cayley if self.form.system.dt else A)
+        self.cayley = 2 * np.linalg.inv(A + identity) if self.form.is_map else identity
+        self.schur = la.schur((A - identity) @ self.cayley if self.form.is_map else A)
 
     def evaluate(self, cost: Cost, variables: Array) -> tuple[float, Array, Neighbour]:
         """The cost, its gradient, and the neighbour that the variables stand for."""
-        form, n, root = self.form, self.form.n, np.sqrt(self.form.q)[:, None]
+        form, n, H, root = self.form, self.form.n, self.form.frame.H, np.sqrt(self.form.q)[:, None]
         F, m, log_s = np.eye(n), self.reach * variables[-n - 2 : -2], variables[-2:]
-        A = form.A + 2 * form.H @ m if self.reach else form.A
+        A = form.frame.A + 2 * H @ m if self.reach else form.frame.A
         if self.keep_P:
             f = cost(at := Neighbour(form, np.eye(n), -(A + A.T), m, log_s))
             by_F, by_A = np.empty(0), -2 * f.by_Q
@@ -77,7 +78,7 @@ class Neighbourhood:
             f = cost(at := Neighbour(form, M, F @ F.T, m, log_s))
             X = self.cayley @ _lyapunov(schur, f.by_M, adjoint=True) @ self.cayley.T
             by_F, by_A = (2 * root * ((f.by_Q + X) @ F))[self.lower], 2 * at.M @ X
-        by_m = self.reach * (f.by_m + 2 * np.tensordot(by_A, form.H, 2)) if self.reach else m
+        by_m = self.reach * (f.by_m + 2 * np.tensordot(by_A, H, 2)) if self.reach else m
         return f.value, np.concatenate([by_F, by_m, f.by_log_s + np.zeros(2)]), at
 
     def descend(self, cost: Cost, steps: int, budget: Budget) -> tuple[NormalForm, float]:
@@ -95,12 +96,10 @@ class Neighbourhood:
                     if not found or value < found[-1][0]:
                         found[1:] = [(value, at)]
                     return value, _FIRST_STEP * gradient
-            return found[-1][
-                0
-            ] + 10 if found else np.inf, 0 * scaled  # makes the line search back off
+            return found[-1][0] + _WALL if found else np.inf, 0 * scaled
 
-        options = {"maxiter": steps, "maxfun": 2 * steps, "maxcor": 30, "ftol": 1e-11, "gtol": 1e-9}
-        with np.errstate(all="ignore"), suppress(TimeoutError):
+        options = _OPTIONS | {"maxiter": steps, "maxfun": 2 * steps}
+        with suppress(TimeoutError):
             minimize(objective, np.zeros(self.size), jac=True, method="L-BFGS-B", options=options)
         if len(found) < 2:
             return self.form, 0.0
@@ -115,8 +114,7 @@ def with_matrix(form: NormalForm, M: Array | None, m: Array) -> NormalForm:
     if M is not None:  # scaled so that ρ is the radius of the largest ball inside
         peak = np.linalg.eigvalsh(form.to_ball.T @ M @ form.to_ball)[-1]
         P = symmetric_product(form.left.T, M / peak, form.left)
-    form_of = partial(NormalForm, form.system, form.u, form.norm)
-    return [*searchable(form_of, [(form.center + form.T @ m, P)]), form][0]
+    return [*searchable(form.model, [(form.center + form.T @ m, P)]), form][0]
 
 
 def _lyapunov(schur: tuple[Array, Array], R: Array, adjoint: bool = False) -> Array:

@@ -5,16 +5,16 @@
 states      the states to cover. The size is then 1 / level.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from ..._base.arrays import Array
-from ..bounds.alpha import AUTO_SOS_STATES
+from ..bounds.alpha import by_norms
+from ..bounds.bound import Settings
 from ..bounds.normal_form import NormalForm
-from .smooth import Neighbour, Smooth, log_extent, log_farthest
+from .smooth import Cost, Neighbour, Smooth, log_extent, log_farthest
 
 _SAMPLE = 200  # a step sees this many of the outermost states, and as many of the rest
 _BALL_SHARE = 0.01  # without it, the region around one state could shrink to a needle
@@ -22,23 +22,24 @@ _BALL_SHARE = 0.01  # without it, the region around one state could shrink to a 
 
 @dataclass(frozen=True, eq=False)
 class Goal:
-    """The `states` (n, k) if there are any, or else the `objective`, as `method` will prove it."""
+    """The `states` (n, k) if any, or else the `objective`, as proved under `settings`."""
 
+    settings: Settings
     objective: str = "ball"
     states: Array | None = None
-    method: str = "auto"
 
     def is_exact(self, form: NormalForm) -> bool:
-        """Whether the proof will meet the witness. It bounds a map's cubic term by a norm."""
-        exact = self.method == "sos" or (self.method == "auto" and form.n <= AUTO_SOS_STATES)
-        return exact and not (form.system.dt and form.G is not None)
+        """Whether the proof will meet the witness."""
+        return self.settings.uses_squares(form.n) and not by_norms(form)
 
     def extent(self, form: NormalForm) -> float:
-        if (Y := self.offsets(form)) is None:
-            return 1 / form.size_per_radius(self.objective)
-        return float(np.linalg.norm(Y, axis=0).max())
+        if (Y := self.offsets(form)) is not None:
+            return float(np.linalg.norm(Y, axis=0).max())
+        if self.objective == "volume":
+            return float(np.exp(np.linalg.slogdet(form.to_ball)[1] / form.n))
+        return float(np.linalg.norm(form.to_ball, 2))
 
-    def log_extent(self, form: NormalForm, p: float) -> Callable[[Neighbour], Smooth]:
+    def log_extent(self, form: NormalForm, p: float) -> Cost:
         """A smooth stand-in for the neighbours of `form`."""
         if (Y := self.offsets(form)) is None:
             return partial(log_extent, objective=self.objective, p=p)

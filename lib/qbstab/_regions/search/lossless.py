@@ -1,87 +1,106 @@
 """Matrices P for which H's part of v', xᵀEᵀP H (x⊗x), vanishes. They give global results.
 
 They form a linear space, found by asking for zero at enough sample states. Only an exact zero
-gives ρ = ∞, so the space is redone over the rationals, and P chosen to fit in floats.
+gives ρ = ∞, so the space is redone over the rationals, and P chosen to fit in floats. A model
+that was written with few digits has a space in which that part nearly vanishes, and ρ is large.
 """
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
-from flint import fmpq, fmpq_mat
-from scipy.linalg import cholesky, null_space
+import scipy.linalg as la
+from flint import fmpq_mat
 
 from ..._base.arrays import Array, is_definite
 from ..._base.progress import Budget
-from ..._model.system import QBSystem
-from ..bounds.stability import balance
+from ..._base.rational import rationals
+from ..._check.cubic import is_lossless
+from ..._model.system import QBSystem, is_quadratic_flow
+from ..._model.terms import Term, dense
+from ...paper._stability import balance
 from .definite import definite_combination
 
-_STATES = 60
-_EXACT_STATES = 30
+_STATES, _EXACT_STATES = 60, 30  # the work grows as n⁶
+_ROUNDED, _FEW_DIGITS = 1e-11, 1e-4  # what is left of the equations, in floats and in a short file
+_BALANCINGS = 6  # each about halves the logarithm of what is left to balance
+_BITS = 1, 2, 4, 8, 16, 24, 32  # of the weights of an exact P; shorter ones leave no rounding
 
 
-def lossless_matrices(
-    system: QBSystem, form: Callable[[Array], Array], budget: Budget
-) -> list[Array]:
-    """A lossless P for which the linear function `form` is positive definite, if one is found."""
-    if system.n > _STATES or budget.expired or not system._is_quadratic_flow:
+class Lossless:
+    """The space of one system. `norm` gives the first guess at the states' units."""
+
+    def __init__(self, system: QBSystem, norm: Array, budget: Budget) -> None:
+        self.system, self.n, self.budget = system, system.n, budget
+        self.units = 1 / np.sqrt(np.diag(norm))
+
+    def members(self, form: Callable[[Array], Array]) -> list[Array]:
+        """A lossless P for which the linear function `form` is definite, if one is found."""
+        if self.n > _STATES or self.budget.expired or not is_quadratic_flow(self.system):
+            return []
+
+        def weights(basis: Array) -> Array | None:
+            forms = form(basis) * np.outer(self._balanced, self._balanced)
+            return definite_combination(forms, self.budget) if len(basis) else None
+
+        for basis in self._spaces:
+            if (c := weights(basis)) is None:
+                continue
+            if self.n <= _EXACT_STATES and (exact := weights(self._exact_space)) is not None:
+                mantissas, exponents = np.frexp(exact)
+                for bits in _BITS:
+                    short = np.ldexp(np.round(np.ldexp(mantissas, bits)), exponents - bits)
+                    P = np.tensordot(short, self._exact_space, 1)
+                    if is_definite(form(P)) and is_lossless(self.system, P):
+                        return [P]
+            return [np.tensordot(c, basis, 1)]
         return []
-    scale = balance(system._solve(system.A))[1]
-    units = np.outer(scale, scale)
 
-    def coefficients(basis: Array) -> Array | None:
-        return definite_combination(form(basis) * units, budget) if len(basis) else None
+    @cached_property
+    def _balanced(self) -> Array:
+        """Units in which the states feed each other about equally, as they do in an energy's."""
+        system, units, rng = self.system, self.units, np.random.default_rng(0)
+        for _ in range(_BALANCINGS):
+            x = units * rng.uniform(1, 2, self.n)
+            there, back = system.jacobian(x), system.jacobian(-x)
+            parts = (abs(J * units / units[:, None]) for J in (there + back, there - back))
+            parts = (J - np.diag(np.diag(J)) for J in parts)
+            units = units * balance(sum(J / (J.max() or 1.0) for J in parts))[1]
+        return units
 
-    basis = _rounded_space(system, scale)
-    if (c := coefficients(basis)) is None:
-        return []
-    if system.n <= _EXACT_STATES and not budget.expired:
-        equations = _exact_equations(system)
-        exact = _exact_space(equations, system.n)
-        if (weights := coefficients(exact)) is not None:
-            mantissas, exponents = np.frexp(weights)
-            for bits in (1, 2, 4, 8, 16, 24, 32):
-                short = np.ldexp(np.round(np.ldexp(mantissas, bits)), exponents - bits)
-                P = np.tensordot(short, exact, 1)
-                residual = equations * _rational(P[np.triu_indices(system.n)][:, None])
-                if not any(residual.entries()) and is_definite(form(P)):
-                    return [P]
-    return list(filter(is_definite, [np.tensordot(c, basis, 1)]))
+    @cached_property
+    def _spaces(self) -> list[Array]:
+        """Bases (k, n, n), of the space up to rounding and then of the wider one."""
+        n, rng = self.n, np.random.default_rng(0)
+        X = self._balanced[:, None] * rng.standard_normal((n, 3 * n * (n + 1) // 5 + 10))
+        equations = _equations(self.system.E @ X, Term(self.system.H)(X))
+        lengths = np.linalg.norm(equations, axis=0)
+        lengths[lengths == 0] = 1
+        equations /= lengths
+        with suppress(np.linalg.LinAlgError):  # most models have none, which this shows far sooner
+            la.cholesky(equations.T @ equations - _FEW_DIGITS**2 * np.eye(len(lengths)))
+            return []
+        _, left, vectors = np.linalg.svd(np.linalg.qr(equations, "r"))
+        counts = sorted({np.sum(left <= most) for most in (_ROUNDED, _FEW_DIGITS)} - {0})
+        return [_matrices(vectors[-count:] / lengths, n) for count in counts]
 
-
-def _rounded_space(system: QBSystem, scale: Array) -> Array:
-    n, rng = system.n, np.random.default_rng(0)
-    X = scale[:, None] * rng.standard_normal((n, 3 * n * (n + 1) // 5 + 10))
-    equations = _equations(system.E @ X, system._quadratic(X))
-    lengths = np.linalg.norm(equations, axis=0)
-    lengths[lengths == 0] = 1
-    equations /= lengths
-    with suppress(np.linalg.LinAlgError):  # most models have none, which this shows far sooner
-        cholesky(equations.T @ equations - 1e-11 * np.eye(len(lengths)), check_finite=False)
-        return np.empty((0, n, n))
-    return _matrices(null_space(np.linalg.qr(equations, "r"), 1e-11).T / lengths, n)
-
-
-def _exact_equations(system: QBSystem) -> fmpq_mat:
-    n = system.n
-    X = np.random.default_rng(0).integers(-99, 100, (n, n * (n + 1) // 2 + 5)).astype(float)
-    products = (X[:, None] * X).reshape(n * n, -1)
-    pairs = (system.E, X), (system._quadratic.tensor().reshape(n, -1), products)
-    EX, HXX = (np.array((_rational(a) * _rational(b)).tolist()) for a, b in pairs)
-    return fmpq_mat(_equations(EX, HXX).tolist())
-
-
-def _exact_space(equations: fmpq_mat, n: int) -> Array:
-    """A basis of the null space, each member scaled to whole numbers times a power of two."""
-    basis, count = equations.numer_denom()[0].nullspace()
-    vectors = np.zeros((count, equations.ncols()))
-    for vector, column in zip(vectors, basis.transpose().tolist(), strict=False):
-        divisor = math.gcd(*(whole := [int(entry) for entry in column]))
-        unit = divisor << max(number // divisor for number in map(abs, whole)).bit_length()
-        vector[:] = [number / unit for number in whole]
-    return _matrices(vectors, n)
+    @cached_property
+    def _exact_space(self) -> Array:
+        """A basis, each member scaled to whole numbers times a power of two."""
+        n = self.n
+        X = np.random.default_rng(0).integers(-99, 100, (n, n * (n + 1) // 2 + 5)).astype(float)
+        H, products = dense(self.system.H), (X[:, None] * X)
+        pairs = (self.system.E, X), (H, products.reshape(n * n, -1))
+        EX, HXX = (np.array((_rational(a) * _rational(b)).tolist()) for a, b in pairs)
+        basis, count = fmpq_mat(_equations(EX, HXX).tolist()).numer_denom()[0].nullspace()
+        vectors = np.zeros((count, basis.nrows()))
+        for vector, column in zip(vectors, basis.transpose().tolist(), strict=False):
+            divisor = math.gcd(*(whole := [int(entry) for entry in column]))
+            unit = divisor << max(number // divisor for number in map(abs, whole)).bit_length()
+            vector[:] = [number / unit for number in whole]
+        return _matrices(vectors, n)
 
 
 def _equations(EX: Array, HXX: Array) -> Array:
@@ -98,5 +117,5 @@ def _matrices(upper: Array, n: int) -> Array:
     return matrices
 
 
-def _rational(array: Array) -> fmpq_mat:
-    return fmpq_mat([[fmpq(*x.as_integer_ratio()) for x in row] for row in array.tolist()])
+def _rational(matrix: Array) -> fmpq_mat:
+    return fmpq_mat(*matrix.shape, list(rationals(matrix.ravel())))

@@ -5,6 +5,8 @@ import scipy.linalg as la
 
 from ..._base.arrays import Array
 
+_MOST_STEPS, _TOL = 30, 1e-4  # of Newton's method on the shares' sum, which takes about five
+
 
 def barrier_maximum(values: Array, mu: float) -> tuple[float, Array]:
     """min over t of t − μ Σ log(t − values), and its derivatives, which add up to 1.
@@ -13,15 +15,15 @@ def barrier_maximum(values: Array, mu: float) -> tuple[float, Array]:
     sees them coming.
     """
     gaps, slack = values.max() - values, mu
-    for _ in range(30):
+    for _ in range(_MOST_STEPS):
         shares = mu / (slack + gaps)
-        if (total := shares.sum()) < 1 + 1e-4:
+        if (total := shares.sum()) < 1 + _TOL:
             break
         slack += float(total * (total - 1) * mu / (shares @ shares))
     return values.max() + slack - mu * np.log(slack + gaps).sum(), shares / total
 
 
-class Model:
+class Quadratic:
     """gradientᵀx + xᵀ hessian x / 2, where X = U + Uᵀ and x is the upper triangle of U."""
 
     def __init__(self, n: int) -> None:

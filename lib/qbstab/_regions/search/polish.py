@@ -13,45 +13,53 @@ from itertools import product
 
 import numpy as np
 
-from ..._base.arrays import Array
+from ..._base.arrays import EPS, Array
 from ..._base.progress import Budget
+from ..._check.cubic import pair_weights
+from ..bounds.frame import Frame
 from ..bounds.normal_form import NormalForm
 from .descent import with_matrix
-from .directions import Directions, Frame, explored
+from .directions import Directions, explored
 from .goal import Goal, outermost
-from .newton import Model, barrier_maximum, kronecker_sum
+from .newton import Quadratic, barrier_maximum, kronecker_sum
 
-_FIRST_MU, _LAST_MU, _BARRIER = 1e-2, 1e-5, 3.0
+_FIRST_MU, _LAST_MU = 1e-2, 1e-5  # the last costs about a thousandth of the size
+_BARRIER = 3.0  # the weight of the determinants, against that of a direction
 _MOST_PULL = 0.2  # μ times the pool's size. With more, lowering the harmless directions would pay
-_MOST_STEPS = 100
-_STEP_COST = 30  # a Newton step takes as long as that many steps of a descent
+_MOST_STEPS, _STEP_EFFORT = 100, 5
 _CALM, _CALM_STEPS = 3e-4, 4  # it ends after that many steps in a row that promise less
-_CUBIC, _EVERYWHERE = 1.5, 0.03  # the damping's weights: on the change of C, and outside the pool
+_ON_C, _EVERYWHERE = 1.5, 0.03  # the damping's weights: on the change of C, and outside the pool
+_FIRST_DAMPING, _FLOOR, _RISE = 2.0, 1e-3, 1.1  # the floor rises with each step, and ends a zigzag
+_EASED, _DRIFT = 0.4, 0.95  # μ and the damping after a good step, and μ after any other
+_LONGEST, _HALVINGS = 2.0, 12  # of a Newton step
+_ROOM = 0.8  # the share of the way to a singular M or Q that a step may go
 
 
 def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
-    rng, start, extent = np.random.default_rng(0), Frame.of(form), _Extent(form, goal)
-    frame, mu, damping, calm = start, _FIRST_MU, 2.0, 0
-    with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError, TimeoutError):
+    """Of one system. As in a trust region, a step that keeps its promise eases the damping."""
+    rng, extent = np.random.default_rng(0), _Extent(form, goal)
+    frame, mu, damping, calm = form.frame, _FIRST_MU, _FIRST_DAMPING, 0
+    with suppress(np.linalg.LinAlgError, TimeoutError):
         budget.tick()
         pool = explored(frame, np.empty((form.n, 0)), rng)
         for step in range(_MOST_STEPS):
             if not pool.Y.size or (mu <= 2 * _LAST_MU and calm >= _CALM_STEPS):
                 break
-            budget.tick(_STEP_COST)
+            budget.tick(_STEP_EFFORT)
             mu = min(mu, _MOST_PULL / len(pool.alpha))
             X = _newton_step(pool, extent, mu, damping)
             cost, longest = _along(pool, extent, X, mu)
-            length, expected = _line_search(cost, min(longest, 2.0))
+            length, expected = _line_search(cost, min(longest, _LONGEST))
             pool, gain = _moved(pool, extent, X, length, mu, rng)
             frame, unrest = pool.frame, max(expected, expected - gain)
-            damping *= 2 if gain < expected / 4 else 0.4 if gain > expected / 2 else 1
-            damping = max(damping, 1e-3 * 1.1**step)  # a rising floor ends any zigzag
+            damping *= 2 if gain < expected / 4 else _EASED if gain > expected / 2 else 1
+            damping = max(damping, _FLOOR * _RISE**step)
             calm = calm + 1 if unrest < _CALM else 0
             if length < min(longest, 1) / 3:  # the maxima are too sharp for the model
                 mu *= 3
-            mu = max(_LAST_MU, mu * (0.4 if unrest < 3 * mu * form.n else 0.95))
-    if frame is start:
+            centred = unrest < _BARRIER * mu * form.n  # within the barrier's own gap
+            mu = max(_LAST_MU, mu * (_EASED if centred else _DRIFT))
+    if frame is form.frame:
         return form
     return with_matrix(form, frame.inverse.T @ frame.inverse, np.zeros(form.n))
 
@@ -99,7 +107,7 @@ class _Extent:
         now, change = R.T @ R, R.T @ X @ R
         return lambda s: _log_largest(np.linalg.eigvalsh(now + s * change), mu)[0]
 
-    def add_to(self, model: Model, frame: Frame, mu: float) -> list[tuple[Array, Array]]:
+    def add_to(self, model: Quadratic, frame: Frame, mu: float) -> list[tuple[Array, Array]]:
         """Returns the part of the curvature that is a sum of Kronecker products."""
         if self.volume:
             model.gradient += model.packed(np.eye(model.n)) / (2 * model.n)
@@ -118,12 +126,12 @@ class _Extent:
 
 
 def _log_largest(v: Array, mu: float) -> tuple[float, Array]:
-    return barrier_maximum(np.log(v.clip(1e-16 * v.max())) / 2, mu)
+    return barrier_maximum(np.log(v.clip(EPS * v.max())) / 2, mu)
 
 
 def _newton_step(pool: Directions, extent: _Extent, mu: float, damping: float) -> Array:
     frame, Y, n = pool.frame, pool.Y, len(pool.Y)
-    model, identity, (a, b) = Model(n), np.eye(n), frame.pair
+    model, identity, (a, b) = Quadratic(n), np.eye(n), frame.pair
     shares = barrier_maximum(np.log(pool.alpha), mu)[1]
     model.add_maximum(pool.gradients(model), shares, mu)
     pairs, Q_inverse = extent.add_to(model, frame, mu), np.diag(1 / frame.q)
@@ -135,10 +143,19 @@ def _newton_step(pool: Directions, extent: _Extent, mu: float, damping: float) -
     pairs.append((for_M, identity))
     for (left, right), (other_left, other_right) in product([(a, b), (b, a)], repeat=2):
         pairs.append((left @ for_Q @ other_left.T, right @ Q_inverse @ other_right.T))
-    model.add_curvature(
-        kronecker_sum(pairs) + _CUBIC * damping * frame.cubic_metric(float(pool.alpha.max()))
-    )
+    model.add_curvature(kronecker_sum(pairs) + _ON_C * damping * _change_of_C(pool))
     return model.minimiser()
+
+
+def _change_of_C(pool: Directions) -> Array:
+    """The curvature Z of ‖ΔC / √weights‖², relative to that of C. It bounds the change of α(y)
+    in every direction, known or not."""
+    n, H, C, inverse = len(pool.Y), pool.frame.H, pool.frame.C, 1 / pair_weights(pool.frame.q)
+    inverse /= max(float(np.vdot(C * inverse, C)), pool.alpha.max() ** 2)
+    Z = (2 * H.swapaxes(0, 1) * inverse[:, :, None]) @ H.transpose(1, 2, 0)[:, None]
+    H = H.reshape(n, -1)
+    Z[range(n), range(n)] += (H * inverse.reshape(n, 1, -1)) @ H.T
+    return Z.swapaxes(1, 2)
 
 
 def _along(
@@ -155,13 +172,13 @@ def _along(
             barrier_maximum(log_alpha(s), mu)[0] + log_extent(s) + _BARRIER * mu * (log_M - log_Q)
         )
 
-    return cost, 0.8 / max(-rates.min(), 1e-9)
+    return cost, _ROOM / max(-rates.min(), EPS)
 
 
 def _line_search(cost: Callable[[float], float], length: float) -> tuple[float, float]:
     """Halve the length while that helps. Returns it, and the fall of the cost."""
     start, value = cost(0), cost(length)
-    for _ in range(12):
+    for _ in range(_HALVINGS):
         if value < min(start, shorter := cost(length / 2)):
             break
         length, value = length / 2, shorter

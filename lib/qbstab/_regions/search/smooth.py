@@ -1,21 +1,25 @@
 """Smooth stand-ins for the terms of a certificate, with their derivatives.
 
-Each is a logarithm, so that they add. A maximum is softened to a p-norm, and a search raises p as
-it closes in.
+Each is a logarithm, so that they add. A maximum is softened to a p-norm.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 from scipy.linalg.lapack import dtrtri
 
-from ..._base.arrays import Array, symmetric_part
+from ..._base.arrays import EPS, Array, symmetric_part
 from ..._check.cubic import pair_weights
-from ..bounds.normal_form import NormalForm, diagonalize
+from ..bounds.alpha import joint_alpha
+from ..bounds.frame import diagonalize
+from ..bounds.normal_form import NormalForm
 
 _DOUBLE_STATES = 15  # above it the tensors take most of the time, and single precision halves that
+_CORNER_P = 64  # a corner that is 5% better than the worst has a twentieth of its say
 
 
 class Neighbour(NamedTuple):
@@ -50,6 +54,33 @@ class Smooth:
 
     def __mul__(self, weight: float) -> "Smooth":
         return Smooth(*[part * weight for part in vars(self).values()])
+
+
+Cost = Callable[[Neighbour], Smooth]
+
+
+def mixture(value: float, parts: list[Smooth], shares: Array) -> Smooth:
+    """A function of the parts, given its value and its derivatives by theirs."""
+    total = sum(map(Smooth.__mul__, parts, shares), Smooth(0.0))
+    total.value = value
+    return total
+
+
+def at_worst(corners: list[NormalForm], cost: Cost, at: Neighbour) -> Smooth:
+    """The highest cost of the same v at those corners of a family, softened."""
+    if corners == [at.form]:
+        return cost(at)
+    parts = []
+    for corner in corners:
+        turn, frame = at.form.inverse @ corner.T, corner.frame  # it is orthogonal
+        M, m, (a, b) = turn.T @ at.M @ turn, at.m @ turn, frame.pair
+        a = a + 2 * frame.H @ m
+        part = cost(Neighbour(corner, M, -2 * symmetric_part(a.T @ M @ b), m, at.log_s))
+        by_M = turn @ (part.by_M - 2 * symmetric_part(a @ part.by_Q @ b.T)) @ turn.T
+        by_m = turn @ (part.by_m - 4 * np.tensordot(M @ part.by_Q, frame.H, 2))
+        parts.append(Smooth(part.value, by_M, np.zeros_like(M), by_m, part.by_log_s))
+    value, shares = soft_maximum(np.exp([part.value for part in parts]), _CORNER_P)
+    return mixture(value, parts, shares)
 
 
 def soft_maximum(values: Array, p: float) -> tuple[float, Array]:
@@ -90,28 +121,23 @@ def barrier(at: Neighbour) -> Smooth:
 
 
 def log_alpha(at: Neighbour, p: float) -> Smooth:
-    """One over the root of −1 + α r + γ r². Norms stand for γ, and for the α of a map."""
-    form, logs = at.form, []
-    if form.H.any():
-        logs.append(log_norm(at, form.H, 2, p) if form.system.dt else _log_spectral(at, p))
-    if form.G is not None:
-        logs.append(log_norm(at, form.G, 3, p) * 0.5)
-    if len(logs) == 1:
-        return logs[0]
-    top = max(log.value for log in logs)
-    alpha, root_gamma = (np.exp(log.value - top) for log in logs)
-    root = np.hypot(alpha, 2 * root_gamma)
-    total = logs[0] * (alpha / root) + logs[1] * (1 - alpha / root)
-    total.value = top + np.log((alpha + root) / 2)
-    return total
+    """One over the radius at which v stops falling. Norms stand for all but the H of a flow."""
+    form, H = at.form, at.form.frame.H
+    logs = {k: log_norm(at, term, p) * (1 / (k - 1)) for k, term in form.beyond_H.items()}
+    if H.any():
+        logs[2] = log_norm(at, H, p) if form.is_map else _log_spectral(at, p)
+    alphas = {k: np.exp(log.value) for k, log in logs.items()}
+    alpha = joint_alpha(alphas)
+    shares = np.array([(k - 1) * (alphas[k] / alpha) ** (k - 1) for k in logs])
+    return mixture(np.log(alpha), list(logs.values()), shares / shares.sum())
 
 
-def log_norm(at: Neighbour, term: Array, degree: int, p: float) -> Smooth:
-    """2 ‖term‖_F / min q, in coordinates with v = |y|². `degree` axes after the first take y."""
-    T = np.linalg.inv(np.linalg.cholesky(at.M)).T
-    for axis, factor in enumerate([T.T @ at.M, *[T.T] * degree]):
+def log_norm(at: Neighbour, term: Array, p: float, axes: int | None = None) -> Smooth:
+    """2 ‖term‖_F / min q, in coordinates with v = |y|². The first `axes` axes are the states'."""
+    T, axes = np.linalg.inv(np.linalg.cholesky(at.M)).T, axes or term.ndim
+    for axis, factor in enumerate([T.T @ at.M, *[T.T] * (axes - 1)]):
         term = np.moveaxis(np.tensordot(factor, term, (1, axis)), 0, axis)
-    rows = (np.moveaxis(term, axis, 0).reshape(len(T), -1) for axis in range(degree + 1))
+    rows = (np.moveaxis(term, axis, 0).reshape(len(T), -1) for axis in range(axes))
     out, *ins = (row @ row.T for row in rows)
     size = Smooth(np.log(4 * np.trace(out)), T @ (out - sum(ins)) @ T.T / np.trace(out))
     return size * 0.5 + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
@@ -125,14 +151,14 @@ def _log_spectral(at: Neighbour, p: float) -> Smooth:
     """
     n, (T, q) = at.form.n, diagonalize(at.M, at.Q)
     rate = np.sqrt(q[0] * q[-1])
-    H, unit = at.form.single_H if n > _DOUBLE_STATES else (at.form.H, 1.0)
+    H, unit = at.form.single_H if n > _DOUBLE_STATES else (at.form.frame.H, 1.0)
     right, left, q = (part.astype(H.dtype) for part in (T, T.T @ at.M, q / rate))
     H = right.T @ ((left @ H.reshape(n, -1)).reshape(-1, n) @ right).reshape(n, n, n)
     by_weights, root = 1 / (3 * pair_weights(q)), np.sqrt(q)
     Lambda = _cycled(H, 2 * by_weights)
     J = (Lambda * root[:, None]).reshape(-1, n)
     squares, V = np.linalg.eigh(J.T @ J * np.outer(root, root))
-    squares = np.maximum(squares.astype(float), 1e-16 * squares[-1])
+    squares = np.maximum(squares.astype(float), EPS * squares[-1])
     value, shares = soft_maximum(squares, p)
 
     up, down = V * root[:, None], V / root[:, None]
@@ -158,20 +184,21 @@ def _cycled(X: Array, factor: Array) -> Array:
     return total
 
 
-def log_beta(at: Neighbour, inputs: bool, s: float, p: float) -> Smooth:
-    """λmax(s M + M G GᵀM / s, Q), where G is the drift at the centre m, or B there."""
-    form, s = at.form, s * np.exp(at.log_s[int(inputs)])
+def log_beta(at: Neighbour, inputs: bool, p: float) -> Smooth:
+    """λmax(s M + M F FᵀM / s, Q), where F is the drift at the centre m, or B there."""
+    form, A, forcing = at.form, at.form.frame.A, at.form.forcing
     if inputs:
-        G, G_by_m = form.B + (form.N @ at.m).T, form.N
+        F, F_by_m, s = form.B + (form.N @ at.m).T, form.N, forcing.gain.t * norm(form.B)
     else:
-        Hm = form.H @ at.m
-        G, G_by_m = (form.d + (form.A + Hm) @ at.m)[:, None], (form.A + 2 * Hm)[None]
-    MG = at.M @ G
-    value, by_S, by_Q = _log_ratio(s * at.M + (outer := MG @ MG.T / s), at.Q, p)
-    by_MG = 2 * by_S @ MG / s
-    by_m = np.einsum("ai,iab->b", at.M @ by_MG, G_by_m)
+        Hm, s = form.frame.H @ at.m, forcing.drift.t * norm(form.d)
+        F, F_by_m = (form.d + (A + Hm) @ at.m)[:, None], (A + 2 * Hm)[None]
+    s *= np.exp(at.log_s[int(inputs)])
+    MF = at.M @ F
+    value, by_S, by_Q = _log_ratio(s * at.M + (outer := MF @ MF.T / s), at.Q, p)
+    by_MF = 2 * by_S @ MF / s
+    by_m = np.einsum("ai,iab->b", at.M @ by_MF, F_by_m)
     by_log_s = np.eye(2)[int(inputs)] * np.vdot(by_S, s * at.M - outer)
-    return Smooth(value, s * by_S + symmetric_part(by_MG @ G.T), by_Q, by_m, by_log_s)
+    return Smooth(value, s * by_S + symmetric_part(by_MF @ F.T), by_Q, by_m, by_log_s)
 
 
 def log_nu(at: Neighbour, p: float) -> Smooth:
@@ -192,6 +219,6 @@ def _log_ratio(S: Array, D: Array, p: float) -> tuple[float, Array, Array]:
 def _log_peak(S: Array, basis: Array, p: float) -> tuple[float, Array, Array]:
     """`_log_ratio`, given a basis in which D is the identity."""
     ratios, V = np.linalg.eigh(basis.T @ S @ basis)
-    ratios, V = np.maximum(ratios, 1e-16 * ratios[-1]), basis @ V
+    ratios, V = np.maximum(ratios, EPS * ratios[-1]), basis @ V
     value, shares = soft_maximum(ratios, p)
     return value, (V * (shares / ratios)) @ V.T, -(V * shares) @ V.T

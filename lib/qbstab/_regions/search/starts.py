@@ -8,37 +8,47 @@ import numpy as np
 from ..._base.arrays import Array, is_definite, symmetric_part
 from ..._base.errors import NotCertifiable
 from ..._base.progress import Budget
+from ..._check.precise import symmetric_product
+from ..._model.field import solve
 from ..._model.system import QBSystem
-from ..bounds.lyapunov import from_states, lyapunov_pair
-from ..bounds.stability import balance
+from ..._model.terms import Term
+from ...paper._lyapunov import decay_matrix, lyapunov_pair
+from ...paper._stability import balance
+from ..bounds.normal_form import Model
 from .definite import lifted
 
+_ALIKE = 4  # two Q within this factor lead a search to the same place
+_MARGINS = np.geomspace(1 / 64, 16, 11)  # that a shift should give Q, as shares of what it lacks
+_LEAST_LACK = 1e-3  # of Q's largest eigenvalue, where Q is nearly definite already
 
-def energies(system: QBSystem, norm: Array) -> list[Array]:
+
+def from_states(system: QBSystem, M: Array) -> Array:
+    """The P for which v = xᵀMx, that is E⁻ᵀ M E⁻¹."""
+    inverse = solve(system, np.eye(system.n))
+    return symmetric_product(inverse.T, M, inverse)
+
+
+def energies(model: Model) -> list[Array]:
     """The P for v = xᵀEx, if E is positive definite, and for v = xᵀ norm x."""
-    forms = [M for M in (symmetric_part(system.E), norm) if is_definite(M)]
-    return distinct([from_states(system, M) for M in forms])
+    forms = [M for M in (symmetric_part(model.system.E), model.norm) if is_definite(M)]
+    return _distinct([from_states(model.system, M) for M in forms])
 
 
-def classical_choices(local: QBSystem, norm: Array) -> list[Array]:
-    """For a system with a Hurwitz A: the energies that fall, and the P of some natural Q."""
-    choices = [P for P in energies(local, norm) if is_definite(decay_matrix(local, P))]
-    unit_free = np.diag(balance(local._solve(local.A))[1] ** -2.0)
-    for Q in distinct([np.eye(local.n), norm, unit_free], within=4):
+def classical_choices(model: Model, center: Array) -> list[Array]:
+    """The energies that fall at the centre, and the P of some natural Q. For a family, also the
+    sum of the corners' P, which leans to the corner that decays most slowly."""
+    local = model.system.shifted(center, model.u)
+    choices = [P for P in energies(model) if is_definite(decay_matrix(local, P))]
+    unit_free = np.diag(balance(local.jacobian(0 * center))[1] ** -2.0)
+    for Q in _distinct([model.norm, np.eye(local.n), unit_free], within=_ALIKE):
         with suppress(NotCertifiable):
             choices.append(lyapunov_pair(local, Q).P)
-    return distinct(choices)
+            own = [lyapunov_pair(corner.shifted(center, model.u), Q).P for corner in model.corners]
+            choices += [np.sum(own, axis=0)] if own else []
+    return _distinct(choices)
 
 
-def decay_matrix(local: QBSystem, P: Array) -> Array:
-    """Q = −(AᵀPE + EᵀPA), for one P or a stack of them. For a map, EᵀPE − AᵀPA."""
-    if local.dt:
-        return local.E.T @ P @ local.E - local.A.T @ P @ local.A
-    half = local.A.T @ P @ local.E
-    return -(half + half.swapaxes(-1, -2))
-
-
-def distinct(matrices: list[Array], within: float = 1 + 1e-12) -> list[Array]:
+def _distinct(matrices: list[Array], within: float = 1 + 1e-12) -> list[Array]:
     """Without those that equal an earlier one, up to scale and to the factor `within`."""
     kept: list[Array] = []
     for matrix in matrices:
@@ -50,23 +60,21 @@ def distinct(matrices: list[Array], within: float = 1 + 1e-12) -> list[Array]:
 
 
 def dissipative_centers(local: QBSystem, P: Array, budget: Budget) -> Iterator[Array]:
-    """Shifts m of the centre that make Q positive definite for this P, or come closest to it.
+    """The origin, and shifts m that make Q positive definite for this P, or come closest to it.
 
     Q is affine in m. Asking it to exceed ever larger multiples of EᵀPE gives ever longer shifts.
-    A cubic term is left to the normal form at m, which refuses a Q that is not definite after all.
+    Terms beyond H are left to the normal form at m, which refuses a Q that is not definite.
     """
     n = local.n
+    yield np.zeros(n)
     T = np.linalg.inv(np.linalg.cholesky(P).T @ local.E)
     left = T.T @ local.E.T @ P
-    by_shift = -2 * local._quadratic.symmetrized().transformed(left, T).transpose(2, 0, 1)
-    Q = T.T @ decay_matrix(local, P) @ T
+    by_shift = -2 * Term(local.H).symmetrized().transformed(left, T).transpose(2, 0, 1)
+    A, Q = left @ local.A @ T, T.T @ decay_matrix(local, P) @ T
     if local.dt:  # I − AᵀA is definite where [[I, A], [Aᵀ, I]] is, which is affine again
-        A, by_shift = left @ local.A @ T, np.pad(-by_shift, ((0, 0), (0, n), (n, 0)))
+        by_shift = np.pad(-by_shift, ((0, 0), (0, n), (n, 0)))
         Q = np.block([[np.eye(n), A], [A.T, np.eye(n)]])
-    by_shift = by_shift + by_shift.transpose(0, 2, 1)
     eigenvalues = np.linalg.eigvalsh(Q)
-    unit = max(-eigenvalues[0], 1e-3 * eigenvalues[-1]) or np.abs(left @ local.A @ T).max() or 1.0
-    rates = unit * np.geomspace(1 / 64, 16, 11)
-    return (
-        T @ lifted(Q - rate * np.eye(len(Q)), by_shift, budget) for rate in budget.within(rates)
-    )
+    lack = max(-eigenvalues[0], _LEAST_LACK * eigenvalues[-1]) or np.abs(A).max() or 1.0
+    for margin in budget.within(lack * _MARGINS):
+        yield T @ lifted(Q - margin * np.eye(len(Q)), by_shift + by_shift.mT, budget)
