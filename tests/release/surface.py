@@ -66,10 +66,9 @@ def make_targets(root):
 def notebook_parameters(root):
     found = {}
     for path in [*sorted(root.glob("notebooks/[0-9][0-9]_*.py")), root / "notebooks/benchmark.py"]:
-        (cell,) = (
-            c for c in jupytext.read(path).cells if "parameters" in c.metadata.get("tags", ())
-        )
-        found[path.stem] = re.findall(r"^(\w+) =", cell.source, re.M)
+        tags = {"parameters", "more-parameters"}
+        cells = [c for c in jupytext.read(path).cells if tags & set(c.metadata.get("tags", ()))]
+        found[path.stem] = [x for cell in cells for x in re.findall(r"^(\w+) =", cell.source, re.M)]
     return found
 
 

@@ -22,7 +22,8 @@ PARTS = {
 def candidates(part: str, entries: Entries, names: Names, model: str | None) -> list[str]:
     """The entries that are named as the exponents, or as the coefficients."""
     if part in names or "A" in names:
-        return [x for x in (f"{model}.{names.get(part)}", names.get(part)) if x in entries][:1]
+        name = names.get(part) or ""
+        return [x for x in (f"{model}.{name}", name) if x in entries][:1]
     items = (x for x in map(Item, entries, entries.values()) if model in (None, x.struct))
     return [x.name for x in items if PARTS[part].search(x.leaf) and x.entry.size > 1]
 

@@ -84,7 +84,7 @@ def load(
     [[0.5]]
     """
     given = dict(zip(CHOICES, (ordering, output_axis, input_axis, decimal), strict=True))
-    system, report = load_with_report(path, names, model, dt, **given)
+    system, report = load_with_report(path, names, model, dt, str, **given)
     if not quiet:
         print(*report, sep="\n", file=sys.stderr)
     return system

@@ -1,0 +1,231 @@
+"""Hold an answer, and the numbers in its first sentence, against simulations of the question."""
+
+import re
+from copy import copy
+from itertools import product
+
+import numpy as np
+from question_truth import TOLERANCE, Escaped, Run, Undecided, distance, length
+
+FOR_ALL_TIME = ("converges", "cycles", "bounded")
+_NUMBER = r"(\d[\d.]*(?:e[+-]?\d+)?)(?<!\.)"
+_SAID = {
+    "margin": rf"every start within {_NUMBER} of",
+    "inner": rf"(?:converges to within|approaches the ball of radius) {_NUMBER}",
+    "error": rf"(?:run stays within|comes within) {_NUMBER}",
+    "period": rf"period (?:of )?(?:about )?{_NUMBER}",
+    "t_end": rf"up to t = {_NUMBER}",
+}
+_PLACE = re.compile(r"(?:near|at|to|of|around) \[([^]]*)\]")
+_WINDOWS = 8  # each at least twice as long as the last, in which a run must reach its goal
+_FURTHEST = 30  # in natural units: starts beyond it are too costly to simulate
+
+
+def faults(question, answer, rng):
+    """What is false in the answer, in words. Raises `Undecided` if nothing could be simulated."""
+    found = [*answer.faults, *_missing_assumptions(question, answer)]
+    trials = list(_trials(question, answer, rng))
+    undecided = 0
+    for what, check, run in trials:
+        try:
+            fault = check(question, answer, run)
+        except Escaped as escape:
+            fault = f"blows up at t = {escape.args[0]:.4g}"
+        except Undecided:
+            fault, undecided = None, undecided + 1
+        if fault:
+            return [*found, f"{what} {run.start.tolist()} {fault}"]
+    if trials and undecided == len(trials) and not found:
+        raise Undecided
+    return found
+
+
+def said(answer):
+    """The numbers of the first sentence, by meaning."""
+    sentence = re.split(r"(?<=\.)\s+(?=[A-Z])", " ".join(answer.text.split()))[0]
+    found = {name: re.search(pattern, sentence) for name, pattern in _SAID.items()}
+    numbers = {name: float(match[1]) for name, match in found.items() if match}
+    if re.search(r"like every other|every start(?! within| in\b)", sentence):
+        numbers["margin"] = np.inf
+    if place := _PLACE.search(sentence):
+        numbers["place"] = np.array(place[1].split(","), float)
+    return numbers
+
+
+def _missing_assumptions(question, answer):
+    text, u = " ".join(answer.text.split()).lower(), question.u
+    if answer.verdict in FOR_ALL_TIME and u.name.startswith("tabled") and "last" not in text:
+        yield "it does not say that the table's last row is held"
+    if answer.claim and callable(u.given) and not question.dt and "sampled" not in text:
+        yield "it does not say that the input function was sampled"
+    if answer.claim and answer.level_set and "level set" not in text:
+        yield "it does not say that it is about a level set"
+
+
+def _trials(question, answer, rng):
+    """What is tried, the check, and the run."""
+    starts, members = _starts(question, rng), _members(question, rng)
+    pairs = list(product(members, starts))
+    if answer.blow_up is not None and len(pairs) == 1:
+        yield "the run from", _escapes, Run(question, *pairs[0])
+    if answer.verdict in ("not_certified", "refused") and answer.bounds is None:
+        return
+    for index in rng.permutation(len(pairs))[:8]:
+        yield "the run from", _as_told, Run(question, *pairs[index])
+    if bound := question.options.get("input_bound"):
+        push = rng.normal(size=question.m)
+        yield (
+            "a pushed run from",
+            _as_told,
+            Run(question, *pairs[0], bound * push / np.linalg.norm(push)),
+        )
+    if answer.verdict in FOR_ALL_TIME:
+        for state in np.transpose(question.options.get("states", [])):
+            yield "the given state", _ends_as_told, Run(question, members[0], state)
+    margin = max(said(answer).get("margin", 0), answer.margin or 0)
+    if margin and len(pairs) == 1:
+        basis = answer.level_set[1] if answer.level_set else np.eye(question.n)
+        for direction in (
+            basis[:, rng.integers(basis.shape[1])],
+            basis @ rng.normal(size=basis.shape[1]),
+        ):
+            reach = _FURTHEST / abs(direction / question.units).max()
+            step = direction * min(margin / length(question, direction), reach)
+            for start in (question.x0 + step, question.x0 - step):
+                yield "a start within the margin", _ends_as_told, Run(question, members[0], start)
+
+
+def _starts(question, rng):
+    """Each start, or the corners of its box and a point inside."""
+    centers, spread = question.x0.reshape(question.n, -1).T, question.options.get("spread")
+    if spread is None:
+        return list(centers)
+    shares = [*product((-1, 1), repeat=question.n), *rng.uniform(-1, 1, (2, question.n))]
+    return [center + spread * share for center in centers for share in shares]
+
+
+def _members(question, rng):
+    """Each model, or the corners of the range and a point inside."""
+    if not question.is_family:
+        return question.members
+    first, *others = question.members
+    weights = [*product((0, 1), repeat=len(others)), rng.random(len(others))]
+    return [first + np.tensordot(w, np.array(others) - first, 1) for w in weights]
+
+
+def _escapes(question, answer, run):
+    try:
+        run.states(np.array([1.01 * answer.blow_up]))
+    except Escaped:
+        return None
+    return f"does not blow up by t = {answer.blow_up:.4g}"
+
+
+def _times(question, start, end, count=200):
+    times = np.linspace(start, end, count)
+    return np.unique(np.round(times / question.dt)) * question.dt if question.dt else times
+
+
+def _as_told(question, answer, run):
+    """A run that was asked about: its outputs, its distance from the tube's centre, and its end."""
+    t_end, claim = question.options.get("t_end"), answer.claim
+    if answer.bounds is not None or answer.within_limits:
+        times = _times(question, 0, t_end or question.slow + 20 * question.second, 600)
+        if fault := _outputs(question, answer, copy(run).states(times)):
+            return fault
+    one_run = (
+        question.x0.ndim == 1 and len(question.members) == 1 and "spread" not in question.options
+    )
+    if one_run and hasattr(claim, "error") and claim.period is None:
+        times = _times(question, 0, claim.t_end)
+        error = said(answer).get("error", claim.error) if claim.then is None else claim.error
+        gap = distance(question, copy(run).states(times), _given(answer, claim.center(times)))
+        if gap.max() > error:
+            return f"is {gap.max():.3g} from the tube's centre, not within {error:.3g}"
+    return _ends_as_told(question, answer, run)
+
+
+def _outputs(question, answer, x):
+    outputs = question.options["outputs"]
+    C, offset = outputs if isinstance(outputs, tuple) else (outputs, np.zeros(len(outputs)))
+    y, slack = C @ x + offset[:, None], TOLERANCE * abs(C) @ question.units
+    seen = np.c_[y.min(axis=1) + slack, y.max(axis=1) - slack]
+    told = [answer.bounds, np.c_[question.options["limits"]] if answer.within_limits else None]
+    for ends in (ends for ends in told if ends is not None):
+        if (seen[:, 0] < ends[:, 0]).any() or (seen[:, 1] > ends[:, 1]).any():
+            return f"has outputs in {seen.tolist()}, not in {ends.tolist()}"
+    return None
+
+
+def _given(answer, z):
+    """From a claim's coordinates to the user's."""
+    origin, basis = answer.level_set or (np.zeros(len(z)), np.eye(len(z)))
+    return origin[:, None] + basis @ np.reshape(z, (len(z), -1))
+
+
+def _ends_as_told(question, answer, run):
+    if answer.verdict == "not_certified":
+        return None
+    if answer.verdict == "finite_time":
+        run.states(np.array([max(question.options["t_end"], said(answer).get("t_end", 0))]))
+        return None
+    miss = {"converges": _unrest, "bounded": _beyond_ball, "cycles": _off_cycle}[answer.verdict]
+    start, span, misses = question.slow, 15 * question.second, []
+    try:
+        for _ in range(_WINDOWS):
+            times = _times(question, start + span, start + 2 * span, 400)
+            misses.append(miss(question, answer, times, run.states(times)))
+            if not misses[-1][0] > 0:
+                return None
+            start, span = start + 2 * span, max(2 * span, start)
+    except Undecided:
+        if len(misses) < 2:
+            raise
+    if misses[-1][0] < 0.99 * misses[-2][0]:  # still on its way
+        raise Undecided
+    return misses[-1][1]
+
+
+def _last(claim):
+    return _last(claim.then) if getattr(claim, "then", None) else claim
+
+
+def _beyond_ball(question, answer, times, x):
+    """By how much the late states miss what was told, and that in words. So too below."""
+    if (region := _last(answer.claim)) is None or question.is_family:
+        return 0, ""
+    center, numbers = _given(answer, region.center)[:, 0], said(answer)
+    radius, gap = (
+        numbers.get("inner", region.inner_ball_radius),
+        distance(question, x, center).max(),
+    )
+    place = numbers.get("place", center)
+    if not np.allclose(place, center, rtol=1e-3, atol=1e-9 * abs(center).max()):
+        return 1, f"is told to end near {place.tolist()}, but the claim's centre is {center}"
+    return gap - radius, f"stays {gap:.3g} from {center.tolist()}, not within {radius:.3g}"
+
+
+def _unrest(question, answer, times, x):
+    swing = (np.ptp(x, axis=1) / question.units).max()
+    if swing > TOLERANCE:
+        return swing, f"still moves by {swing:.3g} of a unit"
+    return _beyond_ball(question, answer, times, x)
+
+
+def _off_cycle(question, answer, times, x):
+    swing = np.ptp(x, axis=1)
+    if (swing / question.units).max() < TOLERANCE:
+        return 1, "comes to rest"
+    if (tube := _last(answer.claim)) is None or question.is_family:
+        return 0, ""
+    numbers, phases = said(answer), np.linspace(0, tube.period, 2000)
+    if not np.isclose(numbers.get("period", tube.period), tube.period, rtol=1e-3):
+        return 1, f"is told a period of {numbers['period']}, but the claim has {tube.period}"
+    error = numbers.get("error", tube.error)
+    if "period" in question.options:  # it keeps in step with the input
+        gap = distance(question, x, _given(answer, tube.center(times % tube.period))).max()
+    else:
+        curve = _given(answer, tube.center(phases))
+        spacing = length(question, np.diff(curve)).max()
+        gap = max(distance(question, curve, state).min() for state in x.T[::20]) - spacing
+    return gap - error, f"stays {gap:.3g} from the closed curve, not within {error:.3g}"
