@@ -5,13 +5,12 @@ them, and there is one checker for each kind of claim. A checker derives every t
 matrices by itself.
 
 - Arithmetic: `enclosure`, `precise` (more digits), `exact` (rationals) and `eigenvalues`.
-- Regions: `region`, with `model` for the terms around the centre, `cubic` for C(y) (by `squares`
-  or `slabs`), `quartic` for a cubic model or a map, and `step` for a map's bracket.
-- Tubes: `tube`, with `tube_claim` for the numbers, and `tube_polynomials` and `tube_pieces` for
-  each piece's bracket.
+- Shared bounds: `model` for the blocks around a state, and `against` for their share of v'.
+- Regions: `region`, with `quadratic` for H (by `squares` or `slabs`), `nonlinear` for all other
+  models, and `contraction` for the inner set.
+- Tubes: `tube`, with `tube_claim` for the numbers, `tube_polynomials` and `tube_pieces` for each
+  piece's bracket, and `tube_work` for the limits.
 - `inside`: whether given states are in a region or tube.
-
-`cubic` and `quartic` are named for the degree in v'. So H is in the first, and G in the second.
 
 It may import `_base` and `_model`, and no solver.
 """

@@ -1,69 +1,138 @@
 """The inequality behind every claim. In coordinates y with r = |y| and q(y) = Σ q_i y_i² > 0,
 
-    v' ≤ q(y) (−decay + α r + γ r² + β / r).
+    v' ≤ q(y) (β / r − decay + α r + γ r² + …).
 
-α stands for the model's quadratic term, γ for its cubic term, and β for the drift and the inputs.
-The sign of the bracket is decided in exact rational arithmetic.
+A term of degree d in the state adds to the power r^(d − 1). So β stands for the drift and the
+inputs, α for H, and γ for G. The sign of the bracket is decided in exact rational arithmetic.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from math import inf, isfinite
 from typing import Any, NamedTuple
 
-from flint import fmpq
+import numpy as np
+from flint import fmpq, fmpq_poly
+
+from .._base.rational import rational
+from .._model.terms import Degrees
 
 
 class Strength(NamedTuple):
-    """The nonlinear terms add at most q(y) (α r + γ r²) for r ≤ reach. `Step` has h and g.
+    """For r ≤ reach, what is bounded sharply adds at most q(y) (α r + γ r²) to the change of v.
 
-    The checker unpacks it whole, so that a new field fails the proof until it is dealt with.
+    Each other block beyond c, A, B and N has a size in `norms`. If its degrees are (d, k), it adds
+    at most size · ūᵏ r^(d − 1) q(y) to a flow's v', or size · ūᵏ r^d to a map's |y⁺|.
     """
 
     alpha: float
     gamma: float = 0.0
     reach: float = inf
-    h: float = 0.0
-    g: float = 0.0
+    norms: Mapping[Degrees, float] = {}
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """The coefficients, each already rounded to its safe side. α and β are not negative."""
+    """r times the bracket is Σ powers[d] r^d. Each number is already rounded to its safe side."""
 
-    decay: float
-    alpha: float
-    beta: float
-    gamma: float = 0.0
+    powers: tuple[float, ...]
     reach: float = inf  # the inequality holds up to this r
+
+    @property
+    def beta(self) -> float:
+        return self.powers[0]
+
+    @property
+    def decay(self) -> float:
+        return -self.powers[1]
+
+    @property
+    def alpha(self) -> float:
+        return sum(self.powers[2:3])
+
+    @property
+    def gamma(self) -> float:
+        return sum(self.powers[3:4])
 
     def at(self, r: Any) -> Any:
         """The bracket in floats, for those who look for its roots."""
-        return -self.decay + r * (self.alpha + r * self.gamma) + self.beta / r
+        return _over_r(self.powers, r)
 
     def is_negative(self, low: float, high: float) -> bool:
         """Whether the bracket is below zero for all r > 0 with low ≤ r ≤ high ≤ ∞."""
-        numbers = self.decay, self.alpha, self.beta, self.gamma, low
-        if not (all(map(isfinite, numbers)) and min(self.alpha, self.beta, low) >= 0 < high >= low):
+        placed = 0 <= low <= high <= self.reach and high > 0
+        if not (placed and all(map(isfinite, (low, *self.powers))) and any(self.powers)):
             return False
-        if not high <= self.reach:
+        lowest = next(d for d, power in enumerate(self.powers) if power)  # r^lowest has no sign
+        p = fmpq_poly([rational(power) for power in self.powers[lowest:]])
+        ends = rational(low), None if high == inf else rational(high)
+        if not all(_value(p, end) < 0 for end in ends):
             return False
-        decay, alpha, beta, gamma, start = (fmpq(*float(x).as_integer_ratio()) for x in numbers)
-        end = None if high == inf else fmpq(*float(high).as_integer_ratio())
+        convex = min(self.powers[lowest + 2 :], default=0) >= 0
+        return convex or not _roots_between(p, *ends)
 
-        def cubic(r: fmpq) -> fmpq:  # r times the bracket
-            return beta + r * (-decay + r * (alpha + r * gamma))
 
-        def rises(r: fmpq) -> bool:
-            return r * (2 * alpha + 3 * gamma * r) > decay
+@dataclass(frozen=True)
+class Step:
+    """The bracket of a map, which can jump across a boundary, so that v⁺ itself must be bounded.
 
-        at_start = cubic(start) < 0 if low else beta == 0 and decay > 0
-        at_end = gamma < 0 or alpha == gamma == 0 < decay if end is None else cubic(end) < 0
-        if gamma >= 0 or not (at_start and at_end):
-            return at_start and at_end  # the cubic is convex
-        # Its one maximum is at (α + √square) / 3|γ|, if it has one at all.
-        square, turn = alpha**2 + 3 * gamma * decay, alpha / (-3 * gamma)
-        peak_before = start >= turn and not rises(start)
-        peak_after = end is not None and (end <= turn or rises(end))
-        if square <= 0 or peak_before or peak_after:
-            return True
-        return cubic(turn) < 0 and 4 * square**3 < (27 * gamma**2 * cubic(turn)) ** 2
+    Split the next state in two. The first part changes v by at most −κ(r) q(y), where −κ is a
+    `Bracket` with β = 0, and q(y) ≥ rate · v. The length of the rest is at most w(r) √v. So
+
+        √v⁺ ≤ (√(1 − rate κ(r)) + w(r)) √v,   r w(r) = Σ w[d] r^d,   at r = √(v / v_low).
+
+    r times that factor is convex and rises. If the factor is below 1 at both ends of a shell, v
+    falls throughout it, and the set inside the shell maps into itself.
+    """
+
+    bracket: Bracket
+    rate: float
+    w: tuple[float, ...]
+
+    @property
+    def reach(self) -> float:
+        return self.bracket.reach
+
+    def at(self, r: Any) -> Any:
+        """In floats, a number that is negative where the factor is below 1."""
+        w = _over_r(self.w, r).clip(None, 1)
+        return w * (2 - w) + self.rate * self.bracket.at(r)
+
+    def is_negative(self, low: float, high: float) -> bool:
+        """Whether the factor is below 1 for all r > 0 with low ≤ r ≤ high ≤ ∞."""
+        k = self.bracket
+        numbers = self.rate, k.decay, *k.powers[2:], *self.w
+        if not (all(0 <= x < inf for x in numbers) and k.beta == 0 and k.is_negative(low, high)):
+            return False
+        if (low == 0 and self.w[0]) or (high == inf and any(self.w[2:])):
+            return False
+        change, rest = (fmpq_poly([*map(rational, powers[1:])]) for powers in (k.powers, self.w))
+
+        def contracts(r: fmpq) -> bool:
+            w = rest(r) + (rational(self.w[0]) / r if r else 0)
+            return w < 1 and w * (2 - w) + rational(self.rate) * change(r) < 0
+
+        return contracts(rational(low)) and (high == inf or contracts(rational(high)))
+
+
+def _over_r(powers: tuple[float, ...], r: Any) -> Any:
+    return powers[0] / r + np.polyval(powers[:0:-1], r)
+
+
+def _value(p: fmpq_poly, r: fmpq | None) -> fmpq:
+    """p(r). None stands for ∞, where only the sign is right."""
+    return p[p.degree()] if r is None else p(r)
+
+
+def _roots_between(p: fmpq_poly, low: fmpq, high: fmpq | None) -> int:
+    """By Sturm's theorem, the number of distinct roots between two ends that are not roots."""
+    chain = [p, p.derivative()]
+    while chain[-1] != 0:
+        chain.append(-(chain[-2] % chain[-1]))
+
+    def changes(r: fmpq | None) -> int:
+        signs = [value > 0 for link in chain[:-1] if (value := _value(link, r)) != 0]
+        return sum(one != other for one, other in pairwise(signs))
+
+    return changes(low) - changes(high)

@@ -4,8 +4,6 @@ Floating-point eigenvectors make the forms nearly diagonal, and Gershgorin's dis
 The eigenvectors are only a hint: bad ones give wide bounds, never false ones.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from .._base.arrays import Array
@@ -23,13 +21,13 @@ def eigenvalue_range(
     Pass an ill-conditioned D as `Precise`.
     """
     if isinstance(D, Precise):
-        V = precise(_whitening(D.mid))
+        V = precise(whitening(D.mid))
         S, D = (V.T @ S @ V).rounded(), (V.T @ D @ V).rounded()
     S = rounded(S)
     if D is None:
         basis, D = _eigh(S.mid)[1], np.eye(S.shape[-1])
     else:
-        W = _whitening(enclose(D).mid)
+        W = whitening(enclose(D).mid)
         basis = W @ _eigh(W.swapaxes(-1, -2) @ S.mid @ W)[1]
     # A positive `least` also shows that the basis is one.
     (low, high), (least, most) = gershgorin(S, basis), gershgorin(enclose(D), basis)
@@ -87,25 +85,12 @@ def length(X: Array, axis: int | None = None) -> Array:
     return np.where(np.isnan(bound), np.inf, bound)
 
 
-@quietly
-def stack_norm(slabs: Iterable[Array]) -> tuple[float, Array]:
-    """An upper bound on ‖J‖₂, and JᵀJ, for the J that stacks at most n slabs of at most n × n.
-
-    The errors of JᵀJ are at most γ_2n |J|ᵀ|J|, whose norm is at most its trace. The bound has room
-    for each entry of J to have been rounded 30 times, or to have underflowed.
-    """
-    gram = np.asarray(sum(slab.T @ slab for slab in slabs))
-    trace = Enclosure(gram).diagonal().sum() * 2 + TINY
-    square = trace * gamma(2 * len(gram)) + TINY + eigenvalue_range(gram)[1]
-    return float((square.sqrt() + trace.sqrt() * gamma(30)).upper()), gram
-
-
 def _eigh(S: Array) -> tuple[Array, Array]:
     S = S / 2 + S.swapaxes(-1, -2) / 2
     return np.linalg.eigh(np.where(np.isfinite(S), S, 0.0))
 
 
-def _whitening(D: Array) -> Array:
+def whitening(D: Array) -> Array:
     """V with VᵀDV ≈ I, if D is definite."""
     scale = 1 / np.sqrt(D.diagonal(0, -2, -1))[..., None]
     values, vectors = _eigh(scale * D * scale.swapaxes(-1, -2))

@@ -41,34 +41,34 @@ def require_default_rounding(small: float = 2.0**-60, subnormal: float = 2.0**-1
 
 
 class Shaped:
-    """What moves entries, or only changes their sign. `_map` applies it to every part."""
+    """What moves entries, or only changes their sign. `moved` applies it to every part."""
 
     __array_ufunc__ = None  # an ndarray on the left leaves the operation to us
     shape: tuple[int, ...]
 
-    def _map(self, move: Callable[[Array], Array]) -> Self:
+    def moved(self, move: Callable[[Array], Array]) -> Self:
         raise NotImplementedError
 
     def __len__(self) -> int:
         return self.shape[0]
 
     def __getitem__(self, index: Any) -> Self:
-        return self._map(lambda part: part[index])
+        return self.moved(lambda part: part[index])
 
     def reshape(self, *shape: int) -> Self:
-        return self._map(lambda part: part.reshape(shape))
+        return self.moved(lambda part: part.reshape(shape))
 
     def transpose(self, *axes: int) -> Self:
-        return self._map(lambda part: part.transpose(axes))
+        return self.moved(lambda part: part.transpose(axes))
 
     @property
     def T(self) -> Self:
         """The transpose of each matrix of a stack."""
-        return self._map(lambda part: part.swapaxes(-1, -2))
+        return self.moved(lambda part: part.swapaxes(-1, -2))
 
     def diagonal(self) -> Self:
         """The diagonal of each matrix of a stack."""
-        return self._map(lambda part: part.diagonal(0, -2, -1))
+        return self.moved(lambda part: part.diagonal(0, -2, -1))
 
 
 class Enclosure(Shaped):
@@ -83,7 +83,7 @@ class Enclosure(Shaped):
     def __repr__(self) -> str:
         return f"Enclosure({self.mid!r}, {self.rad!r})"
 
-    def _map(self, move: Callable[[Array], Array]) -> Self:
+    def moved(self, move: Callable[[Array], Array]) -> Self:
         return type(self)(move(self.mid), move(self.rad))
 
     def upper(self) -> Array:

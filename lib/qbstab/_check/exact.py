@@ -5,50 +5,41 @@ The work follows the entries that are not zero, so sparse models stay cheap.
 
 from collections import defaultdict
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
 from flint import fmpq, fmpq_mat
-from numpy.typing import NDArray
 
-from .._base.arrays import Array, Indices
+from .._base.arrays import Array
+from .._base.rational import Rationals, nearest, rationals
 from .enclosure import TINY, Enclosure, U
 from .precise import Precise
 
-Rationals: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Array | sp.sparray
 _Rows: TypeAlias = list[dict[int, fmpq]]
 
 
-def rationals(values: Array) -> Rationals:
-    """Of a vector. Raises ValueError or OverflowError unless it is finite."""
-    return np.array([fmpq(*x.as_integer_ratio()) for x in values.tolist()], dtype=object)
-
-
 def enclosed(values: Rationals) -> Precise:
     """Of a vector. Zero stays exact."""
-    hi = _nearest(values)
+    hi = nearest(values)
     rest = values - rationals(hi)
-    lo = _nearest(rest)
+    lo = nearest(rest)
     return Precise(hi, Enclosure(lo, 2 * U * np.abs(lo) + TINY * (rest != 0)))
 
 
 def applied(matrix: Matrix, *vectors: Rationals) -> Rationals:
     """matrix (a⊗b⊗…), for the vectors a, b, …."""
     entries = sp.coo_array(matrix)
-    terms = rationals(entries.data)
-    if entries.nnz:
-        indices = np.unravel_index(entries.col, [len(vector) for vector in vectors])
-        for vector, index in zip(vectors, indices, strict=True):
-            terms = terms * vector[index]
-    return collected(terms, entries.row, entries.shape[0])
-
-
-def collected(terms: Rationals, places: Indices, count: int) -> Rationals:
-    """The sum of the terms at each place."""
-    sums = np.full(count, fmpq(0), dtype=object)
-    np.add.at(sums, places, terms)
+    terms, columns, sums = (
+        rationals(entries.data),
+        entries.col,
+        rationals(np.zeros(matrix.shape[0])),
+    )
+    for vector in reversed(vectors):
+        columns, index = np.divmod(columns, len(vector))
+        terms = terms * vector[index]
+    np.add.at(sums, entries.row, terms)
     return sums
 
 
@@ -66,10 +57,6 @@ def coefficients(*factors: Matrix, degree: int) -> dict[tuple[int, ...], fmpq]:
 def is_skew(*factors: Matrix) -> bool:
     """Whether the product is exactly skew-symmetric."""
     return not coefficients(*factors, degree=2)
-
-
-def _nearest(values: Rationals) -> Array:
-    return np.array([int(x.p) / int(x.q) for x in values])  # Python rounds this correctly
 
 
 def _rows(matrix: Matrix) -> _Rows:

@@ -1,88 +1,89 @@
 """The user's model, enclosed around a state x and an input u."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from itertools import product
+from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._base.arrays import Array, Indices
+from .._base.rational import Rationals, rationals
+from .._model.field import Blocks, accumulate, exactly_expanded, expanded, summed
 from .._model.system import QBSystem
-from .._model.terms import Term
+from .._model.terms import Degrees, Term, dense
 from . import exact
-from .precise import Precise, precise
+from .precise import Precise, precise, stacked
 
 Number: TypeAlias = Callable[[Any], Any]  # the arithmetic to use: `precise`, or `rounded` for plain
 
-_BLOCK = 2**18  # entries of H at a time
+_AT_ONCE = 2**18  # entries of the model
+_SPARSE = 50  # rationals beat `Precise` on a block that has so many places for each entry
 
 
-def around(system: QBSystem, x: Array, u: Array, number: Number = precise) -> tuple[Any, Any, Any]:
-    """The Jacobian (n, n), the drift (n,) and the input matrix (n, m).
+def around(
+    system: QBSystem, x: Array, u: Array, most: Degrees = (1, 1), number: Number = precise
+) -> Blocks:
+    """The blocks of the model for the deviations from x and u, up to the degrees `most`.
 
-    The drift is the right side, less E x for a map.
+    Block (0, 0) is the drift: the right side, less E x for a map.
     """
-    if system.others:
-        raise ValueError("the model has terms that the checker does not bound")
-    A, drift, B = number(system.A), number(system.c), number(system.B)
-    if u.any():
-        A, drift = A + number(system.N.transpose(1, 2, 0)) @ u, drift + number(system.B) @ u
-    if x.any():
-        slope = number(derivative(system._quadratic, x, number))
-        drift = drift + (A + A + slope) @ x * 0.5
-        A, B = A + slope, B + (number(system.N) @ x).T if system.N.any() else B
-    if system._cubic and x.any():
-        slope = _bilinear(system._cubic, x, number)
-        cube = number(system._cubic.tensor()) @ x @ x @ x
-        A, drift = A + (slope @ x + x @ slope) * 0.5, drift + cube
-    return A, drift - number(system.E) @ x if system.dt else drift, B
+    blocks = enclosed_blocks(system.terms, x, u, most, number)
+    if system.dt:
+        blocks[0, 0] = blocks[0, 0] - number(system.E) @ x[:, None]
+    return blocks if system.m else blocks | {(0, 1): number(system.B)}
 
 
-def quadratic_around(system: QBSystem, x: Array) -> Precise:
-    """The tensor (n, n, n) of the quadratic term, with what the cubic term adds to it."""
-    H = Precise(system._quadratic.tensor())
-    return H + _bilinear(system._cubic, x, precise) if system._cubic else H
+def enclosed_blocks(
+    terms: Sequence[Term], x: Array, u: Array, most: Degrees, number: Number = precise
+) -> Blocks:
+    """`expanded`, a few equations at a time, and by the entries of those terms that have few."""
+    terms = [term for term in terms if term.degree <= most[0] or x.any()]
+    few = [t for t in terms if t.degree > max(most[0], 1) and _SPARSE * t.count < prod(t.shape)]
+    full = [term for term in terms if term not in few]
+
+    def of_rows(rows: Indices) -> Blocks:
+        return expanded(summed(full, lambda matrix: number(dense(matrix[rows]))), x, u, most)
+
+    parts = list(map(of_rows, _groups(np.arange(len(x)), sum(prod(t.shape) for t in full))))
+    blocks = {degrees: number(stacked([part[degrees] for part in parts])) for degrees in parts[0]}
+    for term in few:
+        for d, k in product(range(most[0] + 1), range(min(most[1], term.inputs) + 1)):
+            places, values = exactly_expanded(term, x, u, (d, k))
+            block = Precise(np.zeros(len(x) ** (d + 1) * len(u) ** k))
+            block.fill(places, exact.enclosed(values))
+            accumulate(blocks, (d, k), number(block.reshape(len(x), -1)))
+    return blocks
 
 
-def derivative(term: Term, x: Array, number: Number = precise) -> Precise:
-    """The Jacobian of the quadratic term."""
-    n = term.n
-    total = Precise(np.zeros((n, n)))
-    if 50 * term.count < n**3:
-        i, j, k, value = term.entries()
-        places, which = np.unique(np.r_[j, k] + n * np.r_[i, i], return_inverse=True)
-        terms = np.tile(exact.rationals(value), 2) * exact.rationals(x)[np.r_[k, j]]
-        sums = exact.enclosed(exact.collected(terms, which, len(places)))
-        total.fill(np.divmod(places, n), sums)
-    else:
-        H = term.tensor()
-        for rows in _blocks(np.arange(n), term):
-            total.fill(rows, precise(number(H[rows]) @ x + x @ number(H[rows])))
-    return total
-
-
-def exact_right_side(system: QBSystem, x: Array, u: Array, rows: Indices) -> exact.Rationals:
+def exact_drift(system: QBSystem, x: Array, u: Array, rows: Indices) -> Rationals:
     """Those rows of the drift, without any rounding."""
-    state, inputs, sums = exact.rationals(x), exact.rationals(u), []
-    for block in _blocks(rows, system._quadratic):
-        bilinear = system.N[:, block].transpose(1, 0, 2).reshape(len(block), len(u) * len(x))
-        sums.append(
-            exact.rationals(system.c[block])
-            + exact.applied(system.A[block], state)
-            + exact.applied(system._quadratic.matrix[block], state, state)
-            + exact.applied(system.B[block], inputs)
-            + exact.applied(bilinear, inputs, state)
+    terms = [*system.terms, Term(-system.E, 1)] if system.dt else system.terms
+    state, inputs = rationals(x), rationals(u)
+
+    def of_rows(rows: Indices) -> Any:
+        return sum(
+            exact.applied(term.matrix[rows], *[inputs] * term.inputs, *[state] * term.degree)
+            for term in terms
         )
-        if system.G is not None:
-            sums[-1] += exact.applied(system.G[block], state, state, state)
-        if system.dt:
-            sums[-1] -= exact.applied(system.E[block], state)
-    return np.concatenate(sums)
+
+    return np.concatenate(list(map(of_rows, _groups(rows, sum(term.count for term in terms)))))
 
 
-def _bilinear(cubic: Term, x: Array, number: Number) -> Any:
-    G = number(cubic.tensor())
-    return G @ x + x @ G + G.transpose(0, 2, 3, 1) @ x
+def substituted(block: Any, *factors: Any) -> Any:
+    """block (I ⊗ F_1 ⊗ F_2 ⊗ …), in any arithmetic. Each F is a square matrix or a stack."""
+    trailing = 1
+    for factor in reversed(factors):
+        (*stack, rows, columns), n = block.shape, factor.shape[-1]
+        if trailing == 1:
+            result = block.reshape(*stack, -1, n) @ factor
+            stack = result.shape[:-2]
+        else:
+            turned = factor.swapaxes(-1, -2) if isinstance(factor, np.ndarray) else factor.T
+            result = turned[..., None, :, :] @ block.reshape(*stack, -1, n, trailing)
+        block, trailing = result.reshape(*stack, rows, columns), trailing * n
+    return block
 
 
-def _blocks(rows: Indices, term: Term) -> list[Indices]:
-    return np.array_split(rows, min(len(rows), 1 + term.count // _BLOCK))
+def _groups(rows: Indices, entries: int) -> list[Indices]:
+    return np.array_split(rows, min(len(rows), 1 + entries // _AT_ONCE))

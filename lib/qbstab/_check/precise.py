@@ -4,14 +4,24 @@ A product cuts its factors into slices so short that BLAS multiplies the leading
 rounding. What remains is small, and is enclosed in the plain way.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any, Self
 
 import numpy as np
 
 from .._base.arrays import Array
-from .enclosure import TINY, Enclosure, Operand, Shaped, enclose, gamma, outwards, quietly
+from .enclosure import (
+    TINY,
+    Enclosure,
+    Operand,
+    Shaped,
+    concatenate,
+    enclose,
+    gamma,
+    outwards,
+    quietly,
+)
 
 _ZERO = -(2**20)  # stands for the exponent of 0
 
@@ -27,8 +37,8 @@ class Precise(Shaped):
         self.shape = self.hi.shape
         self.lo = Enclosure(np.zeros(self.shape), np.zeros(self.shape)) if lo is None else lo
 
-    def _map(self, move: Callable[[Array], Array]) -> Self:
-        return type(self)(move(self.hi), self.lo._map(move))
+    def moved(self, move: Callable[[Array], Array]) -> Self:
+        return type(self)(move(self.hi), self.lo.moved(move))
 
     def fill(self, index: Any, value: "Precise") -> None:
         """Overwrite those entries, in an array that shares its memory with no other."""
@@ -91,6 +101,12 @@ def precise(value: Precise | Operand) -> Precise:
 
 def rounded(value: Precise | Operand) -> Enclosure:
     return value.rounded() if isinstance(value, Precise) else enclose(value)
+
+
+def stacked(parts: Sequence[Precise | Operand]) -> Precise:
+    """The rows of the parts, one below the other."""
+    his, los = zip(*((part.hi, part.lo) for part in map(precise, parts)), strict=True)
+    return Precise(np.concatenate(his), concatenate(los))
 
 
 def product(*factors: Precise | Operand) -> Precise:

@@ -1,11 +1,11 @@
-"""The cubic part of a large sparse model, of which we never hold more than one (n, n) slab.
+"""H's share of v' in a large sparse model, of which we never hold more than one (n, n) slab.
 
 Any positive weights m share each entry of the symmetric C among its six orders, as
 
     C_ijk s_ijk,   s_ijk = 6 q_j m_k / (the sum of q_j m_k over the six orders).
 
-So J_ijk = C_ijk s_ijk / √(q_j q_k) has (y⊗z)ᵀ J z = C(y) for z = √q y, and α ≤ ‖J‖₂. The n weights
-are the whole certificate. Rows (i, j) and (j, i) of J are parallel, so we form them as one.
+So J_ijk = C_ijk s_ijk / √(q_j q_k) suits `sharp_bound`, and α ≤ ‖J‖₂. The n weights are the whole
+certificate. Rows (i, j) and (j, i) of J are parallel, so we form them as one.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ import scipy.sparse as sp
 from .._base.arrays import Array
 from .._base.progress import progress
 from .._model.terms import Term
-from .eigenvalues import stack_norm
+from .against import sharp_bound
 
 _LARGEST = 1e60  # of q, m and their inverses, so that no share underflows or overflows
 
@@ -47,7 +47,8 @@ class Slabs:
         if not ((rates > 1 / _LARGEST) & (rates < _LARGEST)).all():
             raise ValueError("the decay rates are beyond the range of double precision")
         if (key := m.tobytes()) not in self._found:
-            self._found[key] = stack_norm(self._slabs(m))
+            bound, gram = sharp_bound(self._slabs(m))
+            self._found[key] = float(bound), gram
         return self._found[key]
 
     def _slabs(self, m: Array) -> Iterator[Array]:

@@ -1,21 +1,22 @@
-"""The bound on the cubic part, or on C + D, that a sum of squares shows."""
+"""The bound on C, or on C + D, that a sum of squares shows."""
 
 import numpy as np
 
 from .._base.arrays import Array, Indices
-from .claims import Certificate
 from .enclosure import TINY, Enclosure, concatenate, gamma
 
 _Terms = tuple[Enclosure, tuple[Indices, ...]]  # coefficients, and the i, j, … of their y_i y_j …
 
 
-def bound_by_squares(C: Array, certificate: Certificate, D: Enclosure | None = None) -> Enclosure:
+def bound_by_squares(
+    q: Array, factor: Array, bound: float, C: Array, D: Enclosure | None = None
+) -> Enclosure:
     """The factor's rows give a(y), linear, and b(y), quadratic, and 2 r aᵀb ≤ r²|a|² + |b|².
 
     Up to what is left over, 2 aᵀb is C(y) and the right side is α r² q(y) − D(y).
     """
-    q, n, alpha = certificate.q, len(certificate.q), Enclosure(certificate.alpha)
-    gram, (j, k) = Enclosure(certificate.factor) @ certificate.factor.T, np.triu_indices(n)
+    n, alpha = len(q), Enclosure(bound)
+    gram, (j, k) = Enclosure(factor) @ factor.T, np.triu_indices(n)
     a, b, c = np.indices((n, n, n), sparse=True)
     missed = leftover(q, (Enclosure(C), (a, b, c)), (-2 * gram[:n, n:], (a[:, 0], j, k)))
     excess = leftover(

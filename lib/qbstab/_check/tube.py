@@ -7,55 +7,95 @@ Nothing needs checking at a joint: the two pieces read the same coefficients the
 A comparison with a NaN is false, and each test is written so that false means not proved.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from hashlib import sha256
-from typing import Any
+from math import nextafter
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices
 from .._base.limits import DEGREE
-from .._model.system import QBSystem
+from .._model.derived import digest
 from .bracket import Bracket
-from .eigenvalues import eigenvalue_range
+from .eigenvalues import eigenvalue_range, whitening
 from .enclosure import Enclosure, quietly
 from .precise import precise
 from .tube_claim import TubeClaim
 from .tube_pieces import Constants, Pieces, flow_constants, map_constants
+from .tube_work import pieces_at_once, require_checkable
 
-_ENTRIES = 240_000  # of the largest tensor, over the pieces that are checked at once
+_FLOOR_ROOM = 1 + 1e-6  # so that a root found in floats lies inside the exact one
+_SECTIONS = 64  # of a closed tube, among which we look for one that is clear of the first
 
 Memo = dict[object, Array]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Bounds:
-    """The best numbers that the pieces support. They mean nothing unless all pieces hold."""
+    """The best numbers that the pieces support. They mean nothing unless all pieces hold.
+
+    floors (K,): each piece's ℓ. gains (K,): what the forcing can add to √v over the piece.
+    moves: whether a closed tube's runs are proved to keep moving, and never to come to rest.
+    """
 
     pieces_hold: NDArray[np.bool_]
-    margin: float
-    error: float
-    lap: tuple[float, float] | None
+    floors: Array
+    gains: Array
+    margin: float = 0.0
+    error: float = np.inf
+    lap: tuple[float, float] | None = None
+    moves: bool = False
+
+    def levels(self, start: float = 0.0) -> Array:
+        """Bounds (K,) on √v over each piece, for the runs that begin with √v ≤ start ≤ 1.
+
+        √v cannot rise while it is above the piece's floor. Nor can it gain more than the forcing's
+        push, since the rest of the bracket is negative throughout the tube. On a closed tube one
+        level holds for all laps.
+        """
+        if not 0 <= start <= 1:
+            return np.full(len(self.floors), np.inf)
+        if self.lap:
+            return np.full(len(self.floors), max(start, self.floors.max()))
+        level, levels = start, []
+        for floor, gain in zip(self.floors.tolist(), self.gains.tolist(), strict=True):
+            level = min(max(level, floor), nextafter(level + gain, np.inf))
+            levels.append(level)
+        return np.array(levels)
+
+
+def proof(
+    claim: TubeClaim, tick: Callable[[int], object] = int, memo: Memo | None = None
+) -> Bounds | None:
+    """The bounds if the tube is proved, apart from what follows it. `tick` counts finished pieces.
+
+    A closed tube is one of two claims. Under a constant û, its runs go round: they stay in it,
+    and keep moving between two parts of it that do not meet. If û varies, the phase must be 0, so
+    that τ = t. Then û repeats after the tube's length, and a run that is in the tube at any time
+    stays in it under that input, and ends up within `error` of the curve, which repeats too. That
+    alone does not say that the state moves: `Bounds.moves` does.
+    """
+    if not (well_formed(claim) and ends_hold(claim)):
+        return None
+    best = bounds(claim, tick, memo)
+    if claim.lap and not (best.lap and claim.lap[0] <= best.lap[0] <= best.lap[1] <= claim.lap[1]):
+        return None
+    if claim.lap and not (best.moves or _is_forced(claim)):
+        return None
+    fits = 0 < claim.margin <= best.margin and best.error <= claim.error
+    return best if fits and best.pieces_hold.all() else None
 
 
 def holds(claim: TubeClaim, tick: Callable[[int], object] = int, memo: Memo | None = None) -> bool:
-    """Whether the claim is proved. `tick` counts finished pieces."""
-    if not (well_formed(claim) and ends_hold(claim)):
-        return False
-    best = bounds(claim, tick, memo)
-    if claim.lap and not (best.lap and claim.lap[0] <= best.lap[0] <= best.lap[1] <= claim.lap[1]):
-        return False
-    return bool(
-        best.pieces_hold.all() and 0 < claim.margin <= best.margin and best.error <= claim.error
-    )
+    return proof(claim, tick, memo) is not None
 
 
 def well_formed(claim: TubeClaim) -> bool:
     system, times, closed = claim.system, claim.times, claim.phase is not None
     n, count = system.n, times.size - 1
-    if system.others or not (times.ndim == 1 and count > 0 and claim.curve.ndim and claim.P.ndim):
+    if not (times.ndim == 1 and count > 0 and claim.curve.ndim and claim.P.ndim):
         return False
     p, d = (len(claim.curve) - 1) // count, (len(claim.P) - 1) // count
     r = claim.inputs.shape[1] - 1 if claim.inputs.ndim == 3 else -1
@@ -90,15 +130,16 @@ def well_formed(claim: TubeClaim) -> bool:
 
 @quietly
 def ends_hold(claim: TubeClaim) -> bool:
-    """Whether the last ellipsoid lies in what follows it: the goal, or a closed tube's first."""
-    goal, x, P = claim.goal, claim.curve[-1], claim.P[-1]
+    """Whether a closed tube's last ellipsoid lies in its first, so that v cannot jump up."""
+    goal, x, P = getattr(claim, "goal", None), claim.curve[-1], claim.P[-1]
     if claim.phase is not None:
-        # With the same centre and P(0) ⪯ P(period), v cannot jump up. With one û, τ need not be t.
-        same = (x == claim.curve[0]).all() and (claim.inputs == claim.inputs[0, 0]).all()
-        return bool(goal is None and same and _ratio(claim.P[0], P) <= 1)
+        # τ drifts from t unless the phase is 0, and only a constant û is the same at both.
+        in_step = not (_is_forced(claim) and claim.phase.any())
+        same = (x == claim.curve[0]).all()
+        return bool(goal is None and same and in_step and _ratio(claim.P[0], P) <= 1)
     if goal is None:
         return True
-    if not _same(claim.system, goal.system):
+    if digest(claim.system) != digest(goal.system):
         return False
     # The triangle inequality, in the norm of the goal's P. Its own proof shows that it is one.
     z = claim.system.E @ (precise(x[:, None]) - goal.center[:, None])
@@ -110,89 +151,88 @@ def ends_hold(claim: TubeClaim) -> bool:
 def bounds(
     claim: TubeClaim, tick: Callable[[int], object] = int, memo: Memo | None = None
 ) -> Bounds:
-    """For a well-formed claim."""
+    """For a well-formed claim. Raises `ModelError` at once if it would take too much work."""
+    require_checkable(claim.system, len(claim.times) - 1)
     k, E = _constants(claim, tick, {} if memo is None else memo), claim.system.E
-    decay, alpha, beta, gamma, v_low, v_high, reach, push, slip = k  # whole, so none is passed over
+    v_low, v_high, reach, push, slip, powers = k  # whole, so that none is passed over
     lowest, highest = (1 / Enclosure(v).sqrt() for v in (v_high, v_low))  # r per √v
     outer = highest.upper()
-    slope = alpha + gamma * outer
-    root = 2 * beta / (decay + np.sqrt(decay**2 - 4 * slope * beta))  # only a guess
-    floors = root * np.sqrt(v_high) * (1 + 1e-6)
-    shells = zip(decay, alpha, beta, gamma, (floors * lowest).lower(), outer, strict=True)
-    falls = np.array([Bracket(*terms).is_negative(low, high) for *terms, low, high in shells])
+    floors = _inner_root(powers, outer) * np.sqrt(v_high) * _FLOOR_ROOM
+    shells = zip(powers.T.tolist(), (floors * lowest).lower(), outer, strict=True)
+    falls = np.array([Bracket(terms).is_negative(low, high) for terms, low, high in shells])
     lag = slip * highest  # bounds |τ' − 1|
     pieces_hold = falls & (v_low > 0) & (floors < 1) & (lag.upper() < 1)
+    best = Bounds(pieces_hold, floors, (push * highest * 0.5).upper())
 
-    lap = None
-    if claim.phase is None:
-        levels = _inner_levels(floors, (push * highest * 0.5).upper())
-    else:
-        levels, lengths = floors.max(keepdims=True), Enclosure(claim.times[1:]) - claim.times[:-1]
+    if claim.phase is not None:
+        lengths = Enclosure(claim.times[1:]) - claim.times[:-1]
         quickest, slowest = ((lengths / (1 + side * lag)).sum() for side in (1.0, -1.0))
         lap = quickest.lower().item(), slowest.upper().item()
+        best = replace(best, lap=lap, moves=_moves(claim, floors.max()))
+    levels = best.levels()
     error = (highest * reach * levels).upper().max()
     if claim.system.dt is not None:  # a map's last ellipsoid starts no piece
         last = eigenvalue_range(claim.norm, E.T @ precise(claim.P[-1]) @ E)[1]
         error = max(error, (Enclosure(last).sqrt() * levels[-1]).upper())
     first = eigenvalue_range(E.T @ precise(claim.P[0]) @ E, precise(claim.norm))[1]
-    margin = (1 / Enclosure(first).sqrt()).lower()
-    return Bounds(pieces_hold, float(margin), float(error), lap)
+    return replace(best, margin=float((1 / Enclosure(first).sqrt()).lower()), error=float(error))
 
 
-def _inner_levels(floors: Array, gains: Array) -> Array:
-    """Bounds on √v over each piece, for the trajectory that starts on the curve.
+def _inner_root(powers: Array, outer: Array) -> Array:
+    """A guess at where each bracket turns negative. Nonlinear terms are steepest at `outer`."""
+    beta, decay, slope = powers[0], -powers[1], np.polyval(powers[:1:-1], outer)
+    return 2 * beta / (decay + np.sqrt(decay**2 - 4 * slope * beta))
 
-    It cannot rise above the piece's floor ℓ. Nor can it gain more than the forcing's push, since
-    the rest of the bracket is negative throughout the tube.
+
+def _is_forced(claim: TubeClaim) -> bool:
+    return bool((claim.inputs != claim.inputs[0, 0]).any())
+
+
+def _moves(claim: TubeClaim, level: float) -> bool:
+    """Whether a plane parts two sections of a closed tube, at the level that all runs end below.
+
+    A run passes both in every lap. In z = E x, a section reaches level · √(cᵀP⁻¹c) along c.
     """
-    level, levels = 0.0, []
-    for floor, gain in zip(floors, gains, strict=True):
-        level = min(max(level, floor), np.nextafter(level + gain, np.inf))
-        levels.append(level)
-    return np.array(levels)
+    count = len(claim.times) - 1
+    places = np.unique(np.linspace(0, count, _SECTIONS, endpoint=False).astype(int))
+    curve, P = (joined[(len(joined) - 1) // count * places] for joined in (claim.curve, claim.P))
+    gaps = claim.system.E @ (Enclosure(curve) - curve[0])[..., None]
+    first, others = whitening(P[0]), whitening(P)
+    V = whitening(first @ first.T + others @ others.mT)
+    c = V @ V.mT @ gaps.mid  # nearly the best direction
+    squares = Enclosure(c) @ c.mT
+    ends = np.array(np.broadcast_arrays(P[0], P))
+    reaches = Enclosure(eigenvalue_range(squares, ends)[1]).sqrt().sum(0) * level
+    return bool((((c.mT @ gaps)[:, 0, 0] - reaches).lower() > 0).any())
 
 
 def _constants(claim: TubeClaim, tick: Callable[[int], object], memo: Memo) -> Constants:
     """`memo` spares the work on a piece whose very numbers have been seen before."""
     system, count = claim.system, len(claim.times) - 1
-    degrees = [(len(joined) - 1) // count for joined in (claim.curve, claim.P)]
-    setting = system, claim.norm.tobytes(), claim.input_bound, *degrees
+    joined = [(part, (len(part) - 1) // count) for part in (claim.times, claim.curve, claim.P)]
+    phase = np.zeros((count, system.n)) if claim.phase is None else claim.phase
+    setting = system, claim.norm.tobytes(), claim.input_bound, *(degree for _, degree in joined)
     derive = flow_constants if system.dt is None else map_constants
 
     def pieces(which: Indices) -> Pieces:
-        def of(joined: Array) -> Array:
-            degree = (len(joined) - 1) // count
-            return joined[np.arange(degree + 1)[:, None] + degree * which]
+        times, curve, P = (part[np.arange(p + 1)[:, None] + p * which] for part, p in joined)
+        return Pieces(times, curve, claim.inputs[which].swapaxes(0, 1), P, phase[which][None])
 
-        phase = np.zeros((len(which), system.n)) if claim.phase is None else claim.phase[which]
-        inputs = claim.inputs[which].swapaxes(0, 1)
-        return Pieces(of(claim.times), of(claim.curve), inputs, of(claim.P), phase[None])
-
-    def key(index: int) -> object:
-        numbers = b"".join(part.tobytes() for part in pieces(np.array([index])))
-        return setting, sha256(numbers).digest()
+    def key(i: int) -> object:
+        parts = *(part[p * i : p * i + p + 1] for part, p in joined), claim.inputs[i], phase[i]
+        return setting, sha256(b"".join(part.tobytes() for part in parts)).digest()
 
     keys = list(map(key, range(count)))
-    new = np.flatnonzero([key not in memo for key in keys])
-    entries = system.n ** (3 if system._cubic is None else 4) + system.m * system.n**2
-    size = max(1, min(256, _ENTRIES // entries))
+    new, size = np.flatnonzero([key not in memo for key in keys]), pieces_at_once(system)
     for start in range(0, len(new), size):
         which = new[start : start + size]
-        rows = np.transpose(derive(system, claim.norm, claim.input_bound, pieces(which)))
+        rows = np.vstack(derive(system, claim.norm, claim.input_bound, pieces(which))).T
         memo.update(zip((keys[i] for i in which), rows, strict=True))
         tick(len(which))
-    return Constants(*np.transpose([memo[key] for key in keys]))
+    v_low, v_high, reach, push, slip, *powers = np.transpose([memo[key] for key in keys])
+    return Constants(v_low, v_high, reach, push, slip, np.array(powers))
 
 
 def _ratio(S: Array, D: Array) -> Array:
     """λ with S ⪯ λ D. It is ∞ unless D is definite."""
     return eigenvalue_range(precise(S), precise(D))[1]
-
-
-def _same(one: QBSystem, other: QBSystem) -> bool:
-    def numbers(system: QBSystem) -> Iterable[Any]:
-        return (system._parts | {"H": system._quadratic.tensor()}).values()
-
-    if one.n != other.n:
-        return False  # before a large sparse H is made dense
-    return all(map(np.array_equal, numbers(one), numbers(other)))

@@ -2,27 +2,31 @@
 
 With e = x − x̂ and an input û + δu, the model reads, exactly,
 
-    E x' = f + J e + H̃(e, e) + G(e, e, e) + B̃ δu + Σ δu_i N_i e,
+    E x' = f + J e + H̃(e, e) + B̃ δu + Σ δu_i Ñ_i e + any blocks of other degrees,
 
-where f, J, H̃ and B̃ are polynomials in time. On each piece put e = T y, r = |y| and
+where all blocks are polynomials in time. On each piece put e = T y, r = |y| and
 q(y) = Σ q_i y_i². T and q come from floating-point eigenvectors: bad ones give weak bounds, never
 false ones. Each bound below is a convex function of a polynomial's value, so its worst case over
 the Bernstein coefficients holds on the whole piece.
 """
 
-from dataclasses import dataclass
-from itertools import permutations
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.bernstein import binomials
+from .._base.limits import MODEL_DEGREE
+from .._model.field import Blocks, contracted, expanded, remembered, summed
 from .._model.system import QBSystem
-from .eigenvalues import _whitening as whitening
-from .eigenvalues import eigenvalue_range, length, relative_to, spectral_norm
-from .enclosure import TINY, Enclosure, Operand, enclose, gamma
-from .tube_polynomials import Polynomial, constant, derivative
+from .._model.terms import Degrees, dense, symmetric
+from .against import by_power, decay_weights, error_bound, forcing_bound, pair_weights, sharp_bound
+from .eigenvalues import eigenvalue_range, length, relative_to, spectral_norm, whitening
+from .enclosure import TINY, Enclosure, Operand, gamma
+from .model import substituted
+from .tube_polynomials import Polynomial, constant, derivative, reciprocals
+
+_LARGEST_RATE = 1e100  # of q and 1 / q, so that no weight underflows or overflows
 
 
 class Pieces(NamedTuple):
@@ -36,103 +40,52 @@ class Pieces(NamedTuple):
 
 
 class Constants(NamedTuple):
-    """One number for each piece, rounded to its safe side. The first four are the bracket's."""
+    """Numbers for each piece, along the last axis, and rounded to their safe side."""
 
-    decay: Array
-    alpha: Array
-    beta: Array
-    gamma: Array
     v_low: Array  # v_low r² ≤ v
     v_high: Array  # v ≤ v_high r²
     reach: Array  # ‖e‖ ≤ reach r
-    push: Array  # the defect and δu add at most push · r to v', when integrated over the piece
+    push: Array  # the blocks without e add at most push · r to v', when integrated over the piece
     slip: Array  # |phase · e| ≤ slip r
-
-
-@dataclass(frozen=True)
-class Expansion:
-    """The model around the curve. H is (n, n²) and G is (n, n³), both symmetric in the factors."""
-
-    f: Polynomial
-    J: Polynomial
-    H: Polynomial
-    G: Enclosure | None
-    B: Polynomial
-
-
-def expansion(system: QBSystem, pieces: Pieces) -> Expansion:
-    n, m = system.n, system.m
-    x, u = Polynomial.of(pieces.curve[..., None]), Polynomial.of(pieces.inputs[..., None])
-    A, c, B = constant(system.A), constant(system.c[:, None]), constant(system.B)
-    if m:
-        c = c + B @ u
-    if system.N.any():
-        N = system.N.transpose(1, 2, 0)
-        A = A + (constant(N.reshape(n * n, m)) @ u).reshape(n, n)
-        B = B + (constant(N.transpose(0, 2, 1).reshape(n * m, n)) @ x).reshape(n, m)
-    H = constant(_symmetric(system._quadratic.tensor()).reshape(n * n, n))
-    Hx = (H @ x).reshape(n, n)
-    f, J, G = c + (A + Hx) @ x, A + 2 * Hx, None
-    if system._cubic is not None:
-        G = _symmetric(system._cubic.tensor()).reshape(n, n**3)
-        Gx = (constant(G.reshape(n**3, n)) @ x).reshape(n * n, n)
-        Gxx = (Gx @ x).reshape(n, n)
-        f, J, H = f + Gxx @ x, J + 3 * Gxx, H + 3 * Gx
-    return Expansion(f, J, H.reshape(n, n * n), G, B)
+    powers: Array  # of the `Bracket`, along the first axis
 
 
 def flow_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) -> Constants:
-    """v' ≤ q(y) (−decay + α r + γ r² + β / r), in continuous time.
+    """v' ≤ q(y) times the bracket, in continuous time.
 
     Let L = TᵀEᵀP, M = L E T, k = the phase, and d = f − E x̂'. Since τ' = 1 + kᵀe,
 
-        v' = yᵀ(M' + 2 L (J − E x̂' kᵀ) T) y + 2 yᵀL (d + B̃ δu + Σ δu_i N_i e)
-             + 2 yᵀL H̃(e, e) + (kᵀe) yᵀM'y + 2 yᵀL G(e, e, e).
+        v' = yᵀ(M' + 2 L (J − E x̂' kᵀ) T) y + 2 yᵀL H̃(e, e) + (kᵀe) yᵀM'y
+             + 2 yᵀL (d + all the other blocks).
     """
-    n, E, model = system.n, system.E, expansion(system, pieces)
+    n, E, blocks = system.n, system.E, _around_curve(system, ubar, pieces.curve, pieces.inputs)
     lengths, k = Enclosure(pieces.times[1]) - pieces.times[0], pieces.phase[0][:, None, :]
     velocity = constant(E) @ derivative(pieces.curve[..., None], lengths)
     P, rate = Polynomial.of(pieces.P), derivative(pieces.P, lengths)
-    J = model.J - velocity @ constant(k) if k.any() else model.J
+    J = blocks.pop((1, 0)) - velocity @ constant(k) if k.any() else blocks.pop((1, 0))
     T, q = _frame(E.T @ P.middle() @ E, -E.T @ (rate.middle() @ E + 2 * P.middle() @ J.middle()))
 
-    ET, root = E @ Enclosure(T), Enclosure(q).sqrt()
+    def in_y(block: Polynomial, degree: int) -> Polynomial:
+        return twice_L @ block.map(lambda terms: substituted(terms, *[T] * degree))
+
+    ET, kT = E @ Enclosure(T), k @ Enclosure(T)
     L, M_rate = constant(ET.T) @ P, constant(ET.T) @ rate @ constant(ET)
-    v_low, v_high = eigenvalue_range(L.hull() @ ET)
-    growth = (M_rate + 2 * L @ (J @ constant(T))).hull()
-    decay = -Enclosure(eigenvalue_range(relative_to(growth, q))[1].max(0))
-
-    # r |yᵀg| ≤ q(y) |g / √q| / √(least q), for a vector g or a matrix.
-    forcing = [((L @ (model.f - velocity)).hull(), Enclosure(2.0))]
-    if ubar:
-        forcing.append(((L @ model.B).hull(), 2 * Enclosure(ubar)))
-    beta = sum(size * Enclosure(spectral_norm(g / root[..., None]).max(0)) for g, size in forcing)
-    push = sum(size * Enclosure(g.norm((-2, -1)).upper().max(0)) for g, size in forcing)
-    if ubar and system.N.any():
-        # |Σ δu_i zᵀS_i z| ≤ ū ‖S‖ |z|², where S stacks the S_i.
-        S = relative_to(L.hull()[:, :, None] @ (system.N @ Enclosure(T[:, None])), q[:, None])
-        nu = spectral_norm((S + S.T).reshape(*S.shape[:2], system.m * n, n)).max(0)
-        decay = decay - ubar * Enclosure(nu)
-
-    cubic, kT = 2 * L @ model.H.map(lambda H: _substituted(H, T, T)), k @ Enclosure(T)
+    twice_L, (v_low, v_high) = L + L, eigenvalue_range(L.hull() @ ET)
+    growth = eigenvalue_range(relative_to((M_rate + in_y(J, 1)).hull(), q))[1]
+    C = in_y(blocks.pop((2, 0)), 2)
     if k.any():
-        cubic = cubic + constant(kT.T) @ M_rate.reshape(1, n * n)
-    quartic: Array = np.zeros(len(q))
-    if model.G is not None:
-        # With z = √q y, this is a bilinear form in y⊗z and y⊗z, and |y⊗z|² = r² q(y).
-        scaled = T / root[:, None, :]
-        D = L.hull() @ _substituted(model.G, T, scaled, scaled)
-        quartic = (2 * D.norm((-2, -1))).upper().max(0)
+        C = C + constant(kT.T) @ M_rate.reshape(1, n * n)
+    sizes, pushes = [((1, 0), growth.max(0)), ((2, 0), _quadratic_size(C, q))], []
+    blocks[0, 0] = blocks[0, 0] - velocity
+    for degrees, block in blocks.items():
+        X = in_y(block, degrees[0]).hull()
+        sizes.append((degrees, _size(X, degrees, q).max(0)))
+        if not degrees[0]:
+            pushes.append((degrees, X.norm((-2, -1)).upper().max(0)))
+    push = (by_power(pushes, ubar)[0] * lengths).upper()
+    slip = kT.norm((-2, -1)).upper()
     return Constants(
-        decay.lower(),
-        _cubic_bound(cubic, q),
-        (beta / Enclosure(q.min(-1)).sqrt()).upper(),
-        quartic,
-        v_low.min(0),
-        v_high.max(0),
-        _reach(T, norm),
-        (push * lengths).upper(),
-        kT.norm((-2, -1)).upper(),
+        v_low.min(0), v_high.max(0), _reach(T, norm), push, slip, by_power(sizes, ubar)
     )
 
 
@@ -141,15 +94,16 @@ def map_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) ->
 
     Let |·|₊ be the norm of the next P, Q = M − (JT)ᵀP⁺JT, and d = f − E x̂⁺. Then
 
-        √v⁺ ≤ |J e|₊ + h q(y) + g r q(y) + ν r + b,
+        √v⁺ ≤ |J e|₊ + b + ν r + h q(y) + g r q(y) + …,
 
-    where h, g, ν and b bound H̃, G, the N_i, and d + B̃ δu. The right side grows along each ray,
-    so the boundary settles the ellipsoid. There |J e|₊ = √(ℓ² − yᵀQy) ≤ ℓ − yᵀQy / 2ℓ. Now
-    multiply by 2ℓ ≤ 2 √v_high r, and use r² ≤ q(y) / (least q).
+    where b, ν, h, g, … bound the blocks of degree 0, 1, 2, 3, … in e, with d in place of f. The
+    right side grows along each ray, so the boundary settles the ellipsoid. There |J e|₊ =
+    √(ℓ² − yᵀQy) ≤ ℓ − yᵀQy / 2ℓ. Now multiply by 2ℓ ≤ 2 √v_high r, and use r² ≤ q(y) / (least q).
     """
-    n, E, (P, following) = system.n, system.E, pieces.P
-    model = expansion(system, pieces._replace(curve=pieces.curve[:1]))
-    J, d = model.J.terms[0], model.f.terms[0] - E @ Enclosure(pieces.curve[1][..., None])
+    E, (P, following) = system.E, pieces.P
+    polynomials = _around_curve(system, ubar, pieces.curve[:1], pieces.inputs)
+    blocks = {degrees: block.terms[0] for degrees, block in polynomials.items()}
+    J, blocks[0, 0] = blocks.pop((1, 0)), blocks[0, 0] - E @ Enclosure(pieces.curve[1][..., None])
     T, q = _frame(E.T @ P @ E, E.T @ P @ E - J.T.mid @ following @ J.mid)
 
     ET, JT, scaled = E @ Enclosure(T), J @ T, T / Enclosure(q[:, None, :]).sqrt()
@@ -161,67 +115,67 @@ def map_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) ->
     low, high = eigenvalue_range(V.T @ following @ V, (R @ V).T @ (R @ V))
     factor = 2 * (Enclosure(np.where(low > 0, high, np.inf)) * v_high).sqrt()
 
-    def bound(term: Enclosure) -> Enclosure:
-        return factor * spectral_norm(R @ term)
-
-    beta, nu = bound(d), Enclosure(0.0)
-    if ubar:
-        beta = beta + ubar * bound(model.B.terms[0])
-        nu = ubar * bound(_substituted(system.N.transpose(1, 0, 2).reshape(n, -1), T))
-    zero, least = np.zeros(len(q)), q.min(-1)
-    return Constants(
-        (decay - nu / least).lower(),
-        bound(_substituted(model.H.terms[0], scaled, scaled)).upper(),
-        (beta / least).upper(),
-        zero if model.G is None else bound(_substituted(model.G, T, scaled, scaled)).upper(),
-        v_low,
-        v_high,
-        _reach(T, norm),
-        zero + np.inf,
-        zero,
-    )
+    sizes: list[tuple[Degrees, Operand]] = [((1, 0), -decay)]
+    for (d, k), block in blocks.items():
+        factors = [T] * d if d < 2 else [*[T] * (d - 2), scaled, scaled]
+        size = factor * spectral_norm(R @ substituted(block, *factors))
+        sizes.append(((d, k), size / q.min(-1) if d < 2 else size))
+    zero = np.zeros(len(q))
+    return Constants(v_low, v_high, _reach(T, norm), zero + np.inf, zero, by_power(sizes, ubar))
 
 
-def _cubic_bound(cubic: Polynomial, q: Array) -> Array:
-    """α with C(y) ≤ α r q(y), for a tensor that is symmetric in its last two indices.
+def _around_curve(system: QBSystem, ubar: float, curve: Array, inputs: Array) -> Blocks:
+    """The blocks as polynomials in time, symmetric in e. Those with δu are left out if ū = 0."""
+    x, u = (Polynomial.of(part[..., None]) for part in (curve, inputs))
+    at_x = cache(lambda block: contracted(block, x, 1))  # by symmetry, any factor e is the last
 
-    Let S_ijk be three times its symmetric part, J_ijk = S_ijk √(q_j q_k) / (q_i q_j + q_j q_k +
-    q_k q_i), and z = √q y. Then C(y) = Σ J_ijk y_i z_j z_k ≤ ‖J‖₂ r q(y), for J of shape (n², n).
+    def contract(block: Polynomial, point: Polynomial, trailing: int) -> Polynomial:
+        return at_x(block) if point is x else contracted(block, point, trailing)
 
-    This is most of the checker's work, so it is done in plain floats. No entry of J is rounded more
-    than ten times, and no weight exceeds 1 / √(q_i q_j + q_j q_k + q_k q_i), which is symmetric.
+    most = MODEL_DEGREE, MODEL_DEGREE if ubar else 0
+    return expanded(_symmetric_blocks(system), x, u, most, contract)
+
+
+@remembered
+def _symmetric_blocks(system: QBSystem) -> Blocks:
+    blocks = summed(system.terms, lambda matrix: Enclosure(dense(matrix)))
+    return {key: constant(symmetric(block, system.n, key[0])) for key, block in blocks.items()}
+
+
+def _size(X: Enclosure, degrees: Degrees, q: Array) -> Array:
+    """s with |yᵀX (δ⊗y⊗…⊗y)| ≤ s |δ| r^(d − 1) q(y), for a block X of degree d in y."""
+    *stack, n, columns = X.shape
+    if degrees == (1, 1):
+        # |Σ δu_i zᵀS_i z| ≤ ū ‖S‖ |z|², where S stacks the S_i.
+        S = relative_to(X.reshape(*stack, n, -1, n).transpose(0, 1, 3, 2, 4), q[:, None])
+        return spectral_norm((S + S.T).reshape(*stack, columns, n) * 0.5)
+    weights, magnitude = decay_weights(q, degrees[0], columns), X.magnitude()
+    sizes = [length((magnitude * (a * b)).reshape(*stack, -1), axis=-1) for a, b in weights]
+    if degrees == (0, 1):  # worth a sharper bound, since ū can be large
+        plain = spectral_norm(X * weights[0][0] * weights[0][1])
+        whole = X.norm((-2, -1)).upper()
+        t = plain * q.min(-1) / whole  # at which the bound is no worse than the plain one
+        sizes += [plain, (forcing_bound(X, q, whole, t) * 0.5).upper()]
+    return np.min(sizes, axis=0)
+
+
+def _quadratic_size(C: Polynomial, q: Array) -> Array:
+    """α with C(y) ≤ α r q(y), for a tensor C. It is infinite if q is out of range.
+
+    Add the three rotations of each entry, and give J_ijk the share q_j q_k / (3 pair_weights) of
+    that, over √(q_j q_k). The shares of the rotations add up to 1, so J reproduces C.
+
+    This is most of the checker's work, so it is done in plain floats. The sum is rounded twice,
+    and `sharp_bound` has room for the rest.
     """
-    (count, n), pairs = q.shape, q[:, :, None] * q[:, None, :]
-    sums = pairs[:, :, :, None] + pairs[:, None, :, :] + pairs[:, :, None, :]
-    C = cubic.terms.reshape(-1, count, n, n, n)
-    J = C.mid + C.mid.transpose(0, 1, 3, 4, 2) + C.mid.transpose(0, 1, 4, 2, 3)
-    J = (J * (np.sqrt(pairs)[:, None] / sums)).reshape(-1, count, n * n, n)
-    errors = (C.rad.max(0) + gamma(10) * np.abs(C.mid).max(0) + TINY) / np.sqrt(sums)
-    # The errors of JᵀJ have a norm of at most γ ‖J‖_F² ≤ γ n ‖J‖₂².
-    square = Enclosure(eigenvalue_range(J.mT @ J)[1]) * (1 + 2 * gamma(n**3 + 1)) + TINY
-    sizes = square.sqrt() + 3 * Enclosure(length(errors.reshape(count, n**3), axis=-1))
-    in_range = ((q > 1e-100) & (q < 1e100)).all(-1)  # so that no weight underflows or overflows
-    return np.where(in_range, (sizes / binomials(cubic.degree)[:, None]).upper().max(0), np.inf)
-
-
-def _substituted(term: Operand, *factors: Operand) -> Enclosure:
-    """term (I ⊗ F_1 ⊗ F_2 ⊗ …), where each F is a stack of square matrices, one for each piece."""
-    result, done = enclose(term), 1
-    for factor in map(enclose, reversed(factors)):
-        (rows, columns), n = result.shape[-2:], factor.shape[-1]
-        if done == 1:
-            result = result.reshape(*result.shape[:-2], -1, n) @ factor
-            stack = result.shape[:-2]
-        else:
-            result = factor.T[:, None] @ result.reshape(*stack, -1, n, done)
-        result, done = result.reshape(*stack, rows, columns), done * n
-    return result
-
-
-def _symmetric(tensor: Array) -> Enclosure:
-    """The mean over the orders of all indices but the first."""
-    orders = [Enclosure(tensor.transpose(0, *p)) for p in permutations(range(1, tensor.ndim))]
-    return sum(orders[1:], orders[0]) / float(len(orders))
+    count, n = q.shape
+    X = C.terms.reshape(-1, count, n, n, n)
+    J = X.mid + X.mid.transpose(0, 1, 3, 4, 2) + X.mid.transpose(0, 1, 4, 2, 3)
+    J *= np.sqrt(q[:, None, :, None] * q[:, None, None, :]) / (3 * pair_weights(q))
+    errors = (X.rad + gamma(2) * np.abs(X.mid)).max(0) + TINY
+    sizes = Enclosure(sharp_bound([J.reshape(-1, count, n * n, n)])[0]) + error_bound(errors, q)
+    in_range = ((q > 1 / _LARGEST_RATE) & (q < _LARGEST_RATE)).all(-1)
+    return np.where(in_range, (sizes * reciprocals(C.degree)[..., 0, 0]).upper().max(0), np.inf)
 
 
 def _frame(M: Array, Q: Array) -> tuple[Array, Array]:

@@ -121,10 +121,10 @@ class Prover:
         """Whether a region for one input bound implies one for every bound."""
         system = self.task.system
         if not self.form.is_quadratic_flow:
-            alpha, gamma, reach, h, g = self._strength
+            alpha, gamma, reach, norms = self._strength
             if gamma < 0 and reach == np.inf:
                 return True
-            if not (alpha or gamma or h or g):
+            if not (alpha or gamma or norms):
                 return not system.N.any()
         if self.lossless:
             return all(is_skew(system.E.T, self.form.P, N_i) for N_i in system.N)

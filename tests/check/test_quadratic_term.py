@@ -1,4 +1,4 @@
-"""The checker's bounds on the cubic part, and its model, against fractions."""
+"""The checker's bounds on H's share of v', and its model, against fractions."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -14,10 +14,11 @@ import qbstab as qb
 import systems
 from oracles import fractions
 from qbstab._check import exact
-from qbstab._check.cubic import CubicForm, is_lossless
-from qbstab._check.model import around, exact_right_side
+from qbstab._check.model import around, exact_drift
 from qbstab._check.precise import precise, rounded
+from qbstab._check.quadratic import QuadraticTerm, is_lossless
 from qbstab._check.slabs import Slabs
+from qbstab._model.terms import Term
 from qbstab.cases import small
 
 
@@ -37,7 +38,7 @@ def test_the_error_of_the_tensor_is_within_its_bound(family, tolerance):
     system = next(s for seed in range(99) if 1 < (s := systems.awkward(family, seed)).n < 5)
     region = fixed(system) if family == "nearly lossless" else qb.certify(system, np.eye(system.n))
     T, q = region.certificate.T, region.certificate.q
-    C, bound = CubicForm(system, region.P, T, q, tolerance).tensor
+    C, bound = QuadraticTerm(system, region.P, T, q, tolerance).tensor
     error = (fractions(C) - exact_cubic(system, region.P, T)).astype(float)
     Y = np.random.default_rng(0).standard_normal((system.n, 999)) / np.sqrt(q)[:, None]
     seen = np.einsum("ijk,ia,ja,ka->a", error, Y, Y, Y) / (np.linalg.norm(Y, axis=0) * (q @ Y**2))
@@ -65,7 +66,7 @@ def test_any_weights_give_the_norm_of_a_J_that_reproduces_C(density):
     J /= np.sqrt(np.outer(q, q))
     y = rng.standard_normal(n)
     assert y @ (J @ (q**0.5 * y)) @ (q**0.5 * y) == pytest.approx(y @ (C @ y) @ y)
-    found = Slabs(W, qb.QBSystem(-np.eye(n), sp.csr_array(H))._quadratic, T, q).bound(m)
+    found = Slabs(W, Term(sp.csr_array(H)), T, q).bound(m)
     assert 1 < found / np.linalg.norm(J.reshape(-1, n), 2) < 1 + 1e-11
 
 
@@ -88,7 +89,7 @@ def test_a_certificate_by_slabs_is_formed_once_saved_and_checked(monkeypatch, tm
 @pytest.mark.parametrize("number", [precise, rounded])
 @pytest.mark.parametrize("density", [1, 0.01])
 def test_the_model_around_a_state_holds_the_exact_one(number, density, monkeypatch):
-    monkeypatch.setattr("qbstab._check.model._BLOCK", 99)
+    monkeypatch.setattr("qbstab._check.model._AT_ONCE", 99)
     rng, full, n = np.random.default_rng(2), systems.with_everything(8, 2, seed=2), 8
     H = full.H * (rng.random(full.H.shape) < density)
     system = qb.QBSystem(full.A, sp.csr_array(H), full.E, full.B, full.N, full.c)
@@ -96,12 +97,13 @@ def test_the_model_around_a_state_holds_the_exact_one(number, density, monkeypat
     A, H, B, N, c, x, u = map(fractions, (full.A, H, full.B, full.N, full.c, state, inputs))
     H, A = H.reshape(n, n, n), A + u[0] * N[0] + u[1] * N[1]
     truth = A + H @ x + x @ H, A @ x + H @ x @ x + B @ u + c, B + (N @ x).T
-    for found, value in zip(around(system, state, inputs, number), truth, strict=True):
-        found = precise(found)
+    blocks = around(system, state, inputs, number=number)
+    for degrees, value in zip([(1, 0), (0, 0), (0, 1)], truth, strict=True):
+        found = precise(blocks[degrees]).reshape(*value.shape)
         error = fractions(found.hi) + fractions(found.lo.mid) - value
         assert (abs(error) <= fractions(found.lo.rad)).all()
         assert found.lo.rad.max() < (1e-26 if number is precise else 1e-12)
-    rows = exact_right_side(system, state, inputs, np.array([1, 6]))
+    rows = exact_drift(system, state, inputs, np.array([1, 6]))
     assert [Fraction(int(row.p), int(row.q)) for row in rows] == list(truth[1][[1, 6]])
 
 
