@@ -1,6 +1,6 @@
 """Proved stability regions for quadratic-bilinear models. Start with `assess`."""
 
-from ._assess.report import Report, assess
+from ._assess.report import Report, assess, load_report
 from ._base.errors import ModelError, NotCertifiable
 from ._files import from_opinf, from_pysindy, load, save_system
 from ._model.family import Family
@@ -45,6 +45,7 @@ __all__ = [
     "learn",
     "load",
     "load_region",
+    "load_report",
     "lyapunov_pair",
     "max_input",
     "nearest_divergence",

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from qbstab._assess.verdict import Finding, read
 
 import qbstab as qb
 from model_files import write_npz
 from pages import Page
-from qbstab._assess.verdict import Finding, read
 from qbstab.cases import small
 
 SQUARE = qb.QBSystem(A=-1, H=1, B=1)  # x' = −x + x² + u: at u = 0 the basin of 0 is x < 1

@@ -56,14 +56,14 @@ def test_global_convergence(system):
 def test_a_radius_beyond_the_unstable_equilibria_fails():
     """v' < 0 on the sphere of radius 3, but not inside it."""
     region = qb.certify(scalar(-1, 3, -1), P=1)
-    honest = region.certificate.quartic
+    honest = region.certificate.joint
     # C + 3 D = 0 there, so an empty sum of squares shows the bound 0, and D = −q by itself.
     for quartic in (
         honest,
         replace(honest, factor=0 * honest.factor, bound=0.0, reach=3.0),
         replace(honest, factor=0 * honest.factor, bound=-1.0, reach=np.inf),
     ):
-        hints = replace(region.certificate, quartic=quartic)
+        hints = replace(region.certificate, joint=quartic)
         claim = replace(region, certificate=hints, witness=None, rho_upper=np.inf)
         assert replace(claim, rho=0.3, ball_radius=0.0).verify()
         assert not replace(claim, rho=3.0, ball_radius=0.0).verify()

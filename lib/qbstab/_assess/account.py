@@ -1,278 +1,230 @@
-"""The findings in words. A guarantee comes from a proved claim, rounded to the safe side."""
+"""A report's text: what is proved, then what is assumed, what was only seen, and advice."""
 
-import textwrap
 from dataclasses import dataclass
-from decimal import Decimal
+from functools import cached_property
 from math import inf
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.printable import printable
-from .._regions.bounds.stability import map_hint
-from .._results.claim import down, exactly, up
+from .._base.version import VERSION
+from .._check.facts import VERDICTS, Part, Reading, Ruling
+from .._check.ledger import model_digest
+from .._check.matching import chain
+from .._check.question import Cell, Question
 from .._results.region import Region
-from .._results.remarks import global_in_effect
 from .._results.tube import Tube
+from .._results.words import as_given, counted, down
+from . import guarantees
+from .guarantees import Proved
 from .notes import Notes
-from .question import Question
-from .verdict import VERDICTS, Finding, Reading, Verdict, chain, read, strongest
 
-_RESTRICTED = "for the model restricted to a level set of what it conserves"
+_DIGEST = 16  # hex digits that are printed
 
 
 @dataclass(frozen=True)
-class Section:
-    """Sentences, and then rows of a name and its value."""
+class Seen:
+    """A sentence that rests on a simulation or an estimate."""
 
-    title: str
-    sentences: tuple[str, ...] = ()
-    rows: tuple[tuple[str, str], ...] = ()
+    statement: str
 
-    def text(self) -> str:
-        lines = [*self.sentences, *(f"{name}: {value}" for name, value in self.rows)]
-        return "\n".join([f"{self.title}:", *(_wrapped(line, "  - ", "    ") for line in lines)])
+    def __str__(self) -> str:
+        return f"Seen, not proved: {self.statement}."
 
 
+@dataclass(frozen=True, eq=False)
 class Account:
-    """`answer` is the reading behind the verdict, and `others` are those that add to it.
+    """The judge's `ruling` on a question, with the `all_notes` of each cell's search.
 
-    `shown` are all of these, and `drawn` those in the coordinates of `question`.
+    `part`, `notes`, `answer` and `others` are about a report of one part. Of several, they are
+    about the first of the weakest.
     """
 
-    def __init__(self, question: Question, findings: tuple[Finding, ...], notes: Notes) -> None:
-        self.given, self.question, self.notes = question.given or question, question, notes
-        with np.errstate(all="ignore"):
-            self.readings = [r for finding in findings if (r := read(question, finding))]
-            exact = [r for f in findings if question.given and (r := read(question.given, f))]
-        self.answer = strongest(self.readings)
-        self.verdict: Verdict = self.answer.verdict if self.answer else "not_certified"
-        self.others = _worth_telling(self.answer, self.readings)
-        self.drawn = [self.answer, *self.others] if self.answer else self.others
-        self.others, self.shown = self.others + exact, self.drawn + exact
+    question: Question
+    ruling: Ruling
+    all_notes: dict[Cell, Notes]
+    period: float | None = None  # that the input function seems to have
+
+    @property
+    def single(self) -> bool:
+        """Whether it is about one model and one start, or none."""
+        return len(self.ruling.parts) == 1 and self.question.is_run(self.part.cell)
+
+    @cached_property
+    def part(self) -> Part:
+        return min(self.ruling.parts, key=lambda part: VERDICTS.index(part.verdict))
+
+    @property
+    def notes(self) -> Notes:
+        return self.all_notes[self.part.cell]
+
+    @property
+    def answer(self) -> Reading | None:
+        return self.part.answer
+
+    @cached_property
+    def others(self) -> list[Reading]:
+        return _worth_telling(self.part) if self.single else []
+
+    @property
+    def shown(self) -> list[Reading]:
+        return [self.answer, *self.others] if self.answer else self.others
+
+    @property
+    def outside(self) -> Array:
+        """Which states the best claim of some part leaves out."""
         none_inside = np.ones(self.question.states.shape[1], dtype=bool)
-        best = [self.answer] if self.answer else self.readings
-        self.outside = min((r.outside for r in best), key=np.sum, default=none_inside)
-        self.doubts = list(self.given.system._doubts)
+        bests = ([part.answer] if part.answer else part.readings for part in self.ruling.parts)
+        each = [min((r.outside for r in best), key=np.sum, default=none_inside) for best in bests]
+        return np.any(each, axis=0)
 
-    def text(self) -> str:
-        sections = [self.also_proved()]
-        sections += [self.equilibrium()] if self.given.x0 is None else []
-        sections += [self.tried()] if self.verdict not in ("converges", "cycles") else []
-        verdict = f"Verdict: {self.verdict}."
-        if self.answer:
-            verdict += f" Its claim is {kind_of(self.answer)}."
-        lines = map(_wrapped, [self.headline(), *self.doubts, *self.remarks(), verdict])
-        return printable(
-            "\n".join([*lines, *(s.text() for s in sections if s.sentences or s.rows)])
-        )
-
-    def headline(self) -> str:
-        if not self.answer:
-            return f"Not certified: {self._obstacle()}."
-        terms = [_RESTRICTED] if self.question.level_set else []
-        if bound := self.question.input_bound:
-            nominal = (
-                "zero" if self.question.steady and not self.question.signal.final.any() else "u"
-            )
-            terms += [f"for every input within {_as_given(bound)} of {nominal}"]
-        proved = f"Proved, {' and '.join(terms)}" if terms else "Proved"
-        return f"{proved}: {self._statement(self.answer)}."
-
-    def remarks(self) -> list[str]:
-        """What a reader of the headline must also know."""
-        question, notes, found = self.question, self.notes, []
-        count = question.states.shape[1]
-        claim = self.answer and self.answer.claim
-        if isinstance(claim, Region) and global_in_effect(claim._claim()):
-            found += ["In effect that is every start: only rounding keeps the distance finite."]
-        if question.x0 is None:
-            found += ["No run was checked, since no start x0 was given."]
-        elif self.answer and count:
-            timed = isinstance(self.answer.claim, Tube)
-            found += [
-                f"The claim also holds {_the_states(count)}"
-                + ", each from the time at which the tube passes it, or in what follows" * timed
-                + "."
-            ]
-        if level_set := question.level_set:
-            drift = f", which here is about {level_set.drift:.1g} per unit of time"
-            found += [
-                f"The level set is {level_set}, and only starts on it are covered. The restricted "
-                "model equals the given one there up to rounding, but has none of its drift off "
-                f"the set{drift * bool(level_set.drift)}."
-            ]
-        if off := question.off_level.sum():
-            found += [f"That set leaves out {off} of {_the_states(count)}. Assess them separately."]
-        if question.sampled and self.shown:
-            found += [
-                "That the input function stays close to the stored input is sampled, not proved."
-            ]
-        if self.verdict == "finite_time":
-            found += [f"Nothing is proved of it after t = {_as_given(question.t_end)}."]
-            found += ["The input does not settle to a constant."] * (not question.endless)
-        if notes.blow_up is not None and not self.blows_up:
-            found += [f"Later, in simulation, it {notes.escape} near t = {notes.blow_up:.4g}."]
-        if not (self.answer or self.blows_up):
-            found += ["This is no proof of blow-up: the conditions are only sufficient."]
-            if question.x0 is not None and question.t_end == inf and not self._run_tube():
-                found += ["With a horizon t_end, a finite time may be proved."]
-        if self.blows_up and self.given.system.n > 1 and (hint := map_hint(self.given.system)):
-            found += [hint.strip()]
-        if question.system.m and question.steady and not question.input_bound:
-            found += ["The input is held at zero."] * (not question.signal.final.any())
-        if question.x0 is None and notes.max_input is not None:
-            found += [input_limit(notes.max_input)]
-        elif question.x0 is not None and question.input_bound and not self.blows_up:
-            found += self._about_input_bound()
-        if notes.timed_out and self.verdict not in ("converges", "cycles"):
-            found += ["An attempt ran out of time. A longer time limit may prove more."]
-        return found
-
-    def _about_input_bound(self) -> list[str]:
-        if self.verdict not in ("finite_time", "not_certified"):
-            return []
-        advice = "A smaller input bound may prove more, and give a thinner tube."
-        if 0 < (limit := self.notes.max_input or 0) < inf:
-            advice += f" A region admits up to {down(limit)}, but this run may need far less."
-        return [advice]
+    @property
+    def blow_up(self) -> float | None:
+        times = [notes.blow_up for notes in self.all_notes.values() if notes.blow_up is not None]
+        return float(min(times)) if times else None
 
     @property
     def blows_up(self) -> bool:
-        return self.notes.blow_up is not None and self.notes.blow_up <= self.question.t_end
+        return self.blow_up is not None and self.blow_up <= self.question.t_end
 
-    def also_proved(self) -> Section:
-        statements = (self._about(reading) + self._statement(reading) for reading in self.others)
-        return Section("Also proved", tuple(f"{s[0].upper()}{s[1:]}." for s in statements))
+    def headline(self) -> str:
+        """The limits, if there are any, and otherwise the verdict."""
+        return self._leads[0]
 
-    def tried(self) -> Section:
-        return Section("What was tried", rows=tuple(dict.fromkeys(self.notes.tried)))
+    def assumptions(self) -> list[str]:
+        return guarantees.assumptions(self.question, self.ruling)
 
-    def equilibrium(self) -> Section:
-        system, notes, u = self.question.system, self.notes, self.question.signal.final
-        if notes.equilibrium is None:
-            return Section("The equilibrium")
-        values = np.linalg.eigvals(system.jacobian(notes.equilibrium, u))
-        rows = [("Place", self._place(notes.equilibrium, ""))]
-        if system.dt:
-            rows += [("Spectral radius of the Jacobian", f"{np.abs(values).max():.5g}")]
-        else:
-            rows += [("Largest real part of an eigenvalue", f"{values.real.max():.4g}")]
-        if notes.analytic is not None:
-            name = "The paper's analytic radius for Q = I (Proposition 3.1)"
-            rows += [(name, f"ρ = {down(notes.analytic)}, in floating point")]
-        if (paper := notes.paper) and paper.proved:
-            name = "Its optimised radius for Q = I (Theorem 4.1, corrected)"
-            rows += [(name, f"ρ = {down(paper.rho)}, a ball of radius {down(paper.ball_radius)}")]
-        return Section("The equilibrium", rows=tuple(rows))
+    def remarks(self) -> list[str]:
+        """What a reader of the headline must also know."""
+        assumed = [f"Assumed: {text}" for text in self.assumptions()]
+        later = [*self._more_proved(), *self._seen(), *self._scope(), *self._advice()]
+        return [*self._leads[1:], *assumed, *map(str, later)]
 
-    def asked(self) -> Section:
-        given, n = self.given, self.given.system.n
-        rows = [("Model", repr(given.system))]
-        rows += [] if given.x0 is None else [("x0", _listed(given.x0))]
-        rows += [("t_end", _as_given(given.t_end))] * (given.t_end < inf)
-        if given.system.m:
-            varying = (
-                "a function of time" if given.sampled else "samples, of which the last is held"
+    def citation(self) -> str:
+        """One paragraph that stands by itself, beside the saved report."""
+        digests = ", ".join(model_digest(m)[:_DIGEST] for m in self.question.models[:3])
+        digests += ", …" * (len(self.question.models) > 3)
+        assumed = [f"Assumed: {text}" for text in self.assumptions()]
+        source = (
+            f"Checked in interval arithmetic by qbstab {VERSION}, for the model with digest "
+            f"{digests}. The saved report holds the question and the proof: `qbstab verify` "
+            "derives this again from that file alone."
+        )
+        return " ".join([*self._leads, *assumed, source])
+
+    @cached_property
+    def _leads(self) -> list[str]:
+        question, ruling = self.question, self.ruling
+        verdict = str(
+            guarantees.of_verdict(question, ruling) or f"Not certified: {self._obstacle()}."
+        )
+        outputs = [str(proved)] if (proved := guarantees.of_outputs(question, ruling)) else []
+        if not (question.outputs and question.outputs.limited):
+            return [verdict, *outputs]
+        if ruling.within_limits is None:
+            return [
+                "Not certified: the limits are neither proved to hold nor to break.",
+                *outputs,
+                verdict,
+            ]
+        return [*outputs, verdict]
+
+    def _more_proved(self) -> list[Proved]:
+        if not self.single:
+            return guarantees.of_some(self.question, self.ruling)
+        return [escape] if (escape := guarantees.of_escape(self.question, self.part)) else []
+
+    def _seen(self) -> list[Seen | str]:
+        found: list[Seen | str] = []
+        cells = [cell for cell, notes in self.all_notes.items() if notes.blow_up == self.blow_up]
+        if self.blow_up is not None and not (self.blows_up and self.single and not self.answer):
+            run = "it" if self.single else f"a run with {guarantees.where(self.question, cells[0])}"
+            escape = f"{self.all_notes[cells[0]].escape} near t = {self.blow_up:.4g}"
+            found += [Seen(f"{'later, ' * (not self.blows_up)}in simulation, {run} {escape}")]
+        if any(part.withdrawn for part in self.ruling.parts):
+            found += [
+                "A claim was withdrawn, since a simulation of the given model contradicts it."
+            ]
+        if self.period:
+            looks = f"the input seems to repeat with a period near {self.period:.6g}"
+            found += [Seen(f"{looks}. Pass it exactly as `period`, to ask about all time")]
+        return found
+
+    def _scope(self) -> list[str]:
+        """What the verdict does and does not cover."""
+        question, count, found = self.question, self.question.states.shape[1], []
+        proved = self.ruling.verdict != "not_certified"
+        if question.x0 is None:
+            found += ["No run was checked, since no start x0 was given."]
+        elif proved and count:
+            timed = question.signal.steady and any(
+                isinstance(r.claim, Tube) for r in self.shown[:1]
             )
-            steady = given.steady and not given.sampled
-            rows += [("u", _listed(given.signal.final) if steady else varying)]
-        rows += [("input_bound", _as_given(given.input_bound))] * bool(given.input_bound)
-        rows += [("states", f"{given.states.shape[1]} given")] * bool(given.states.size)
-        rows += [] if given.near is None else [("near", _listed(given.near))]
-        plain = np.array_equal(given.norm, np.eye(n))
-        rows += [("Distances", "Euclidean" if plain else "√(xᵀWx), with the given W")]
-        caveat = "Nothing is proved about a full-order model behind this one."
-        return Section("The question", (caveat,), tuple(rows))
+            how = ", each from the time at which the tube passes it, or in what follows" * timed
+            found += [f"The claim also holds {counted(count, 'given state')}{how}."]
+        if self.outside.any() and question.signal.settled > 0:
+            found += ["The input varies, so a given state counts only as a start at t = 0."]
+        if self.ruling.verdict == "finite_time" and question.forever:
+            found += [f"Nothing is proved of all of it after t = {as_given(question.t_end)}."]
+            found += ["The input does not settle to a constant."] * (not question.endless)
+        if question.system.m and question.signal.steady and not question.input_bound:
+            found += ["The input is held at zero."] * (not question.signal.final.any())
+        return found
 
-    def _about(self, reading: Reading) -> str:
-        if not self.question.level_set:
-            return ""
-        exact = reading.claim.system is self.given.system
-        return "for the model exactly as given, " if exact else "on the level set, "
-
-    def _statement(self, reading: Reading) -> str:
-        last = chain(reading.claim)[-1]
-        subject = self._subject(reading)
-        if isinstance(last, Tube):
-            if last.period is None:
-                return (
-                    f"{subject} stays in a tube up to t = {_as_given(last.t_end)}, and the true "
-                    f"run stays within {up(last.error)} of the tube's centre"
+    def _advice(self) -> list[str]:
+        question, notes, verdict, found = self.question, self.notes, self.ruling.verdict, []
+        weak = verdict in ("finite_time", "not_certified")
+        if self.blow_up is not None and not question.system.dt:
+            found += ['If it was learned, learn(guarantee="bounded") fits one that cannot blow up.']
+        if verdict == "not_certified" and not self.blows_up:
+            found += ["This is no proof of blow-up: the conditions are only sufficient."]
+            if question.x0 is not None and question.t_end == inf and not self._run_tube():
+                found += ["With a horizon t_end, a finite time may be proved."]
+        if question.x0 is None and notes.max_input is not None:
+            found += [input_limit(notes.max_input)]
+        elif question.input_bound and weak and not self.blows_up:
+            found += ["A smaller input bound may prove more, and give a thinner tube."]
+            if 0 < (limit := notes.max_input or 0) < inf:
+                found[-1] += (
+                    f" A region admits up to {down(limit)}, but this run may need far less."
                 )
-            return (
-                f"{subject} comes within {up(last.error)} of a closed curve of period about "
-                f"{last.period:.5g}, and goes round it for ever"
-            )
-        place, inner = self._place(last.center, "a point"), up(last.inner_ball_radius)
-        if not reading.margin and subject.endswith(" of the centre"):
-            subject, place = subject.removesuffix("the centre") + place, "that point"
-        if reading.fate == "bounded":
-            return (
-                f"{subject} stays bounded, and approaches the ball of radius {inner} around {place}"
-            )
-        if last.rho_inner:
-            return (
-                f"{subject} converges to within {inner} of {place}, an equilibrium up to rounding"
-            )
-        if last.input_bound:
-            return f"{subject} converges to {place}"
-        if place == "that point":
-            return f"{subject} converges to that point, an equilibrium"
-        there = self._place(last.center, "the equilibrium")
-        return f"{subject} converges to {'the equilibrium at ' * (there == 'the origin')}{there}"
-
-    def _subject(self, reading: Reading) -> str:
-        claim, count = reading.claim, reading.outside.size
-        if reading.margin == inf:
-            return "this run, like every other,"
-        if reading.margin:
-            return f"this run, and every start within {down(reading.margin)} of it,"
-        later = "" if self.question.steady else "once the input has settled, "
-        if isinstance(claim, Tube):
-            return f"{later}every run that enters the closed tube"
-        if claim.rho == inf:
-            return f"{later}every run"
-        if reading is self.answer and count:
-            return f"every run from {_the_states(count)}"
-        return f"{later}every run that starts within {down(claim.ball_radius)} of the centre"
-
-    def _place(self, center: Array, noun: str) -> str:
-        x = self.question.level_set.states(center) if self.question.level_set else center
-        if not x.any():
-            return "the origin"
-        if len(x) <= 4:
-            digits = [f"{e:.4g}" if abs(e) > 1e-9 * np.abs(x).max() else "0" for e in x]
-            listed = f"[{', '.join(digits)}]"
-            if list(map(Decimal, digits)) != list(map(Decimal, x)):
-                return f"{noun} near {listed}".strip()
-            return f"{noun} at {listed}" if noun == "the equilibrium" else listed
-        return f"{noun or 'a point'} of norm about {np.sqrt(x @ self.given.norm @ x):.4g}"
+        if any(notes.timed_out for notes in self.all_notes.values()):
+            found += ["The search ran out of time. A longer time limit may prove more."]
+        return found
 
     def _obstacle(self) -> str:
-        question, run = self.question, self._run_tube()
-        reach = ""
-        if run and isinstance(run.claim, Tube) and run.fate == "finite_time":
-            reach = f", and a proved tube reaches t = {_as_given(run.claim.t_end)}"
+        question, parts, run = self.question, self.ruling.parts, self._run_tube()
+        if not self.ruling.complete:
+            return "the parts do not cover all that was asked"
+        if not self.single:
+            failed = sum(part.verdict == "not_certified" for part in parts)
+            return (
+                f"no claim was found for {failed} of {counted(len(parts), 'part')} of the question"
+            )
+        short = run and run.fate == "finite_time" and run.claim.t_end < question.t_end
+        reach = f" a proved tube reaches t = {as_given(run.claim.t_end)}" if run and short else ""
         if self.blows_up:
-            notes = self.notes
-            return f"the run {notes.escape} near t = {notes.blow_up:.4g} in simulation{reach}"
-        short = run and reach and isinstance(run.claim, Tube) and run.claim.t_end < question.t_end
-        if self.readings and self.outside.any() and (question.x0 is None or (run and not short)):
-            count, size = self.outside.sum(), self.outside.size
-            some = f"{count} of " * int(size > 1)
-            return f"the best claim that was proved leaves out {some}{_the_states(size)}"
+            seen = f"the run {self.notes.escape} near t = {self.blow_up:.4g} in simulation"
+            return seen + f", and{reach}" * bool(reach)
+        if (
+            self.part.readings
+            and self.outside.any()
+            and (question.x0 is None or (run and not short))
+        ):
+            some = f"{self.outside.sum()} of " * (self.outside.size > 1)
+            states = counted(self.outside.size, "given state")
+            return f"the best claim that was proved leaves out {some}{states}"
         if question.x0 is None:
             return "no region was found"
         if run and not short:
             return "no one claim was found that holds both the run and the states"
         horizon = (
-            f"up to t = {_as_given(question.t_end)}" if question.t_end < inf else "for all time"
+            f"up to t = {as_given(question.t_end)}" if question.t_end < inf else "for all time"
         )
-        return f"no claim was found that holds this run {horizon}{reach.replace('and', 'but', 1)}"
+        return f"no claim was found that holds this run {horizon}" + f", but{reach}" * bool(reach)
 
     def _run_tube(self) -> Reading | None:
-        return next((reading for reading in self.drawn if reading.margin), None)
+        return next((reading for reading in self.shown if reading.held), None)
 
 
 def kind_of(reading: Reading) -> str:
@@ -292,8 +244,11 @@ def input_limit(limit: float | None) -> str:
     return f"The largest input bound that could be certified is {down(limit)}."
 
 
-def _worth_telling(answer: Reading | None, readings: list[Reading]) -> list[Reading]:
-    """The best about the run alone, a closed tube, a basin and a wider trap, if untold."""
+def _worth_telling(part: Part) -> list[Reading]:
+    """Beside the answer: the best about the run, a closed tube, a basin and a wider trap.
+
+    Beside one on a level set, also the best about the model exactly as given.
+    """
 
     def reach(reading: Reading) -> float:
         claim = reading.claim
@@ -302,35 +257,20 @@ def _worth_telling(answer: Reading | None, readings: list[Reading]) -> list[Read
     def strength(reading: Reading) -> tuple[int, float]:
         return VERDICTS.index(reading.fate), reach(reading) if reading.fate == "finite_time" else 0
 
+    answer, runs = part.answer, [reading for reading in part.readings if reading.held]
     shown = [answer] if answer else []
-    run = max((r for r in readings if r.margin), key=strength, default=None)
+    run = max(runs, key=strength, default=None)
     if run and not (answer and strength(answer) >= strength(run)):
         shown.append(run)
     for fate in ("cycles", "converges", "bounded"):
-        alone = [r for r in readings if r.fate == fate and len(chain(r.claim)) == 1]
+        alone = [r for r in part.readings if r.fate == fate and len(chain(r.claim)) == 1]
         if best := max(alone, key=reach, default=None):
             ends = [(r.fate, chain(r.claim)[-1]) for r in shown]
             balls = [end.ball_radius for _, end in ends if isinstance(end, Region)]
             is_wider = reach(best) > 2 * max(balls, default=0)
             if is_wider if fate == "bounded" else all(told != fate for told, _ in ends):
                 shown.append(best)
+    exact = max((r for r in runs if not r.finding.level_set), key=strength, default=None)
+    if exact and shown[0].finding.level_set and exact not in shown:
+        shown.append(exact)
     return shown[bool(answer) :]
-
-
-def _the_states(count: int) -> str:
-    return "the given state" if count == 1 else f"the {count} given states"
-
-
-def _as_given(value: float) -> str:
-    """A user's 0.3 as typed, and not as the 0.29999 that its float exceeds."""
-    return short if float(short := f"{value:.6g}") == value else down(value)
-
-
-def _listed(x: Array) -> str:
-    return exactly(x) if len(x) <= 12 else f"{exactly(x[:6])[:-1]}, …], with {len(x)} entries"
-
-
-def _wrapped(text: str, first: str = "", later: str = "") -> str:
-    return textwrap.fill(
-        text, 96, initial_indent=first, subsequent_indent=later, break_on_hyphens=False
-    )

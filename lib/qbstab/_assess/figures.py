@@ -10,22 +10,21 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
 from .. import plot
 from .._base.errors import ModelError
 from .._base.progress import deadline_in, passed, suitable_threads
+from .._check.matching import chain
 from .._model.simulation import Trajectory, simulate
 from .._results.region import Region
-from .._results.remarks import global_in_effect
 from .._results.tube import Tube
 from ..plot._style import DASHES
 from ..plot._tubes import draw_shadow, visible_factor
 from .account import Account
-from .verdict import chain
 
 Picture: TypeAlias = tuple[str, str, Callable[..., Any]]  # a title, a caption, and draw(ax=…)
 _SHADED_STATES = 20
+_VAST = 1e9  # a region this large is finite only through rounding, and no slice shows it
 _TRIAL_SECONDS = 3.0  # for each simulation from a region's edge
 
 
@@ -37,11 +36,6 @@ def drawn(account: Account) -> list[tuple[str, str, bytes]]:
         for title, caption, draw in _pictures(account):
             figure, png = Figure(figsize=(4.8, 3.6)), io.BytesIO()
             draw(ax=(ax := figure.subplots()))
-            if account.question.level_set:
-                for text in figure.findobj(Text):
-                    text.set_text(text.get_text().replace("$x_", "$z_"))
-                for line in ax.lines:
-                    line.set_label(str(line.get_label()).replace("$x_", "$z_"))
             if legend := ax.get_legend():
                 letters = sum(len(text.get_text()) for text in legend.get_texts())
                 legend.remove()
@@ -54,8 +48,8 @@ def drawn(account: Account) -> list[tuple[str, str, bytes]]:
 
 
 def _pictures(account: Account) -> Iterator[Picture]:
-    question, notes = account.question, account.notes
-    claims = [reading.claim for reading in account.drawn]
+    question, notes = account.question.alone(account.part.cell), account.notes
+    claims = [reading.claim for reading in account.shown if not reading.finding.level_set]
     tube = next((claim for claim in claims if isinstance(claim, Tube)), None)
     regions = [part for claim in claims for part in chain(claim) if isinstance(part, Region)]
     region = next(iter(regions), None)
@@ -67,7 +61,7 @@ def _pictures(account: Account) -> Iterator[Picture]:
     if region and notes.run:
         where = "Between the region's edge and its inner set" if region.rho_inner else "Inside"
         caption = f"The distance from the centre, in the region's measure. {where}, it only falls."
-        caption += " That holds once the input has settled." * (not question.steady)
+        caption += " That holds once the input has settled." * (not question.signal.steady)
         yield (
             "Its level over time",
             caption,
@@ -117,9 +111,7 @@ def _of_region(account: Account, region: Region) -> Iterator[Picture]:
         caption = "The run and the region's shadow, on two states."
         caption += " An edge far beyond the run is left out."
         yield "In the plane", caption, partial(_plane, region, run)
-    elif _is_trap(account, region) or (
-        region.rho < np.inf and not global_in_effect(region._claim())
-    ):
+    elif _is_trap(account, region) or (region.ball_radius < _VAST):
         yield _slice(account, region, paper if paper and paper.proved else None)
     if account.question.x0 is None and (runs := _trials(region)):
         stayed = sum(not run.blew_up and np.all(region.contains(run.x)) for run in runs.values())

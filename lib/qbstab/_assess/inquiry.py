@@ -18,13 +18,18 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import ModelError, NotCertifiable
 from .._base.progress import Clock
+from .._check.facts import VERDICTS, Attempt, Finding, Reading
+from .._check.judge import read
+from .._check.matching import chain, restated
+from .._check.question import Cell, Question
+from .._model.level_set import LevelSet, level_set_through
 from .._model.simulation import simulate
 from .._regions.bounds.proposition_3_1 import analytic_radius
 from .._regions.bounds.stability import instability
@@ -41,45 +46,53 @@ from .._tubes.passing import passing_times
 from .._tubes.run import endless_tube, finite_tube, region_around, tube_into
 from .._tubes.task import NoTube, OutOfTime, RunTask
 from .notes import Notes, cause, outcome, sampled_run, seen
-from .question import Question
-from .verdict import Finding, Reading, chain, read, strongest
 
 _Result = TypeVar("_Result")
 _NO_TIME = "The time for this ran out."
 _DEEP = 0.5  # from a higher level in a region, a tube may give x0 a wider margin
 
 
+class Options(NamedTuple):
+    """The arguments of `assess` that steer the search, and are no part of the question."""
+
+    near: Array | None = None
+    method: str = "auto"
+    objective: str = "ball"
+
+
 def inquire(
-    question: Question, method: str, objective: str, clock: Clock
-) -> tuple[Question, tuple[Finding, ...], Notes]:
-    """The question that was answered, which may be the restricted one, and what was found."""
-    given, tried = _Inquiry(question, method, objective, clock), Notes().tried
-    if restricted := question.restricted():
-        inquiry = _Inquiry(restricted, method, objective, clock.share(0.7))
-        inquiry.for_all_time()
-        if question.x0 is None or any(reading.margin for reading in inquiry.readings):
-            given.prepare()
-            given.up_to_t_end()  # which needs no conservation, and so is about the very model
-            inquiry.keep_run()
-            notes = replace(inquiry.notes, tried=inquiry.notes.tried + given.notes.tried)
-            return restricted, (*inquiry.findings, *given.findings), notes
-        tried = (("On the run's level set", "Nothing was proved of it for all time."),)
-    given.notes = Notes(tried)
-    given.clock = clock.share(0.75 if question.endless and question.t_end < inf else 1)
+    question: Question, cell: Cell, options: Options, clock: Clock
+) -> tuple[Attempt, Notes]:
+    """What was found for a cell that is one model and at most one start."""
+    question = question.alone(cell)
+    given = _Inquiry(question, None, options, clock)
     given.for_all_time()
-    given.clock = clock
-    if not given.answer:
+    findings, notes = [], given.notes
+    if question.endless and given.notes.blow_up is None and (level_set := given.level_set()):
+        inquiry = _Inquiry(question, level_set, options, clock)
+        inquiry.for_all_time()
+        findings = inquiry.findings
+        notes = replace(inquiry.notes, tried=given.notes.tried + inquiry.notes.tried)
+        given.notes = replace(given.notes, tried=notes.tried)
+    if not given.answer or question.outputs:
         given.up_to_t_end()
     given.keep_run()
-    return question, tuple(given.findings), given.notes
+    return Attempt(cell, (*findings, *given.findings), given.notes.blow_up), given.notes
 
 
 class _Inquiry:
-    """Collects `findings` and `notes` for one question."""
+    """Collects `findings` and `notes` for one question, on a level set if one is given."""
 
-    def __init__(self, question: Question, method: str, objective: str, clock: Clock) -> None:
-        self.question, self.method, self.objective, self.clock = question, method, objective, clock
+    def __init__(
+        self, asked: Question, level_set: LevelSet | None, options: Options, clock: Clock
+    ) -> None:
+        self.asked, self.on, self.clock = asked, level_set, clock
+        self.question = question = restated(asked, level_set) if level_set else asked
+        self.near, self.method, self.objective = options
+        if level_set and self.near is not None:
+            self.near = level_set.coordinates(self.near)
         self.system, self.u = question.system, question.signal.final
+        self.points = np.c_[question.starts, question.states]
         self.ubar = question.bound(question.signal.tail)
         self.findings: list[Finding] = []
         self.readings: list[Reading] = []
@@ -88,7 +101,12 @@ class _Inquiry:
 
     @property
     def answer(self) -> Reading | None:
-        return strongest(self.readings)
+        answers = (reading for reading in self.readings if reading.verdict != "not_certified")
+        return max(answers, key=lambda r: (VERDICTS.index(r.verdict), r.margin), default=None)
+
+    def level_set(self) -> LevelSet | None:
+        anchor = np.c_[self.points, np.zeros(self.system.n) if self.near is None else self.near]
+        return level_set_through(self.system, anchor[:, 0], self.task and self.task.run.x)
 
     def prepare(self) -> None:
         """Set `task`, if there is a run and it can have a tube."""
@@ -152,7 +170,7 @@ class _Inquiry:
 
     def _simulate_plainly(self, seconds: float | None) -> None:
         question, clock = self.question, self.clock.share(0.3)
-        u = self.u if question.steady else lambda t: question.signal.on(t, t)[0]
+        u = self.u if question.signal.steady else lambda t: question.signal.on(t, t)[0]
         run = simulate(self.system, question.x0, question.t_end, u, until=lambda _: clock.expired)
         self.notes = replace(self.notes, run=run, blow_up=run.t[-1] if run.blew_up else None)
 
@@ -160,7 +178,7 @@ class _Inquiry:
         """The one to describe, if it is stable."""
         found = fate.equilibrium if fate else None
         try:
-            found = self.system.equilibrium(self.question.near, self.u) if found is None else found
+            found = self.system.equilibrium(self.near, self.u) if found is None else found
             self.notes = replace(self.notes, equilibrium=found)
             if reason := instability(self.system.shifted(found, self.u)):
                 raise NotCertifiable(f"The equilibrium is {reason}.")
@@ -171,7 +189,7 @@ class _Inquiry:
 
     def _settle(self, center: Array) -> None:
         question, task, what = self.question, self.task, "A region around the equilibrium"
-        X = question.points if question.steady else question.states
+        X = self.points if question.signal.steady else question.states
         if task:
             if self.method == "auto" and not question.input_bound:
                 first = self._prove(what, 0.3, lambda _: region_around(task, center))
@@ -225,8 +243,8 @@ class _Inquiry:
         question = self.question
         if isinstance(region, Region) and self.task and region.contains(self.task.run.x):
             self._enter(region)
-        if not self.answer and question.steady and question.points.size:
-            options: dict[str, Any] = {"cover": question.points, "norm": question.norm}
+        if not self.answer and question.signal.steady and self.points.size:
+            options: dict[str, Any] = {"cover": self.points, "norm": question.norm}
             options |= {"method": self.method}
             self._prove(
                 f"A trapping region shaped to hold {self._wanted}",
@@ -317,7 +335,8 @@ class _Inquiry:
             for part in chain(claim)
             if isinstance(part, Tube) and X.size
         ]
-        if reading := read(self.question, finding := Finding(claim, tuple(times))):
+        finding = Finding(claim, tuple(times), self.on)
+        if reading := read(self.asked, self.asked.cells()[0], finding):
             self.findings.append(finding)
             self.readings.append(reading)
         return reading

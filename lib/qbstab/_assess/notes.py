@@ -7,14 +7,14 @@ import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
+from .._check.facts import Reading
+from .._check.question import Question
 from .._model.simulation import Trajectory
-from .._results.claim import down
 from .._results.region import Region
 from .._results.tube import Tube
+from .._results.words import down
 from .._tubes.fate import Fate
 from .._tubes.task import RunTask
-from .question import Question
-from .verdict import Reading
 
 _DRAWN = 6000  # states of the simulation that are kept for pictures
 
@@ -69,10 +69,10 @@ def seen(fate: Fate, escape: str) -> str:
 
 def outcome(question: Question, reading: Reading) -> str:
     claim, missed = reading.claim, []
-    if question.x0 is not None and not reading.margin:
+    if question.x0 is not None and not reading.held:
         if isinstance(claim, Tube):
             return "Proved."
-        if not question.steady:
+        if question.signal.settled > 0:
             return "Proved, for the input's final value."
         missed.append(f"x0 (level {float(claim.level(question.x0)):.3g})")
     if count := reading.outside.sum():

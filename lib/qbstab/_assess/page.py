@@ -5,8 +5,11 @@ from html import escape
 
 from .._base.palette import PALETTE
 from .._base.printable import printable
-from .account import Account, Section, kind_of
+from . import sections
+from .account import Account, kind_of
+from .sections import Section
 
+_MOST_PARTS = 200  # rows of the table
 _ACCENTS = {
     "converges": "region",
     "cycles": "cycle",
@@ -18,13 +21,12 @@ _ACCENTS = {
 _STYLE = """<style>
 .qbstab { font: 15px/1.5 system-ui, sans-serif; max-width: 58rem; overflow-wrap: anywhere }
 .qbstab p { margin: .4em 0; text-align: left }
-.qbstab h2 { font-size: 1.1em; margin: 1.7em 0 .4em }
 .qbstab .answer { border-left: 6px solid; border-radius: 4px; padding: .7em 1.1em;
   background: #8881 }
 .qbstab .verdict { font-size: .8em; letter-spacing: .07em; text-transform: uppercase; opacity: .75 }
 .qbstab .headline { font-size: 1.25em; font-weight: 600; line-height: 1.35 }
 .qbstab .doubt { background: #F0E44255; border-radius: 4px; padding: .4em .7em }
-.qbstab .pictures { display: grid; gap: 1.4em; margin-top: 1.6em;
+.qbstab .pictures { display: grid; gap: 1.4em; margin: 1.6em 0;
   grid-template-columns: repeat(auto-fill, minmax(min(100%, 22em), 1fr)) }
 .qbstab figure { margin: 0 }
 .qbstab img { display: block; width: 100%; height: auto; border-radius: 4px }
@@ -33,7 +35,7 @@ _STYLE = """<style>
   border-top: 1px solid #8883 }
 .qbstab .row b { flex: 1 1 16em; font-weight: 600 }
 .qbstab .row span { flex: 3 1 24em }
-.qbstab summary { cursor: pointer; padding: .3em 0 }
+.qbstab summary { cursor: pointer; padding: .3em 0; font-weight: 600 }
 .qbstab pre { font-size: .82em; white-space: pre-wrap; background: #8881; padding: .7em;
   margin: .4em 0; border-radius: 4px }
 </style>"""
@@ -60,21 +62,25 @@ def document(body: str) -> str:
 
 
 def body(account: Account, pictures: str) -> str:
+    """The sentences, the pictures, and then the details, folded unless the verdict falls short."""
+    verdict, question = account.ruling.verdict, account.question
     lines = [_tag("p", account.headline(), "headline")]
-    lines += [_tag("p", doubt, "doubt") for doubt in account.doubts]
-    lines += [_tag("p", remark) for remark in account.remarks()]
-    parts = [_section(account.also_proved()), pictures]
-    parts += [_tag("p", "z are coordinates on the level set.")] * bool(account.question.level_set)
-    parts += map(_section, (account.tried(), account.equilibrium(), account.asked()))
-    if reading := account.given.system._account:
-        parts += [_tag("h2", "The file, as it was read"), _tag("pre", "\n".join(reading))]
-    parts += [_tag("h2", "The claims in full")] * bool(account.shown)
+    assumed = {f"Assumed: {text}" for text in account.assumptions()}
+    lines += [_tag("p", text, "doubt" * (text in assumed)) for text in account.remarks()]
+    short = verdict == "not_certified"
+    parts = [pictures, _section(sections.parts(account, _MOST_PARTS), short)]
+    parts += [_section(sections.tried(account), short)]
+    others = sections.also_proved, sections.outputs, sections.equilibrium, sections.asked
+    parts += [_section(section(account)) for section in others]
+    if reading := question.system.notes.account:
+        parts += [_folded("The file, as it was read", _tag("pre", "\n".join(reading)))]
     for shown in account.shown:
-        summary = _tag("summary", kind_of(shown).capitalize())
-        statement = _tag("pre", "\n".join(shown.claim._told()))
-        parts += [f"<details>{summary}{statement}</details>"]
-    label = account.verdict.replace("_", " ")
-    return _framed(label, _ACCENTS[account.verdict], lines, parts)
+        title = f"The claim in full: {kind_of(shown)}"
+        parts += [_section(Section(title, shown.claim.details().paragraphs))]
+    parts += [_section(Section("To cite, beside the saved report", (account.citation(),)))]
+    broken = question.outputs and question.outputs.limited and not account.ruling.within_limits
+    label = verdict.replace("_", " ") + ", limits not proved" * bool(broken)
+    return _framed(label, "failure" if broken else _ACCENTS[verdict], lines, parts)
 
 
 def refusal(label: str, message: str) -> str:
@@ -105,10 +111,14 @@ def _framed(label: str, concept: str, lines: list[str], parts: list[str]) -> str
     return "\n".join([_STYLE, opening, answer, verdict, *lines, "</div>", *parts, "</div>"])
 
 
-def _section(section: Section) -> str:
+def _section(section: Section, is_open: bool = False) -> str:
     rows = [f'<div class="row">{_tag("b", a)} {_tag("span", b)}</div>' for a, b in section.rows]
     content = [*(_tag("p", sentence) for sentence in section.sentences), *rows]
-    return "\n".join([_tag("h2", section.title), *content]) if content else ""
+    return _folded(section.title, "\n".join(content), is_open) if content else ""
+
+
+def _folded(title: str, content: str, is_open: bool = False) -> str:
+    return f"<details{' open' * is_open}>{_tag('summary', title)}\n{content}</details>"
 
 
 def _tag(name: str, text: str, style: str = "") -> str:

@@ -1,33 +1,42 @@
-"""The one call for a new model."""
+"""The one call for a new model, and what it returns."""
 
-import os
-from dataclasses import dataclass
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Indices, MatrixLike
+from .._base.arrays import Array, Indices, MatrixLike, number, vector
+from .._base.errors import ModelError, NotCertifiable
+from .._base.progress import suitable_threads, timed
+from .._check.facts import Attempt, Verdict
+from .._check.judge import judge
+from .._check.question import Question
 from .._files.archive import write_atomically
-from .._model.system import QBSystem
+from .._files.entry import PathLike
+from .._files.stored import open_stored, write_stored
+from .._model.family import Family
+from .._model.inputs import Input, checked_function
+from .._model.level_set import LevelSet
 from .._regions.task import Task
+from .._results.outputs import Limits, OutputsLike
 from .._results.region import Region
 from .._results.tube import Tube
-from .._tubes.task import tube_work
-from . import page
+from .._results.words import Text
+from . import cells, page, saving, sections
 from .account import Account
-from .inquiry import inquire
-from .level_set import LevelSet
+from .asking import Models, checked_question
+from .inquiry import Options
 from .notes import Notes
-from .question import Question
-from .verdict import Finding, Verdict
+from .periods import apparent_period
 
 
 def assess(
-    system: QBSystem,
+    system: Models,
     x0: MatrixLike = None,
     t_end: float | None = None,
-    u: MatrixLike = None,
+    u: Input = None,
     states: MatrixLike = None,
     input_bound: float = 0.0,
     norm: MatrixLike = None,
@@ -36,20 +45,34 @@ def assess(
     *,
     method: str = "auto",
     objective: str = "ball",
-) -> "Report":
-    """Simulate from x0 (n,), see where the run goes, and report the strongest claim that is proved.
+    spread: MatrixLike = None,
+    outputs: OutputsLike = None,
+    limits: Limits = None,
+    period: float | None = None,
+    forever: bool = True,
+    jobs: int = 1,
+) -> Report:
+    """Simulate, see where the runs go, and report the strongest claim that is proved of them all.
 
-    t_end: the horizon that matters. If the input is constant, or settles, all time is tried first.
+    system: a QBSystem, a list of them, or a Family for a range of parameters.
+    x0: a start (n,), or one in each column (n, k). Without it, the equilibrium is described.
+    t_end: the horizon that matters. If the input settles or repeats, all time is tried too.
     u: a constant (m,), a function of time, or a tuple of times (k,) and samples (m, k).
     states: further states (n, k) that the claim must hold, such as the training data.
     input_bound: the claim must hold for every input within this distance of u.
     norm: the (n, n) matrix W of distances √(xᵀWx), or "mass" for E; the identity by default.
     near: a guess (n,) of the equilibrium to describe, unless the run settles at one.
-    time_limit: seconds for all attempts together, or None. A proof that has begun is finished.
+    time_limit: seconds, or None. It stops the search, which then reports its best so far.
     method, objective: as in `certify`, for the regions that are tried.
+    spread: half-widths (n,), or one number: the box of starts around each x0.
+    outputs: C (q, n) or (C, offset), for proved bounds on y = C x + offset.
+    limits: (low, high), numbers or (q,), that y must keep; ±inf for none.
+    period: the period with which u repeats.
+    forever: False asks only about the times up to t_end.
+    jobs: how many processes share the work. The result does not depend on it.
 
-    Without x0 it describes the equilibrium and its region. Raises `ModelError` for bad input, and
-    `NotCertifiable` for a model or input beyond the limits. Any other failure is a report.
+    Raises `ModelError` for bad input, and `NotCertifiable` for a model or input beyond the
+    limits. Any other failure is a report.
 
     >>> import qbstab as qb
     >>> logistic = qb.QBSystem(A=1, H=-1)  # x' = x − x²
@@ -62,55 +85,160 @@ def assess(
     >>> qb.assess(logistic, x0=-1, t_end=0.5).verdict
     'finite_time'
     """
-    with tube_work("Assessing", system, time_limit) as clock:
-        Task.checked(system, method=method).goal(None, objective)
-        question = Question.checked(system, x0, t_end, u, states, input_bound, norm, near, clock)
-        return Report(*inquire(question, method, objective, clock.share(0.97)))
+    if (
+        isinstance(jobs, bool)
+        or not isinstance(jobs, int | np.integer)
+        or not (jobs > 0 or jobs == -1)
+    ):
+        raise ModelError(f"jobs is {jobs!r}.", "Pass a positive whole number, or −1 for all cores.")
+    seconds = None if time_limit is None else number("time_limit", time_limit)
+    with timed("Assessing", seconds) as clock, np.errstate(all="ignore"):
+        runs = {"x0": x0, "spread": spread, "states": states, "t_end": t_end, "forever": forever}
+        inputs = {"u": u, "input_bound": input_bound, "period": period}
+        measures = {"norm": norm, "outputs": outputs, "limits": limits}
+        question = checked_question(system, clock, **runs, **inputs, **measures)
+        first = question.system
+        Task.checked(first, method=method).goal(None, objective)
+        options = Options(
+            None if near is None else vector("near", near, first.n), method, objective
+        )
+        with suitable_threads(first.n):
+            attempts, notes = zip(*cells.answer(question, options, clock, int(jobs)), strict=True)
+        unsettled = callable(u) and forever and not question.endless and not first.dt
+        seems = apparent_period(checked_function(first, u), question.t_end) if unsettled else None
+    return Report(question, attempts, notes, seems)
+
+
+def load_report(path: PathLike) -> Report:
+    """Read what `Report.save` wrote, and derive its verdict again from that file alone.
+
+    Raises `NotCertifiable` if the file states more than its claims prove of its question.
+
+    >>> import qbstab as qb
+    >>> qb.assess(qb.QBSystem(A=-1, H=1), x0=0.5).save("report.npz")
+    >>> qb.load_report("report.npz").verdict
+    'converges'
+    """
+    with open_stored(path, saving.MOST_ENTRIES) as stored:
+        file = saving.Reader(stored)
+    notes = tuple(Notes(blow_up=attempt.blow_up, escape="escapes") for attempt in file.attempts)
+    report = Report(file.question, file.attempts, notes)
+    ruling = account_of(report).ruling
+    if not ruling.complete or saving.outcome(ruling) != file.outcome:
+        found = f"they prove {ruling.verdict}" if ruling.complete else "they leave part of it out"
+        found += ", and not what it says of the limits" * (
+            ruling.verdict == file.outcome["verdict"]
+        )
+        raise NotCertifiable(
+            f"The report states {file.outcome['verdict']}, but its claims do not answer its "
+            f"question so: {found}. The file was altered.",
+            "Assess the model again.",
+        )
+    return report
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Report:
     """What `assess` found. It prints as a few sentences, and shows with pictures in Jupyter.
 
-    The verdict is not stored. It is read off the proved claims whenever it is asked for.
+    It holds the question and the claims. The verdict, and every proved number, is the judge's.
     """
 
     _question: Question
-    _findings: tuple[Finding, ...]
-    _notes: Notes
+    _attempts: tuple[Attempt, ...]
+    _notes: tuple[Notes, ...]
+    _period: float | None = None
 
     @property
     def verdict(self) -> Verdict:
-        """The strongest that is proved of x0 and all the states. From the strongest:
+        """The strongest that is proved of all the models, starts and states. From the strongest:
 
-        "converges": to an equilibrium, or to within rounding of one.
+        "converges": to an equilibrium.
         "cycles": trajectories end in a closed tube, and go round it for ever.
         "bounded": they stay bounded for ever, and approach a known set.
         "finite_time": they stay in a tube up to t_end.
         "not_certified": none of these is proved, which is no proof of the opposite.
         """
-        return self._account().verdict
+        return self._account.ruling.verdict
+
+    @property
+    def bounds(self) -> Array | None:
+        """(q, 2): the proved least and greatest outputs, up to t_end or for ever. Or None."""
+        return None if (bounds := self._account.ruling.bounds) is None else bounds.copy()
+
+    @property
+    def within_limits(self) -> bool | None:
+        """True if the limits are proved to hold, False if a run is proved to break them."""
+        return self._account.ruling.within_limits
+
+    @property
+    def assumptions(self) -> tuple[str, ...]:
+        """What the verdict takes for granted, since it cannot be proved."""
+        return tuple(self._account.assumptions())
+
+    @property
+    def citation(self) -> Text:
+        """What is proved, with the version and the model's digest, to quote beside its file."""
+        return Text.of([self._account.citation()])
+
+    @cached_property
+    def parts(self) -> tuple[Report, ...]:
+        """A report for each model, start and cell of a box or range. A single run has one."""
+        ruling, found = self._account.ruling, []
+        index = {attempt.cell: i for i, attempt in enumerate(self._attempts)}
+        for part in ruling.parts:
+            question = replace(self._question, only=part.cell)
+            probes = (probe for probe in ruling.probes if question.includes(probe.cell))
+            own = [index[each.cell] for each in (part, *probes)]
+            attempts, notes = zip(*((self._attempts[i], self._notes[i]) for i in own), strict=True)
+            found.append(Report(question, attempts, notes))
+        return (self,) if len(found) == 1 else tuple(found)
+
+    @property
+    def x0(self) -> Array | None:
+        """The start (n,) or starts (n, k) asked about. Of a part, the middle of its box."""
+        question = self._question
+        if question.only and question.x0 is not None:
+            return question.box(question.only).middle.mid[: len(question.spread)]
+        return question.starts if question.starts.shape[1] > 1 else question.x0
+
+    @property
+    def spread(self) -> Array:
+        """The half-widths (n,) of the box around x0."""
+        return self._question.box(self._question.cells()[0]).half[: len(self._question.spread)]
+
+    @property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The values of a family's parameters that were asked about."""
+        cell, n = self._question.cells()[0], len(self._question.spread)
+        if not isinstance(family := self._question.models[cell.model], Family):
+            return {}
+        sides = zip(family.ranges.items(), cell.low[n:], cell.high[n:], strict=True)
+        return {
+            name: (a * (1 - low) + b * low, a * (1 - high) + b * high)
+            for (name, (a, b)), low, high in sides
+        }
 
     @property
     def claim(self) -> Region | Tube | None:
-        """The proved Region or Tube behind the verdict. It holds x0 and the states."""
-        answer = self._account().answer
-        return answer.claim if answer else None
+        """The proved Region or Tube behind the verdict, if one serves for all the parts."""
+        claims = {part.answer and part.answer.claim for part in self._account.ruling.parts}
+        return claims.pop() if len(claims) == 1 and self.verdict != "not_certified" else None
 
     @property
     def others(self) -> tuple[Region | Tube, ...]:
-        """What else is proved, such as a basin beside a trapping region, or a shorter tube."""
-        return tuple(reading.claim for reading in self._account().others)
+        """What else is proved of one run, such as a basin beside a trapping region."""
+        return tuple(reading.claim for reading in self._account.others)
 
     @property
     def outside(self) -> Indices:
         """The columns of `states` that the best claim leaves out."""
-        return np.flatnonzero(self._account().outside)
+        return np.flatnonzero(self._account.outside)
 
     @property
     def blow_up(self) -> float | None:
-        """None, or the time near which the simulation blew up or passed 1e50. It is not proved."""
-        return None if self._notes.blow_up is None else float(self._notes.blow_up)
+        """None, or the time near which a simulation blew up or passed 1e50. It is not proved."""
+        return self._account.blow_up
 
     @property
     def level_set(self) -> LevelSet | None:
@@ -119,30 +247,44 @@ class Report:
         Its system then has the states z of x = origin + basis @ z. `coordinates(x)` and
         `states(z)` convert, and `conserved` has a quantity in each row.
         """
-        return self._question.level_set
+        shown = self._account.shown if self._account.single else []
+        return shown[0].finding.level_set if shown else None
 
-    def save_html(self, path: str | os.PathLike[str]) -> None:
+    def details(self) -> Text:
+        """All that is known: the other claims, the parts, what was tried, and the question."""
+        return Text.of(sections.in_full(self._account))
+
+    def save(self, path: PathLike) -> None:
+        """Write the question, the claims and the verdict to one .npz file, for `load_report`."""
+        write_stored(
+            path, saving.report_arrays(self._question, self._attempts, self._account.ruling)
+        )
+
+    def save_html(self, path: PathLike) -> None:
         """Write one file that needs no other, and no network. Its pictures need matplotlib."""
-        data = page.document(self._body()).encode(errors="replace")
+        data = page.document(self._repr_html_()).encode(errors="replace")
         write_atomically(path, lambda stream: stream.writelines([data]))
 
     def __repr__(self) -> str:
-        return self._account().text()
+        return str(Text.of(sections.in_brief(self._account)))
 
     def _repr_html_(self) -> str:
-        return self._body()
-
-    def _account(self) -> Account:
-        return Account(self._question, self._findings, self._notes)
-
-    def _body(self) -> str:
-        account = self._account()
-        key = tuple(id(reading.claim) for reading in account.shown)
-        if key not in self._drawn:
-            self._drawn[key] = page.pictures(account)
-        return page.body(account, self._drawn[key])
+        return page.body(self._account, self._pictures)
 
     @cached_property
-    def _drawn(self) -> dict[Any, str]:
-        """Pictures are slow, and a notebook both shows and saves them."""
-        return {}
+    def _account(self) -> Account:
+        notes = {each.cell: seen for each, seen in zip(self._attempts, self._notes, strict=True)}
+        with suitable_threads(len(self._question.spread)):
+            return Account(
+                self._question, judge(self._question, self._attempts), notes, self._period
+            )
+
+    @cached_property
+    def _pictures(self) -> str:
+        """They are slow, and a notebook both shows and saves them."""
+        return page.pictures(self._account)
+
+
+def account_of(report: Report) -> Account:
+    """For the command line, which prints the same facts in other forms."""
+    return report._account  # noqa: SLF001

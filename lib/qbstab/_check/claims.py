@@ -1,13 +1,15 @@
 """The numbers that a proof is about. No code here: a checker says what makes them true."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from math import inf
 
 from .._base.arrays import Array
+from .._model.family import Family
 from .._model.system import QBSystem
 
 
 @dataclass(frozen=True, eq=False)
-class Quartic:
+class Joint:
     """A sum of squares for C + reach · D ≤ bound · q on |y| = 1, or for D alone if reach = ∞."""
 
     factor: Array
@@ -20,9 +22,9 @@ class Certificate:
     """Hints that let the checker do without a solver. None of them is trusted.
 
     In the coordinates x = center + T y, v is nearly |y|², and the quadratic part of v' is
-    nearly −Σ q_i y_i². `kind` says how `factor` bounds the cubic part by `alpha`: "J", "sos",
+    nearly −Σ q_i y_i². `kind` says how `factor` bounds H's share of v' by `alpha`: "J", "sos",
     "slabs", "zero" (it vanishes) or "none" (it shows nothing). `t` holds the two weights that
-    bound the drift and the input. `quartic` is for a cubic model or a map.
+    bound the drift and the input. `joint` is for a model with G, or a map.
     """
 
     T: Array
@@ -31,7 +33,7 @@ class Certificate:
     factor: Array
     alpha: float
     t: Array
-    quartic: Quartic | None = None
+    joint: Joint | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,10 @@ class RegionClaim:
     - at `witness`, rho_inner² < v ≤ rho_upper² and some such input gives v' ≥ 0.
 
     For a map, read v⁺ − v for v'. Then {v ≤ rho_inner²} also maps into itself.
+
+    With a `family`, all this holds for each member whose weights lie between the two rows of
+    `weights`. `corners` then has a certificate for each corner of that box, and `system` is only
+    a member to look at. The defaults claim nothing, until a search has filled them in.
     """
 
     system: QBSystem
@@ -53,9 +59,15 @@ class RegionClaim:
     P: Array
     norm: Array
     certificate: Certificate
-    rho: float
-    rho_inner: float
-    ball_radius: float
-    inner_ball_radius: float
-    rho_upper: float
-    witness: Array | None
+    rho: float = 0.0
+    rho_inner: float = 0.0
+    ball_radius: float = 0.0
+    inner_ball_radius: float = 0.0
+    rho_upper: float = inf
+    witness: Array | None = None
+    method: str = "spectral"  # this and `converged` only say how it was found
+    converged: bool = True
+    _: KW_ONLY
+    family: Family | None = None
+    weights: Array | None = None
+    corners: tuple[Certificate, ...] = ()

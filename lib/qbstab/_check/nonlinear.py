@@ -47,7 +47,7 @@ class NonlinearTerms(QuadraticTerm):
     @quietly
     def strength(self, certificate: Certificate) -> Strength:
         """What the certificate shows. Raises ValueError if it is malformed."""
-        is_map, joint = bool(self.system.dt), certificate.quartic
+        is_map, joint = bool(self.system.dt), certificate.joint
         has_C = certificate.kind in ("J", "sos")
         if joint is None and (is_map or not has_C):  # a map's C is of no use without its D
             return Strength(0.0, norms=self.norms)

@@ -17,7 +17,6 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices
 from .._base.limits import DEGREE
-from .._model.derived import digest
 from .bracket import Bracket
 from .eigenvalues import eigenvalue_range, whitening
 from .enclosure import Enclosure, quietly
@@ -88,8 +87,10 @@ def proof(
     return best if fits and best.pieces_hold.all() else None
 
 
-def holds(claim: TubeClaim, tick: Callable[[int], object] = int, memo: Memo | None = None) -> bool:
-    return proof(claim, tick, memo) is not None
+def holds(claim: TubeClaim, memo: Memo | None = None) -> bool:  # SHIM
+    from .ledger import admit
+
+    return bool(admit(claim, memo=memo))
 
 
 def well_formed(claim: TubeClaim) -> bool:
@@ -131,20 +132,12 @@ def well_formed(claim: TubeClaim) -> bool:
 @quietly
 def ends_hold(claim: TubeClaim) -> bool:
     """Whether a closed tube's last ellipsoid lies in its first, so that v cannot jump up."""
-    goal, x, P = getattr(claim, "goal", None), claim.curve[-1], claim.P[-1]
-    if claim.phase is not None:
-        # τ drifts from t unless the phase is 0, and only a constant û is the same at both.
-        in_step = not (_is_forced(claim) and claim.phase.any())
-        same = (x == claim.curve[0]).all()
-        return bool(goal is None and same and in_step and _ratio(claim.P[0], P) <= 1)
-    if goal is None:
+    if claim.phase is None:
         return True
-    if digest(claim.system) != digest(goal.system):
-        return False
-    # The triangle inequality, in the norm of the goal's P. Its own proof shows that it is one.
-    z = claim.system.E @ (precise(x[:, None]) - goal.center[:, None])
-    offset = (z.T @ goal.P @ z).rounded().sqrt()
-    return bool((offset + Enclosure(_ratio(goal.P, P)).sqrt()).upper().item() < goal.rho)
+    # τ drifts from t unless the phase is 0, and only a constant û is the same at both.
+    in_step = not (_is_forced(claim) and claim.phase.any())
+    same = (claim.curve[-1] == claim.curve[0]).all()
+    return bool(same and in_step and _ratio(claim.P[0], claim.P[-1]) <= 1)
 
 
 @quietly

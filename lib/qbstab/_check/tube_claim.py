@@ -1,19 +1,11 @@
 """The numbers that the proof of a tube is about. `tube.py` says what makes them true."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from math import inf
 
 from .._base.arrays import Array
 from .._model.system import QBSystem
-
-
-@dataclass(frozen=True, eq=False)
-class Ellipsoid:
-    """(x − center)ᵀ EᵀPE (x − center) < rho², where a claim about `system` starts."""
-
-    system: QBSystem
-    center: Array
-    P: Array
-    rho: float
+from .claims import RegionClaim
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +19,12 @@ class TubeClaim:
     For every input within `input_bound` of û, and with balls measured by √(xᵀ norm x):
 
     - a trajectory that is in the tube at some time stays in it until the last of the times;
-    - the ball of radius `margin` around x̂(0) lies in the first ellipsoid;
+    - the ball of radius `margin` around x̂(0) lies in the first ellipsoid, and so does the box of
+      half-widths `spread`, if there is one;
     - the trajectory from x̂(0) stays within `error` of x̂;
-    - the last ellipsoid lies in `goal`, if there is one, and that is about the same system.
+    - the last ellipsoid lies in `then`, if there is one: a region or closed tube of this system.
 
-    A closed tube has a `phase` (K, n), and no `goal`. Its curve and û are read at a time τ with
+    A closed tube has a `phase` (K, n), and no `then`. Its curve and û are read at a time τ with
     τ' = 1 + phase · (x − x̂(τ)), which starts again after each lap. Trajectories stay in it for
     ever, each lap takes a time within `lap`, and in the limit all come within `error` of x̂.
     """
@@ -43,8 +36,10 @@ class TubeClaim:
     curve: Array
     inputs: Array
     P: Array
-    phase: Array | None
-    goal: Ellipsoid | None
-    margin: float
-    error: float
-    lap: tuple[float, float] | None
+    phase: Array | None = None
+    then: "RegionClaim | TubeClaim | None" = None
+    margin: float = 0.0
+    error: float = inf
+    lap: tuple[float, float] | None = None
+    _: KW_ONLY
+    spread: Array | None = None

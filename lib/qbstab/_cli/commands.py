@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from .._assess.account import input_limit
-from .._assess.question import matrix_of
+from .._assess.asking import matrix_of
 from .._assess.report import assess
 from .._base.errors import ModelError, NotCertifiable
 from .._files.loading import CHOICES, load_with_report

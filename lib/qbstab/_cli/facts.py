@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._assess.report import Report
+from .._assess.report import Report, account_of
 from .._results.region import Region
 from .._results.tube import Tube
 
@@ -14,6 +14,7 @@ _REGION = (
     *("rho", "rho_inner", "rho_upper", "ball_radius", "inner_ball_radius", "input_bound"),
     *("proved", "method", "converged", "center", "u", "witness", "P", "norm"),
 )
+_LEVEL_SET = ("conserved", "origin", "basis", "drift")
 _TUBE = ("t_end", "margin", "error", "period", "lap", "input_bound", "proved", "norm")
 
 
@@ -29,18 +30,18 @@ def of_claim(claim: Region | Tube) -> Facts:
 
 
 def of_report(report: Report) -> Facts:
-    account = report._account()
-    answer, level_set = account.answer, report.level_set
+    account = account_of(report)
+    answer, level_set = account.answer if account.single else None, report.level_set
     return {
-        "proved": answer is not None,
-        "verdict": account.verdict,
+        "proved": report.verdict != "not_certified",
+        "verdict": report.verdict,
         "summary": account.headline(),
         "remarks": account.remarks(),
         "margin": answer.margin if answer and answer.margin else None,
         "blow_up": report.blow_up,
         "outside": np.flatnonzero(account.outside),
-        "level_set": level_set and vars(level_set),
-        "claim": answer and of_claim(answer.claim),
+        "level_set": level_set and {name: getattr(level_set, name) for name in _LEVEL_SET},
+        "claim": report.claim and of_claim(report.claim),
         "others": [of_claim(reading.claim) for reading in account.others],
         "tried": account.notes.tried,
     }

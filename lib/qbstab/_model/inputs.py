@@ -1,61 +1,33 @@
-"""The user's input as polynomials between breaks. Their misfit is sampled, not proved."""
+"""From the user's input to a `Signal`. A function's misfit is sampled, not proved."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from math import inf, nextafter
 from typing import TypeAlias, TypeGuard, cast
 
 import numpy as np
 
 from .._base import bernstein
-from .._base.arrays import EPS, Array, MatrixLike, real_array
+from .._base.arrays import EPS, Array, MatrixLike, number, real_array
 from .._base.errors import ModelError, NotCertifiable
 from .._base.limits import DEGREE
+from .signal import MOST_LAPS, Signal
 from .system import QBSystem
 
 Input: TypeAlias = MatrixLike | Callable[[float], MatrixLike] | tuple[MatrixLike, MatrixLike]
+Function: TypeAlias = Callable[[float], Array]
 
-_TOLERANCE = 1e-11  # of the input's size
+_TOLERANCE = 1e-11  # of each input's own size
+_REPEATS = 1e-8  # of its size: the most that a periodic input may differ between laps
 _SAFETY = 4  # the bound on the misfit, in units of the largest that was sampled
 _LEAST_PIECES = 32  # so that no short pulse falls between the samples
 _MOST_PIECES = 20_000
+_MOST_JUMPS = 20  # in a row, with nothing smooth between them
 _NODES = (1 - np.cos(np.pi * (np.arange(DEGREE + 1) + 0.5) / (DEGREE + 1))) / 2
 _PROBES = (1 - np.cos(np.pi * np.arange(2 * DEGREE + 1) / (2 * DEGREE))) / 2
 _FIT = np.linalg.inv(bernstein.basis(DEGREE, _NODES))
 _FAR = np.r_[0, np.geomspace(1e-9, 1e9, 4000)]  # where we look for the input to settle
-
-
-@dataclass(frozen=True, eq=False)
-class Signal:
-    """û: coefficients (K, r + 1, m) between the `breaks` (K + 1,), and `final` (m,) after them.
-
-    The user's input seems to stay within `misfit` of û, and within `tail` after the last break.
-    It has been read up to `horizon`, and û says nothing about later times.
-    """
-
-    breaks: Array
-    coefficients: Array
-    final: Array
-    misfit: float = 0.0
-    tail: float = 0.0
-    horizon: float = inf
-
-    @classmethod
-    def constant(cls, u: Array) -> "Signal":
-        return cls(np.zeros(1), np.zeros((0, 1, len(u))), u)
-
-    def next_break(self, t: float) -> float:
-        index = np.searchsorted(self.breaks, t, side="right")
-        return float(self.breaks[index]) if index < len(self.breaks) else inf
-
-    def on(self, start: float, end: float) -> Array:
-        """The coefficients on an interval with no break inside."""
-        index = np.searchsorted(self.breaks, start, side="right") - 1
-        if index == len(self.coefficients):
-            return np.tile(self.final, (self.coefficients.shape[1], 1))
-        first, last = self.breaks[index : index + 2]
-        ends = ((t - first) / (last - first) for t in (start, end))
-        return bernstein.restricted(self.coefficients[index], *ends)
+_EVEN = (np.arange(1000) + 2**-0.5) / 1000  # shares of a horizon, off the round times of jumps
 
 
 def is_table(u: object) -> TypeGuard[tuple[MatrixLike, MatrixLike]]:
@@ -63,18 +35,42 @@ def is_table(u: object) -> TypeGuard[tuple[MatrixLike, MatrixLike]]:
     return isinstance(u, tuple) and len(u) == 2 and real_array("u", u[0]).ndim == 1
 
 
-def signal(system: QBSystem, u: Input, t_end: float, tick: Callable[[], object]) -> Signal:
-    """From a constant, a function of time, or times and samples with straight lines between."""
+def signal(
+    system: QBSystem,
+    u: Input,
+    t_end: float,
+    tick: Callable[[], object],
+    period: float | None = None,
+    watched: float = inf,
+) -> Signal:
+    """From a constant, a function of time, or times and samples with straight lines between.
+
+    A function is read up to t_end; with ∞, until it settles. It is sampled densely up to `watched`.
+    """
+    period = None if period is None else number("period", period, positive=True)
+    if period and system.dt:
+        raise ModelError("A map's input cannot be given a period.", "Leave out {}.", "period")
     if is_table(u):
-        table = _from_samples(system, *u)
-        if system.dt is None:
-            return table
-        last = min(t_end, table.breaks[-1] + system.dt)
-        steps = _for_map(system.dt, lambda t: table.on(t, t)[0], last, table.final)
-        return replace(steps, misfit=table.misfit, horizon=t_end)
+        return _from_table(system, *u, t_end, period)
     if not callable(u):
         return Signal.constant(system._input(cast(MatrixLike, u)))
+    at, watched = checked_function(system, u), min(watched, t_end)
+    far = _FAR if period or t_end == inf else [0.0]
+    times = np.sort(np.r_[far, watched * _EVEN if watched < inf else []])
+    if period:
+        return _periodic(at, period, times[times < MOST_LAPS * period], tick)
+    if system.dt:
+        times = system.dt * np.unique(np.floor(np.r_[far, times / system.dt]))
+    values = np.array([at(t) for t in times])
+    end, tail = _settling(times, values) if t_end == inf else (t_end, 0.0)
+    if system.dt:
+        fitted = _for_map(system.dt, at, end, values[-1])
+    else:
+        fitted = _Fit(at, end, times, values).signal(tick)
+    return replace(fitted, source="function", sampled_tail=tail, horizon=t_end)
 
+
+def checked_function(system: QBSystem, u: Callable[[float], MatrixLike]) -> Function:
     def at(t: float) -> Array:
         try:
             if (value := u(float(t))) is None:
@@ -83,111 +79,150 @@ def signal(system: QBSystem, u: Input, t_end: float, tick: Callable[[], object])
         except (ModelError, OverflowError) as error:
             raise ModelError(f"The input function fails at t = {t:g}: {error}") from None
 
-    end, final, tail = _settling(at, system.dt) if t_end == inf else (t_end, at(0), 0.0)
-    if system.dt is not None:
-        return replace(_for_map(system.dt, at, end, final, tail), horizon=t_end)
-    return replace(_fitted(at, end, final, tail, tick), horizon=t_end)
+    return at
 
 
-def _from_samples(system: QBSystem, t: MatrixLike, samples: MatrixLike) -> Signal:
+def _from_table(
+    system: QBSystem, t: MatrixLike, samples: MatrixLike, t_end: float, period: float | None
+) -> Signal:
     times, values = real_array("u's times", t), real_array("u's samples", samples)
     if not times.size or times[0] != 0 or (np.diff(times) < 0).any():
-        raise ModelError("u's times must start at 0 and never fall. Repeat a time for a jump.")
+        raise ModelError("u's times must start at 0 and never fall.", "Repeat a time for a jump.")
     if np.atleast_2d(values).shape != (system.m, len(times)):
         raise ModelError(
-            f"u's samples have shape {values.shape}. Pass {(system.m, len(times))}: a row for "
-            "each input, and a column for each time."
+            f"u's samples have shape {values.shape}.",
+            f"Pass {(system.m, len(times))}: a row for each input, and a column for each time.",
+        )
+    if period and abs(times[-1] - period) > _REPEATS * period:
+        raise ModelError(
+            f"The input's table ends at t = {times[-1]:g}, and the period is {period:g}.",
+            "Give the samples of one whole period, or leave out {}.",
+            "period",
         )
     if dt := system.dt:  # 3 × 0.3 < 0.9 in floats, yet a jump at 0.9 is meant for step 3
         steps = np.round(times / dt)
         times = np.where(np.abs(times / dt - steps) <= 1e-6, dt * steps, times)
     values, kept = np.atleast_2d(values).T, np.diff(times) > 0
     lines = np.stack([values[:-1], values[1:]], axis=1)[kept]
-    rounding = 64 * EPS * np.linalg.norm(values, axis=1).max()
-    return Signal(np.unique(times), lines, values[-1], float(rounding))
+    table = Signal(np.unique(times), lines, values[-1], "table")
+    if not dt:
+        return _repeated(table) if period else table
+    last = table.breaks[-1] + dt
+    held = _for_map(dt, table.at, min(t_end, last), table.final)
+    horizon = t_end if t_end < last else inf
+    return replace(held, source="table", sampled_misfit=table.misfit, horizon=horizon)
 
 
-def _for_map(
-    dt: float, at: Callable[[float], Array], end: float, final: Array, tail: float = 0.0
-) -> Signal:
+def _for_map(dt: float, at: Function, end: float, final: Array) -> Signal:
     """A map reads its input only at its steps, so these values are exact."""
     steps = round(end / dt)
-    _require_few(steps // 5, end)
+    _require_few(steps // 5, end)  # a step is cheaper than a polynomial
     times = dt * np.arange(steps + 1)
     values = np.array([at(t) for t in times[:-1]]).reshape(steps, 1, len(final))
-    return Signal(times, values, final, tail, tail)
+    return Signal(times, values, final)
 
 
-def _settling(at: Callable[[float], Array], dt: float | None) -> tuple[float, Array, float]:
-    """The time after which the input seems constant, that constant, and a bound on the rest."""
-    times = _FAR if dt is None else dt * np.unique(np.round(_FAR))
-    with np.errstate(over="ignore", under="ignore"):
-        values = np.array([at(t) for t in times])
-    gaps = np.linalg.norm(values - values[-1], axis=1)
-    moving = np.flatnonzero(gaps > _TOLERANCE * np.linalg.norm(values, axis=1).max())
+def _settling(times: Array, values: Array) -> tuple[float, float]:
+    """The time after which every input seems constant, and a bound on what is left of it."""
+    gaps = np.abs(values - values[-1])
+    moving = np.flatnonzero((gaps > _TOLERANCE * np.abs(values).max(axis=0)).any(axis=1))
     first = moving[-1] + 1 if moving.size else 0
     if times[first] > times[-1] / 100:
         raise NotCertifiable(
-            "No tube for all time: the input does not settle to a constant. Pass a finite t_end, "
-            "or a constant u with an input_bound that covers the rest."
+            "The input does not settle to a constant.",
+            "Pass its {} if it repeats, or a finite {}, or a constant u with an {} that covers it.",
+            *("period", "t_end", "input_bound"),
         )
-    return float(times[first]), values[-1], _SAFETY * float(gaps[first:].max())
+    return float(times[first]), _SAFETY * float(np.linalg.norm(gaps[first:], axis=1).max())
 
 
-def _fitted(
-    at: Callable[[float], Array], end: float, final: Array, tail: float, tick: Callable[[], object]
-) -> Signal:
-    size = max(np.linalg.norm(at(t)) for t in np.linspace(0, end, 257))
+def _periodic(at: Function, period: float, times: Array, tick: Callable[[], object]) -> Signal:
+    times = np.sort(np.r_[times, period * _EVEN])
+    values = np.array([at(t) for t in times])
+    lap = _repeated(_Fit(at, period, times, values).signal(tick))
+    gaps = np.abs(values - [lap.at(t) for t in times])[1:]  # t = 0 may be a jump
+    if (wrong := (gaps > _REPEATS * np.abs(values).max(axis=0)).any(axis=1)).any():
+        raise ModelError(
+            f"The input does not repeat with period {period!r}: at t = {times[1:][wrong][0]:g} it "
+            f"differs from the first lap by {gaps[wrong][0].max():.2g}.",
+            "Pass the {} with all its digits, or leave it out.",
+            "period",
+        )
+    misfit = max(lap.sampled_misfit, _SAFETY * float(np.linalg.norm(gaps, axis=1).max()))
+    return replace(lap, source="function", sampled_misfit=misfit)
 
-    def fit(start: float, stop: float) -> tuple[Array, float]:
-        nonlocal size
-        # The ends are probed from inside, so that a jump may belong to either piece.
-        inside = nextafter(start, inf), nextafter(stop, -inf)
-        times = np.clip(start + (stop - start) * np.r_[_NODES, _PROBES], *inside)
-        nodes, probes = np.split(np.array([at(t) for t in times]), [DEGREE + 1])
-        size = max(size, np.linalg.norm(probes, axis=1).max())
-        coefficients = bernstein.combine(_FIT, nodes)
-        gaps = bernstein.values(coefficients, _PROBES) - probes
-        return coefficients, float(np.linalg.norm(gaps, axis=1).max())
 
-    # Where half of the horizon defeats pieces this short, there is no need to count them.
-    short, starts = end / (2 * _MOST_PIECES), np.linspace(0, end, _LEAST_PIECES, endpoint=False)
-    rough = np.mean([end and fit(t, t + short)[1] > _TOLERANCE * size for t in starts + short])
-    _require_few(float(rough) * 2 * _MOST_PIECES, end)
+def _repeated(lap: Signal) -> Signal:
+    middle = (lap.coefficients.min(axis=(0, 1)) + lap.coefficients.max(axis=(0, 1))) / 2
+    return replace(lap, final=middle, period=float(lap.breaks[-1]))
 
-    breaks, pieces, worst, step, slivers = [0.0], [], 0.0, inf, 0
-    while (start := breaks[-1]) < end:
-        tick()
-        step = min(step, end / _LEAST_PIECES)
-        good, bad, stop = start, None, end if end - start < 1.01 * step else start + step
-        best = np.tile(at(start), (DEGREE + 1, 1)), 0.0
-        # Bisect until the misfit is near the tolerance. At a jump it never is, and we end there.
-        while good < stop != bad and stop > EPS**2 * end:
-            trial = fit(start, stop)
-            if trial[1] > _TOLERANCE * size:
+
+class _Fit:
+    """Polynomials up to `end` that agree with every sample that was ever taken of the function."""
+
+    def __init__(self, at: Function, end: float, times: Array, values: Array) -> None:
+        self.at, self.end, self.final = at, end, values[-1]
+        self.times, self.values = times[times < end], values[times < end]
+        self.size = np.abs(self.values).max(axis=0, initial=np.finfo(float).tiny)
+
+    def signal(self, tick: Callable[[], object]) -> Signal:
+        end = self.end
+        # Where half of the horizon defeats pieces this short, there is no need to count them.
+        short, starts = end / (2 * _MOST_PIECES), np.linspace(0, end, _LEAST_PIECES + 1)[:-1]
+        rough = np.mean([end and self._trial(t, t + short)[1] > 1 for t in starts + short])
+        _require_few(float(rough) * 2 * _MOST_PIECES, end)
+
+        breaks, pieces, worst, step, jumps = [0.0], [], 0.0, inf, 0
+        while (start := breaks[-1]) < end:
+            tick()
+            step = min(step, end / _LEAST_PIECES)
+            stop = end if end - start < 1.01 * step else start + step
+            stop, (coefficients, load, gap) = self._longest(start, stop)
+            jumps += stop - start <= 1e-13 * start
+            _require_few(len(breaks) + jumps * _MOST_PIECES // _MOST_JUMPS, stop)
+            breaks.append(max(stop, nextafter(start, inf)))
+            pieces.append(coefficients)
+            worst, ahead = max(worst, gap), self.times > stop
+            self.times, self.values = self.times[ahead], self.values[ahead]
+            step = 0.9 * (stop - start) * load ** (-1 / (DEGREE + 1)) if load > 1e-3 else inf
+        stack = np.array(pieces).reshape(-1, DEGREE + 1, len(self.final))
+        return Signal(np.array(breaks), stack, self.final, sampled_misfit=_SAFETY * worst)
+
+    def _longest(self, start: float, stop: float) -> tuple[float, tuple[Array, float, float]]:
+        """Bisect until the misfit is near the tolerance. At a jump it never is: we end there."""
+        good, bad, best = start, None, (np.tile(self.at(start), (DEGREE + 1, 1)), 0.0, 0.0)
+        while good < stop != bad and stop > EPS**2 * self.end:
+            trial = self._trial(start, stop)
+            if trial[1] > 1:
                 bad = stop
             else:
                 good, best = stop, trial
-                if bad is None or trial[1] > 1e-3 * _TOLERANCE * size:
+                if bad is None or trial[1] > 1e-3:
                     break
             stop = (good + bad) / 2
-        slivers += good - start < 1e-13 * start or good == start
-        _require_few(len(breaks) + slivers * _MOST_PIECES // 20, good)
-        breaks.append(max(good, nextafter(start, inf)))
-        pieces.append(best[0])
-        worst = max(worst, best[1])
-        smooth = best[1] > 1e-3 * _TOLERANCE * size
-        step = (
-            (good - start) * 0.9 * float(_TOLERANCE * size / best[1]) ** (1 / 8) if smooth else inf
-        )
-    coefficients = np.array(pieces).reshape(-1, DEGREE + 1, len(final))
-    misfit = _SAFETY * worst + 64 * EPS * size if pieces else 0.0
-    return Signal(np.array(breaks), coefficients, final, max(float(misfit), tail), tail)
+        return good, best
+
+    def _trial(self, start: float, stop: float) -> tuple[Array, float, float]:
+        """The coefficients, and their misfit: in units of the tolerance, and as it is."""
+        # The ends are probed from inside, so that a jump may belong to either piece.
+        inside = nextafter(start, inf), nextafter(stop, -inf)
+        times = np.clip(start + (stop - start) * np.r_[_NODES, _PROBES], *inside)
+        values = np.array([self.at(t) for t in times])
+        self.size = np.maximum(self.size, np.abs(values).max(axis=0))
+        coefficients = bernstein.combine(_FIT, values[: DEGREE + 1])
+        known = (start < self.times) & (self.times < stop)
+        s = (np.r_[times, self.times[known]] - start) / (stop - start)
+        gaps = bernstein.values(coefficients, s) - np.r_[values, self.values[known]]
+        load = float((np.abs(gaps) / self.size).max(initial=0)) / _TOLERANCE
+        if load > 1:  # a shorter piece must not lose what these samples saw
+            self.times, self.values = np.r_[self.times, times], np.r_[self.values, values]
+        return coefficients, load, float(np.linalg.norm(gaps, axis=1).max())
 
 
 def _require_few(count: float, t: float) -> None:
     if count > _MOST_PIECES:
         raise NotCertifiable(
-            f"No tube found: the input needs too many pieces by t = {t:g}. Shorten t_end, or "
-            "pass samples, or a smoother u, with an input_bound that covers the rest."
+            f"The input needs too many pieces by t = {t:g}.",
+            "Shorten {}, or pass samples, or a smoother u, with an {} that covers the rest.",
+            *("t_end", "input_bound"),
         )

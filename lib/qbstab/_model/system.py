@@ -10,7 +10,7 @@ import scipy.sparse as sp
 
 from .._base.arrays import Array, MatrixLike, number, real_array, square, states, vector
 from .._base.errors import ModelError, NotCertifiable
-from .conserved import conserved_rows, named
+from .conserved import conserved_by, named
 from .field import drift, drift_slope, expanded, forcing, input_vector, linear_part, solve, summed
 from .matrices import as_cubic, as_inputs, as_other, as_quadratic, require_invertible
 from .newton import NoRoot, root
@@ -191,9 +191,7 @@ class QBSystem:
         They are conserved up to rounding. Their level sets are invariant, so the equilibria come
         in families, and none attracts its neighbours. `assess` works on the level set of a run.
         """
-        linear = solve(self, drift_slope(self, self.A))
-        terms = [solve(self, term.column_space()) for term in self.terms[1:]]
-        return conserved_rows(linear, terms, floor=1.0 if self.dt else 0.0)
+        return conserved_by(self)
 
     def equilibrium(self, near: MatrixLike = None, u: MatrixLike = None) -> Array:
         """The state (n,) of rest that Newton's method reaches from `near` (n,), or from 0.

@@ -70,7 +70,7 @@ class Prover:
         claim = claim if self.corners else with_witness(claim, self.form, self.alpha)
         bounds = [prover.alpha.bound for prover in self.corners or [self]]
         converged = all(bound.converged for bound in bounds)
-        return Region(**vars(claim), method=bounds[0].method, converged=converged)
+        return Region(**vars(claim) | {"method": bounds[0].method, "converged": converged})
 
     def claim(self, input_bound: float) -> RegionClaim:
         """For one system, with its radii."""
@@ -156,7 +156,7 @@ class Prover:
             factor=bound.factor,
             alpha=bound.alpha,
             t=np.array([forcing.drift.t, forcing.gain.t if input_bound else 1.0]),
-            quartic=self.alpha.quartic,
+            joint=self.alpha.quartic,
         )
         return RegionClaim(
             system=form.system,

@@ -1,5 +1,6 @@
-"""What users hold, print and save. `claim` is what all kinds share, and `loading` opens any.
-`remarks` explains extreme radii.
+"""What users hold, print and save: `Region` and `Tube`, the checker's claims with methods.
 
-It may import `_base`, `_model`, `_check` and `_files`. It computes no bound of its own.
+`claim` is what both share, `statements` and `words` put them into words, `formats` into arrays,
+and `loading` opens either. `answer` is how a search hands one to the judge. No bound is computed
+here.
 """

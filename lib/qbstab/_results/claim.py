@@ -1,114 +1,83 @@
-"""What every proved result can do: state itself, verify itself, and go to a file and back."""
+"""What a region and a tube can both do: state themselves, verify themselves, and be saved."""
 
-import hashlib
-import os
-import textwrap
-from abc import ABC, abstractmethod
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
-from typing import Any, Self
+from __future__ import annotations
 
-import numpy as np
+from typing import Any, cast
 
 from .._base.arrays import freeze
-from .._base.errors import ModelError
+from .._base.errors import ModelError, NotCertifiable
+from .._base.progress import progress, suitable_threads
+from .._check import ledger
+from .._files.entry import PathLike
 from .._files.stored import Stored, write_stored
-from .._model.system import QBSystem
+from . import statements
+from .formats import claim_arrays, read_claim
+from .words import Text, as_html, down, up  # noqa: F401 SHIM
 
 
-class Claim(ABC):
-    """A statement about `system`. A kind of claim supplies the four abstract methods."""
-
-    system: QBSystem
-
-    @abstractmethod
-    def _sentences(self) -> list[str]:
-        """The statement, from checked numbers alone, each rounded by `down` or `up`."""
-
-    @abstractmethod
-    def _holds(self) -> bool:
-        """The checker's verdict, on a claim that came through `_read`."""
-
-    @abstractmethod
-    def _arrays(self) -> dict[str, Any]:
-        """Every number of the claim, under its name in the file."""
-
-    @classmethod
-    @abstractmethod
-    def _read(cls, stored: Stored) -> Self:
-        """The inverse of `_arrays`. It refuses sizes beyond the limits before it reads them."""
+class Result:
+    """The methods of a claim that users hold."""
 
     @property
     def proved(self) -> bool:
         """Whether exactly these numbers have passed the check. A changed copy has not."""
-        return "_checked" in vars(self) and vars(self)["_checked"] == self._digest()
+        return ledger.entry(self._numbers) is not None
 
     def verify(self) -> bool:
         """Redo the proof from scratch, and return whether it holds for exactly these numbers."""
         try:
-            claim = self._as_stored()
+            return check(self._as_stored())
         except ModelError:
             return False
-        return claim._holds()
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the system, the claim and its certificate to one .npz file, or write nothing."""
         self._as_stored()  # what could not be read back is not written
-        write_stored(path, self._arrays() | {"proved": self.proved})
+        write_stored(path, claim_arrays(self._numbers) | {"proved": self.proved})
+
+    def details(self) -> Text:
+        """The whole statement, with its radii and its centre."""
+        return Text.of([*statements.summary(self._numbers), *statements.details(self._numbers)])
 
     def __repr__(self) -> str:
-        return "\n".join(textwrap.fill(text, 96, break_on_hyphens=False) for text in self._told())
+        return str(Text.of(statements.summary(self._numbers)))
 
-    def _told(self) -> list[str]:
-        """The statement, whether it is proved, and the doubts about its system."""
-        status = "Not proved: these numbers have not passed the check in ball arithmetic."
-        status = "Proved in ball arithmetic." if self.proved else status
-        return [*self._sentences(), status, *self.system._doubts]
+    def _repr_html_(self) -> str:
+        return as_html(statements.summary(self._numbers))
 
     def __post_init__(self) -> None:
         freeze(self)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        freeze(self)
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"entry": ledger.entry(self._numbers)}
 
-    def _seal(self) -> Self:
-        """For a caller that has just run the whole proof on this claim."""
-        vars(self)["_checked"] = self._digest()
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name in state.keys() - {"entry"}:
+            object.__setattr__(self, name, state[name])
+        freeze(self)
+        ledger.carry(self._numbers, state.get("entry"))
+
+    @property
+    def _numbers(self) -> ledger.Claim:
+        return cast(ledger.Claim, self)
+
+    def _claim(self) -> Any:  # SHIM
         return self
 
-    def _digest(self) -> bytes:
-        digest = hashlib.sha256()
-        for name, value in self._arrays().items():
-            array = np.asarray(value, order="C")
-            digest.update(f"{name} {array.dtype} {array.shape}".encode())
-            digest.update(array.tobytes())
-        return digest.digest()
+    def _seal(self) -> Any:  # SHIM
+        if not check(self._numbers):
+            raise NotCertifiable("What was found did not pass the check.")
+        return self
 
-    def _as_stored(self) -> Self:
-        """Live objects get the same one reading as files."""
-        stored = Stored.of(self._arrays())
-        claim = self._read(stored)
+    def _as_stored(self) -> ledger.Claim:
+        """A fresh copy. Live objects get the same one reading as files."""
+        stored = Stored.of(claim_arrays(self._numbers))
+        claim = read_claim(stored)
         stored.require_all_read()
         return claim
 
 
-def down(value: float) -> str:
-    return _rounded(value, ROUND_FLOOR)
-
-
-def up(value: float) -> str:
-    return _rounded(value, ROUND_CEILING)
-
-
-def exactly(vector: Any) -> str:
-    """With the digits that tell each entry from every other float. A long zero vector is 0."""
-    if len(vector) > 6 and not np.any(vector):
-        return "0"
-    return f"[{', '.join(repr(float(x) + 0).removesuffix('.0') for x in vector)}]"
-
-
-def _rounded(value: float, direction: str) -> str:
-    """Five digits, rounded so that a printed guarantee is still true."""
-    digits = Context(prec=5, rounding=direction).plus(Decimal(float(value)))
-    short = f"{float(digits):.5g}"  # wrong only at the very ends of the floats' range
-    return "∞" if value == np.inf else short if Decimal(short) == digits else f"{digits:g}"
+def check(claim: ledger.Claim) -> bool:
+    """Let the checker admit the claim, with a progress bar for a long tube."""
+    with suitable_threads(claim.system.n), progress("Checking") as bar:
+        return ledger.admit(claim, bar.update) is not None

@@ -1,13 +1,21 @@
 """Open a saved claim. docs/certificates.md describes the format."""
 
-import os
+from __future__ import annotations
 
+from typing import cast
+
+from .._base.errors import ModelError
+from .._files.entry import PathLike
 from .._files.stored import open_stored
+from .claim import check
+from .formats import Kinds, read_claim
 from .region import Region
 from .tube import Tube
 
+RESULTS = Kinds(Region, Tube)
 
-def load_region(path: str | os.PathLike[str]) -> Region | Tube:
+
+def load_region(path: PathLike) -> Region | Tube:
     """Read what `Region.save` or `Tube.save` wrote.
 
     A file's word is not taken for it: `proved` is true only if the proof holds again now.
@@ -18,6 +26,9 @@ def load_region(path: str | os.PathLike[str]) -> Region | Tube:
     True
     """
     with open_stored(path) as stored:
-        kind = Tube if "times" in stored else Region
-        claim, was_proved = kind._read(stored), stored.flag("proved")
-    return claim._seal() if was_proved and claim._holds() else claim
+        if "verdict" in stored:
+            raise ModelError("It is a saved report.", "Open it with {}.", "load_report")
+        claim, was_proved = read_claim(stored, RESULTS), stored.flag("proved")
+    if was_proved:
+        check(claim)
+    return cast(Region | Tube, claim)

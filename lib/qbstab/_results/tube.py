@@ -1,7 +1,8 @@
 """The result of `certify_run` and `certify_orbit`."""
 
-from dataclasses import dataclass, fields
-from typing import Any, Self
+from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,27 +10,22 @@ from numpy.typing import NDArray
 from .._base import bernstein
 from .._base.arrays import Array, MatrixLike, real_array, states
 from .._base.errors import ModelError
-from .._base.limits import CUBIC_TUBE_STATES, DEGREE, TUBE_STATES, most_pieces
-from .._base.progress import progress, suitable_threads
-from .._check import tube as check
-from .._check.tube_claim import Ellipsoid, TubeClaim
-from .._files.stored import Stored, system_arrays
-from .._model.system import QBSystem
-from .claim import Claim, down, exactly, up
+from .._check.inside import Box, box_distance, entrance
+from .._check.tube_claim import TubeClaim
+from .claim import Result
+from .outputs import OutputsLike, proved_bounds
 from .region import Region
-
-_NUMBERS = ("input_bound", "margin", "error")
-_THEN = "then_"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tube(Claim):
+class Tube(Result, TubeClaim):
     """The ellipsoids v = (x − center(t))ᵀ EᵀP(t)E (x − center(t)) ≤ 1, for 0 ≤ t ≤ t_end.
 
     A trajectory that is in the tube stays in it, for every input within `input_bound` of
     `input(t)`. Balls are measured by √(xᵀ norm x).
 
     margin: the ball of this radius around center(0) is in the tube.
+    spread: None, or the half-widths (n,) of a box around center(0) that is in the tube too.
     error: the trajectory from center(0) stays this close to the curve.
     then: the Region or closed Tube that holds the last ellipsoid, or None.
     lap: for a closed tube, the least and the most time that one lap can take; otherwise None.
@@ -44,18 +40,7 @@ class Tube(Claim):
     True
     """
 
-    system: QBSystem
-    norm: Array
-    input_bound: float
-    times: Array
-    curve: Array
-    inputs: Array
-    P: Array
-    phase: Array | None
-    then: "Region | Tube | None"
-    margin: float
-    error: float
-    lap: tuple[float, float] | None
+    then: Region | Tube | None = None
 
     @property
     def t_end(self) -> float:
@@ -96,6 +81,15 @@ class Tube(Claim):
         inside = self.level(x, t) <= 1
         return inside if inside.ndim else bool(inside)
 
+    def bounds(self, C: OutputsLike) -> Array:
+        """(q, 2): proved least and greatest y = C x, for C (q, n) or (C, offset).
+
+        They hold for the run from center(0), and for all runs from its box if there is a `spread`:
+        up to t_end, or for ever if the tube has a `then`. Of a closed tube they hold all over.
+        """
+        box = Box.around(self.curve[0], self.spread)
+        return proved_bounds(self, C, 1.0 if self.period else box_distance(entrance(self), box))
+
     def _at(self, joined: Array, t: MatrixLike) -> Array:
         (index, s), degree = self._located(t), (len(joined) - 1) // (len(self.times) - 1)
         weights = bernstein.basis(degree, s)
@@ -115,107 +109,3 @@ class Tube(Claim):
             raise ModelError(f"Pass one time or a list of times from 0 to {self.t_end!r}.{later}")
         index = np.asarray(np.searchsorted(self.times[:-1], at, side="right") - 1)
         return index, np.asarray((at - self.times[index]) / np.diff(self.times)[index])
-
-    def _claim(self) -> TubeClaim:
-        shared = {f.name: getattr(self, f.name) for f in fields(TubeClaim) if f.name != "goal"}
-        return TubeClaim(**shared, goal=None if self.then is None else entrance(self.then))
-
-    def _holds(self) -> bool:
-        with suitable_threads(self.system.n), progress("Checking", len(self.times) - 1) as bar:
-            ours = check.holds(self._claim(), bar.update)
-        return ours and (self.then is None or self.then._holds())
-
-    def _seal(self) -> Self:
-        if self.then is not None:
-            self.then._seal()  # the whole proof includes its proof
-        return super()._seal()
-
-    def _arrays(self) -> dict[str, Any]:
-        names = (*_NUMBERS, "norm", "times", "curve", "inputs", "P", "phase", "lap")
-        ours = {name: value for name in names if (value := getattr(self, name)) is not None}
-        following = {} if self.then is None else self.then._arrays()
-        return system_arrays(self.system) | ours | {_THEN + k: v for k, v in following.items()}
-
-    @classmethod
-    def _read(cls, stored: Stored) -> Self:
-        n = stored.length("A", CUBIC_TUBE_STATES if "G" in stored else TUBE_STATES)
-        count = stored.length("times", most_pieces(n) + 1) - 1
-        if count < 1 or stored.version < 2:
-            raise ModelError("Its tube has no pieces, or a format_version below 2. Save it again.")
-        system, closed = stored.system(), "phase" in stored
-        points, shapes = (stored.length(name, DEGREE * count + 1) for name in ("curve", "P"))
-        terms = stored.length("inputs", DEGREE + 1, axis=1)
-        if not terms or any(k <= count or (k - 1) % count for k in (points, shapes)):
-            raise ModelError("Its polynomials do not match its times. Save it again.")
-        low, high = stored.array("lap", 2).tolist() if closed else (0, 0)
-        return cls(
-            system=system,
-            norm=stored.array("norm", n, n),
-            times=stored.array("times", count + 1),
-            curve=stored.array("curve", points, n),
-            inputs=stored.array("inputs", count, terms, system.m),
-            P=stored.array("P", shapes, n, n),
-            phase=stored.array("phase", count, n) if closed else None,
-            then=None if closed else _read_then(stored),
-            lap=(low, high) if closed else None,
-            **{name: stored.number(name) for name in _NUMBERS},
-        )
-
-    def _sentences(self) -> list[str]:
-        norm = "Euclidean" if np.array_equal(self.norm, np.eye(self.system.n)) else "given"
-        start = (
-            f"{self._condition()} trajectory that starts within {down(self.margin)} ({norm} norm) "
-            f"of center(0) stays in the tube"
-        )
-        if self.lap is None:
-            text = (
-                f"{start} until t = {down(self.t_end)}. The one from center(0) stays within "
-                f"{up(self.error)} of center(t)."
-            )
-        else:
-            text = (
-                f"{start} for ever, goes round it in a time between {down(self.lap[0])} and "
-                f"{up(self.lap[1])} each lap, and ends up within {up(self.error)} of its closed "
-                f"curve, whose period is about {self.t_end:.6g}."
-            )
-        sentences = [text, f"center(0) = {exactly(self.curve[0])}"]
-        if not self._steady:
-            sentences += [
-                "If u was a function, its distance from input(t) was sampled, not proved."
-            ]
-        if self.then is not None:
-            kind = "region" if isinstance(self.then, Region) else "closed tube"
-            sentences += [f"The tube ends inside a {kind}, of which this holds from then on:"]
-            sentences += self.then._sentences()
-        return sentences
-
-    @property
-    def _steady(self) -> bool:
-        return bool((self.inputs == self.inputs[0, 0]).all())
-
-    def _condition(self) -> str:
-        if not self.system.m:
-            return "Every"
-        nominal = f"u = {exactly(self.inputs[0, 0])}" if self._steady else "the stored input(t)"
-        if self.input_bound:
-            return f"For every input within {down(self.input_bound)} of {nominal}, every"
-        return f"Under {nominal}, every"
-
-
-def entrance(claim: "Region | Tube") -> Ellipsoid:
-    """Where a run may end: anywhere in a region, or in a closed tube's first ellipsoid."""
-    if isinstance(claim, Region):
-        return Ellipsoid(claim.system, claim.center, claim.P, claim.rho)
-    return Ellipsoid(claim.system, claim.curve[0], claim.P[0], 1.0)
-
-
-def _read_then(stored: Stored) -> "Region | Tube | None":
-    names = {name for name in stored.entries if name.startswith(_THEN)}
-    names -= {_THEN + "format_version"}  # a file has one version
-    if not names:
-        return None
-    part = Stored({name.removeprefix(_THEN): stored.entries[name] for name in names})
-    then = (Tube if "phase" in part else Region)._read(part)  # a tube that follows is closed
-    part.require_all_read()
-    stored.unread -= names
-    return then

@@ -5,7 +5,7 @@ from math import inf
 
 from ..._base.arrays import Array
 from ..._base.progress import UNTIMED, Clock
-from ..._check.claims import Quartic
+from ..._check.claims import Joint
 
 UNDERFLOW = 1e-140  # a smaller α has a square that underflows, and may come out too small
 _AUTO_SOS_STATES = 30  # beyond, the sum of squares takes minutes
@@ -55,7 +55,7 @@ class AlphaRange:
     lower: float
     direction: Array
     rounding: float = 0.0
-    quartic: Quartic | None = None
+    quartic: Joint | None = None
 
     @property
     def upper(self) -> float:

@@ -10,7 +10,7 @@ from math import inf
 
 import numpy as np
 
-from ..._check.claims import Quartic
+from ..._check.claims import Joint
 from .bound import UNDERFLOW, AlphaRange, Bound, Settings
 from .frame import Frame
 from .normal_form import NormalForm
@@ -44,7 +44,7 @@ def with_quartic(form: NormalForm, alpha: AlphaRange, settings: Settings) -> Alp
             reach = _GROWTH * low if high == inf else float(np.sqrt(low * high))
     _, bound, reach = max(attempts, key=lambda attempt: attempt[0])
     method, converged = ("sos", bound.converged) if exact else ("spectral", True)
-    on_C, quartic = alpha.bound, Quartic(bound.factor, bound.alpha, reach)
+    on_C, quartic = alpha.bound, Joint(bound.factor, bound.alpha, reach)
     on_C = replace(on_C, method=method, converged=converged)
     return replace(alpha, bound=on_C, lower=lower, direction=direction, quartic=quartic)
 

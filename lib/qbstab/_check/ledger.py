@@ -1,0 +1,115 @@
+"""Which claims have passed the whole check. Only `admit` makes an entry.
+
+An entry holds a digest of the claim's numbers, so it is void once any of them is changed.
+"""
+
+import hashlib
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass, replace
+from math import inf
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._model.derived import digest
+from .._model.family import Family, corners, family_digest, lifted
+from .._model.system import QBSystem
+from . import region, tube
+from .claims import RegionClaim
+from .inside import Box, box_distance, entrance, exit_distance
+from .tube_claim import TubeClaim
+
+Claim = RegionClaim | TubeClaim
+
+
+@dataclass(frozen=True)
+class Entry:
+    """What the checker learned of a claim. A tube has the `bounds` of its pieces."""
+
+    digest: bytes
+    bounds: tube.Bounds | None
+
+
+_entries: WeakKeyDictionary[Claim, Entry] = WeakKeyDictionary()
+
+
+def admit(
+    claim: Claim, tick: Callable[[int], object] = int, memo: tube.Memo | None = None
+) -> Entry | None:
+    """Check all of the claim, unless exactly these numbers have passed. None if it fails."""
+    if found := entry(claim):
+        return found
+    bounds = None
+    if isinstance(claim, TubeClaim):
+        bounds = tube.proof(claim, tick, memo)
+        holds = bool(bounds) and _holds_its_box(claim) and _hands_over(claim)
+    else:
+        holds = _holds_at_corners(claim) if claim.family else region.holds(claim)
+    if holds:
+        _entries[claim] = Entry(_digest(claim), bounds)
+    return _entries[claim] if holds else None
+
+
+def entry(claim: Claim) -> Entry | None:
+    found = _entries.get(claim)
+    return found if found and found.digest == _digest(claim) else None
+
+
+def carry(claim: Claim, carried: Entry | None) -> None:
+    """An entry follows its claim into a copy, or into another process."""
+    if carried:
+        _entries[claim] = carried
+
+
+def model_digest(model: QBSystem | Family) -> str:
+    return family_digest(model) if isinstance(model, Family) else digest(model)
+
+
+def _holds_at_corners(claim: RegionClaim) -> bool:
+    """v' is affine in the weights, and a map's v⁺ is convex in them, so the corners settle it."""
+    family, weights = claim.family, claim.weights
+    assert family
+    if weights is None or weights.shape != (2, len(family.names)):
+        return False
+    (low, high), first = weights, family.members[0]
+    alike = np.array_equal(claim.system.E, first.E) and claim.system.dt == first.dt
+    within = ((low >= 0) & (low <= high) & (high <= 1)).all()
+    if not (alike and within and claim.witness is None and claim.rho_upper == inf):
+        return False
+    systems = corners(family, low, high)
+    return len(systems) == len(claim.corners) and all(
+        region.holds(replace(claim, system=system, certificate=certificate, family=None))
+        for system, certificate in zip(systems, claim.corners, strict=True)
+    )
+
+
+def _holds_its_box(claim: TubeClaim) -> bool:
+    if claim.spread is None:
+        return True
+    fits = claim.spread.shape == claim.curve[0].shape and (claim.spread >= 0).all()
+    return (
+        bool(fits) and box_distance(entrance(claim), Box.around(claim.curve[0], claim.spread)) < 1
+    )
+
+
+def _hands_over(claim: TubeClaim) -> bool:
+    """Whether the last ellipsoid lies in a proved region or closed tube of the same system."""
+    if (then := claim.then) is None:
+        return True
+    if claim.phase is not None or (isinstance(then, TubeClaim) and then.phase is None):
+        return False
+    family = then.family if isinstance(then, RegionClaim) else None
+    same = digest(claim.system) == digest(lifted(family) if family else then.system)
+    return same and bool(admit(then)) and exit_distance(claim, 1.0) < entrance(then).rho
+
+
+def _digest(value: Any) -> bytes:
+    if isinstance(value, QBSystem | Family):
+        return model_digest(value).encode()
+    if is_dataclass(value):
+        value = tuple(getattr(value, field.name) for field in fields(value))
+    if isinstance(value, tuple):
+        return hashlib.sha256(b"".join(map(_digest, value))).digest()
+    array = np.asarray("None" if value is None else value, order="C")
+    return hashlib.sha256(f"{array.dtype} {array.shape}".encode() + array.tobytes()).digest()

@@ -1,0 +1,122 @@
+"""The level set of a model's conserved quantities, on which an equilibrium can attract.
+
+In floats a model conserves only up to rounding, and any drift at all decides its fate in the end.
+So a claim for all time cannot be about the given model. It is about the restricted one, which has
+no drift. That is an assumption, and every text that states such a claim says so.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from flint import fmpq_mat
+
+from .._base.arrays import Array, Indices, freeze
+from .._base.rational import nearest, rationals
+from .conserved import named, pivots_of
+from .field import drift, expanded, remembered, solve, summed
+from .system import Notes, QBSystem, from_terms
+from .terms import Term, dense
+
+_EXACT_PRODUCTS = 1_000_000  # so many of rational numbers take a few seconds
+_ON_LEVEL = 1e-12  # of its terms: what a simulation's rounding adds to a conserved quantity
+
+
+@dataclass(frozen=True, eq=False)
+class LevelSet:
+    """The states x = origin + basis @ z, on which the quantities `conserved @ x` are constant.
+
+    It passes through `anchor`. The states `pivots` follow from the others, which are the z.
+    """
+
+    system: QBSystem
+    conserved: Array
+    pivots: Indices
+    anchor: Array
+
+    def __post_init__(self) -> None:
+        freeze(self)
+
+    def __str__(self) -> str:
+        parts = [f"{named(w)} ≈ {w @ self.anchor:.4g}" for w in self.conserved[:3]]
+        more = len(self.conserved) - len(parts)
+        return " and ".join(parts) + f" and {more} more" * bool(more)
+
+    @property
+    def origin(self) -> Array:
+        return _floats(_plane(self)[0])
+
+    @property
+    def basis(self) -> Array:
+        return _floats(_plane(self)[1])
+
+    @property
+    def drift(self) -> float:
+        """The rate at which the given model changes the quantities, at the anchor and u = 0."""
+        rates = solve(self.system, drift(self.system, self.anchor, np.zeros(self.system.m)))
+        return float(np.abs(self.conserved @ rates).max()) / (self.system.dt or 1)
+
+    def coordinates(self, X: Array) -> Array:
+        """z for a state (n,), or for each column."""
+        return np.delete(np.asarray(X, dtype=float), self.pivots, axis=0)
+
+    def states(self, Z: Array) -> Array:
+        """The inverse of `coordinates`."""
+        return ((self.basis @ Z).T + self.origin).T
+
+
+def level_set_through(system: QBSystem, x: Array, end: Array | None = None) -> LevelSet | None:
+    """None if nothing is conserved, or all is. `end` is a guess of where the run from x ends."""
+    if not 0 < len(rows := system.conserved()) < system.n:
+        return None
+    sizes = np.abs(x if end is None else end)
+    return LevelSet(system, rows, pivots_of(rows * (sizes + 1e-12 * (sizes.max() or 1))), x)
+
+
+def are_off(level_set: LevelSet, X: Array) -> Any:
+    """Which columns of X lie off the level set by more than rounding."""
+    w, anchor = level_set.conserved, level_set.anchor[:, None]
+    allowed = _ON_LEVEL * np.abs(w) @ (np.abs(X) + np.abs(anchor))
+    return ~(np.abs(w @ (X - anchor)) <= allowed).all(axis=0)
+
+
+@remembered
+def restricted(level_set: LevelSet) -> QBSystem:
+    """The system for z. Unless it is large, each coefficient is the float nearest to the truth."""
+    system, (origin, V) = level_set.system, _plane(level_set)
+    small = system.n * sum(np.prod(term.shape) for term in system.terms) <= _EXACT_PRODUCTS
+    number = _exact if small else dense
+    origin, V = (origin, V) if small else (_floats(origin), _floats(V))
+    inverse = _inverse(_exact(system.E)) if small else solve(system, np.eye(system.n))
+    left = np.delete(inverse, level_set.pivots, axis=0)  # the origin is 0 in these rows
+    terms = []
+    for degrees, block in expanded(
+        summed(system.terms, number), origin, np.zeros(system.m)
+    ).items():
+        tensor = Term(block, *degrees).transformed(left, V).reshape(len(left), -1)
+        terms.append(Term(_floats(tensor) if small else tensor, *degrees))
+    doubt = f"This is about the model restricted to the level set {level_set}, in fewer states."
+    notes = Notes((*system.notes.doubts, doubt))
+    return from_terms(terms, len(left), system.m, None, system.dt, notes)
+
+
+@remembered
+def _plane(level_set: LevelSet) -> tuple[Any, Any]:
+    """The origin and the basis, in rationals."""
+    pivots, w = level_set.pivots, _exact(level_set.conserved)
+    along = _exact(np.zeros(w.shape[::-1]))  # changes the quantities, by moving only the pivots
+    along[pivots] = _inverse(w[:, pivots])
+    free = _exact(np.delete(np.eye(len(along)), pivots, axis=1))
+    return along @ (w @ _exact(level_set.anchor)), free - along @ np.delete(w, pivots, axis=1)
+
+
+def _exact(matrix: Any) -> Any:
+    return rationals(dense(matrix).ravel()).reshape(matrix.shape)
+
+
+def _floats(matrix: Any) -> Array:
+    return nearest(matrix.ravel()).reshape(matrix.shape)
+
+
+def _inverse(matrix: Any) -> Any:
+    return np.array(fmpq_mat(matrix.tolist()).inv().tolist(), dtype=object)

@@ -1,0 +1,119 @@
+"""Questions whose answer is easy to get wrong on the way to the checker. Each has a closed form."""
+
+import numpy as np
+import pytest
+
+import qbstab as qb
+
+SQUARE = qb.QBSystem(A=-1, H=1, B=1)  # x' = −x + x² + u: at u = 0 the basin of 0 is x < 1
+LAG = qb.QBSystem(A=-1, H=0, B=1)
+ALL_TIME = ("bounded", "cycles", "converges")
+
+
+def text(result):
+    return " ".join(repr(result).split())
+
+
+def store(order=(0, 1)):
+    """x2' = x2² − x2 and x1' = −x2', with the states in that order."""
+    A, H = np.array([[0, 1.0], [0, -1]]), np.zeros((2, 2, 2))
+    H[:, 1, 1] = -1, 1
+    return qb.QBSystem(A[np.ix_(order, order)], H[np.ix_(order, order, order)])
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+@pytest.mark.parametrize("vast", [3e8, 1e15])
+def test_a_vast_store_does_not_hide_a_blow_up(order, vast):
+    report = qb.assess(store(order), np.array([vast, 1.5])[list(order)])
+    assert report.verdict == "not_certified"
+    assert report.blow_up == pytest.approx(np.log(3), rel=1e-3)
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+def test_nor_does_it_move_the_equilibrium(order):
+    report = qb.assess(store(order), np.array([1e6, 0.5])[list(order)])
+    region = getattr(report.claim, "then", report.claim)
+    end = report.level_set.states(region.center)[list(order)]
+    assert report.verdict == "converges" and abs(end[1]) <= region.inner_ball_radius < 1e-12
+    assert end[0] == 1e6 + 0.5
+
+
+def test_a_column_is_judged_against_its_own_entries():
+    H = np.zeros((2, 2, 2))
+    H[:, 1, 1] = 1e15, 1  # x2 = 1 / (1 − t)
+    system = qb.QBSystem(np.diag([-1, 0]), H)
+    report = qb.assess(system, [1e15, 1])
+    assert not len(system.conserved()) and report.verdict == "not_certified"
+    assert report.blow_up == pytest.approx(1, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "stiff", [{"E": np.diag([1e-14, 1]), "A": np.diag([-1, 1])}, {"A": np.diag([-1, 1e-14])}]
+)
+def test_slow_growth_beside_fast_decay_is_not_conservation(stiff):
+    system = qb.QBSystem(H=None, **stiff)
+    assert not len(system.conserved())
+    assert qb.assess(system, [1, 1]).verdict == "not_certified"
+
+
+def test_a_large_constant_input_does_not_hide_a_small_one_that_swings():
+    system = qb.QBSystem(A=-1, H=0, B=[[1e-12, 1]])
+
+    def u(t):
+        return [1e12, np.sin(t)]
+
+    assert qb.assess(system, 0, t_end=5, u=u).verdict == "finite_time"
+    with pytest.raises(qb.NotCertifiable, match="does not settle.*`period`"):
+        qb.assess(system, 0, u=u)
+
+
+@pytest.mark.parametrize(("start", "blow_up"), [(1, 1.231), (8, 8.23)])
+def test_a_pulse_that_was_sampled_is_never_lost(start, blow_up):
+    report = qb.assess(SQUARE, 0, u=lambda t: 0.1 * np.exp(-t / 100) + 50 * (start < t < start + 1))
+    assert report.verdict == "not_certified"
+    assert report.blow_up == pytest.approx(blow_up, abs=0.01)
+
+
+def test_under_an_input_that_varies_a_state_counts_only_as_a_start():
+    pulse = [0, 1, 1], [0.5, 0.5, 0]  # x' ≥ 0.41 from 0.9, which so passes 1
+    report = qb.assess(SQUARE, 0, u=pulse, states=[[0.9]])
+    assert (report.verdict, report.outside.tolist()) == ("not_certified", [0])
+    assert "only as a start at t = 0" in text(report)
+    assert qb.assess(SQUARE, 0, u=pulse, states=[[0.01]]).verdict == "converges"
+
+
+def test_the_sentence_says_that_the_last_row_is_held():
+    t = np.linspace(0, 10, 41)
+    report = qb.assess(LAG, 0, t_end=10, u=(t, np.sin(t)))
+    assert report.verdict == "converges"
+    assert text(report).startswith(
+        "Proved, with the input held at its table's last row after t = 10:"
+    )
+    assert any("last row" in assumption for assumption in report.assumptions)
+    assert not qb.assess(LAG, 0, t_end=10, u=(t, np.sin(t)), forever=False).assumptions
+
+
+def test_a_file_without_its_witness_is_not_called_global(tmp_path):
+    H = np.zeros((3, 3, 3))
+    H[0, 0, 0], H[1, 2, 2], H[2, 1, 2] = 1, 1e12, -1e12  # x1 blows up from above 1
+    qb.certify(qb.QBSystem(-np.eye(3), H), P=np.eye(3)).save(tmp_path / "r.npz")
+    arrays = dict(np.load(tmp_path / "r.npz")) | {"witness": np.empty(0), "rho_upper": np.inf}
+    np.savez(tmp_path / "r.npz", **arrays)
+    region = qb.load_region(tmp_path / "r.npz")
+    assert region.proved and region.ball_radius <= 1 and "global" not in region.details()
+    assert text(region).startswith("Proved: every run that starts within")
+
+
+def test_a_function_that_looks_periodic_gets_a_hint():
+    assert "period near 2.5" in text(
+        qb.assess(LAG, 0, t_end=6, u=lambda t: np.sin(0.8 * np.pi * t))
+    )
+    assert "period" not in text(qb.assess(LAG, 0, t_end=6, u=lambda t: np.sin(t * np.log(1 + t))))
+
+
+@pytest.mark.parametrize(
+    "u", [lambda t: np.sin(1.0001 * t), lambda t: np.sin(t) + 9 * (100 < t < 102), ([0, 6], [0, 1])]
+)
+def test_an_input_that_does_not_have_the_stated_period_is_refused(u):
+    with pytest.raises(qb.ModelError, match="period"):
+        qb.assess(LAG, 0, u=u, period=2 * np.pi)
