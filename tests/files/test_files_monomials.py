@@ -47,6 +47,14 @@ def test_column_numbers_are_a_header_only_if_the_shapes_say_so(tmp_path):
         assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
 
 
+def test_exponents_as_text_beside_binary_coefficients(tmp_path):
+    np.save(tmp_path / "coefficients.npy", [[1, 2, 3], [4, 5, 6]])
+    (tmp_path / "exponents.csv").write_text("0,1\n1,0\n2,2")
+    assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
+    (tmp_path / "exponents.csv").write_text("0,1\n1,0\n2,n/a")
+    assert "exponents.csv, line 3" in refusal(tmp_path)
+
+
 @pytest.mark.parametrize(
     ("arrays", "words"),
     [

@@ -43,6 +43,7 @@ def test_every_dialect_of_a_model(tmp_path, dialect):
         ("states", 3, 1, DIAGONAL, 5 * np.eye(3)),
         ("states", 3, 1, RANGE + DIAGONAL.replace("X", "states"), 5 * np.eye(3)),
         ("u", 2, 1, "0,1\n2,0.5", ([0, 2], [[1, 0.5]])),
+        ("u", 2, 1, "0,1\n2,1\n2,0", ([0, 2, 2], [[1, 1, 0]])),  # not 0.1, 2.1 and 2.0
         ("u", 2, 2, "0,1,2\n2,0.5,3", ([0, 2], [[1, 0.5], [2, 3]])),
         ("u", 2, 2, "time [s],u1,u2\n0,0.5,3", ([0], [[0.5], [3]])),
         ("u", 2, 2, "0\n0.5", [0, 0.5]),
@@ -77,6 +78,7 @@ def test_a_second_reading_leaves_a_doubt(tmp_path, name, content, value, words):
         ("x0", 1, "1\n0\n-2", "For --x0, store"),
         ("x0", 1, "0.5,1\n2,3\n4,5", "a state in each column"),
         ("states", 1, RANGE + DIAGONAL, "alone, or as states"),
+        ("states", 1, "1,2\n3,4", "--decimal comma"),
         ("u", 2, "t,u2,u1\n0,0.5,1", "out of their numbered order"),
         ("u", 1, "u,t\n0,0\n0.5,1", "first column is not the time"),
         ("u", 1, "t,0,1.0\nu,0.5,3", "first column is not the time"),

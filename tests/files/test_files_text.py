@@ -73,6 +73,11 @@ def test_a_comma_that_no_file_explains_is_asked_about(tmp_path):
     assert load(tmp_path, decimal="point").B.tolist() == [[1, 5], [2, 5]]
 
 
+def test_the_shape_explains_a_comma(tmp_path):
+    write(tmp_path, A="0,1\n2,3", H="0 1 0 0\n0 0 0 2", B="1\n2")
+    assert load(tmp_path).A.tolist() == [[0, 1], [2, 3]]
+
+
 def test_the_other_files_explain_a_comma(tmp_path):
     system, report = load_with_report(write(tmp_path, B="1,5\n2,5"))
     assert system.B.tolist() == [[1, 5], [2, 5]]

@@ -35,13 +35,13 @@ class Entry:
     nbytes: int = 0
     sparse: bool = False
     problem: str = ""
-    ways: tuple[Option, ...] = ()  # each of which would settle the problem
     note: str = ""  # how it was parsed, if that is worth telling
     parts: tuple[str, ...] = ()  # the entries that this one stacks
     numpy: bool = False  # NumPy wrote it, whose users put a tensor's output axis first
     doubt: str = ""  # another way to parse it
     header: tuple[str, ...] = ()  # the names of a table's columns
     headless: "Entry | None" = None  # the table without a first row that may number the columns
+    marks: tuple["Entry", ...] = ()  # the table with decimal points and commas, if both parse
 
     @property
     def size(self) -> int:
@@ -51,11 +51,17 @@ class Entry:
         shape = " × ".join(map(str, self.shape)) or "a number"
         return self.problem or shape + ", sparse" * self.sparse
 
+    def fitting(self, fits: Callable[["Entry"], object]) -> "Entry":
+        """The table as it stands, unless only another way to parse it has a shape that `fits`."""
+        point, comma = [x.fitting(fits) for x in self.marks] or (self.headless, self)
+        return point if point and fits(point) and not (comma.read and fits(comma)) else self
+
     def value(self, name: str) -> Any:
         """The array, unless it is beyond the limit."""
         if self.read is None:
-            remedy = "Pass {} or {}." if self.ways else "Store it as a numeric array."
-            raise ModelError(f"{name} cannot be read ({self}).", remedy, *self.ways)
+            ways = [Option("decimal", mark) for mark in ("comma", "point") if self.marks]
+            remedy = "Pass {} or {}." if ways else "Store it as an array of numbers."
+            raise ModelError(f"{name} cannot be read ({self}).", remedy, *ways)
         if max(self.nbytes, 0 if self.sparse else 8 * self.size) > MAX_ARRAY_BYTES:
             limit = f"the limit of {MAX_ARRAY_BYTES >> 20} MiB for one array"
             raise ModelError(f"{name} ({self}) is beyond {limit}.", "Reduce the model first.")

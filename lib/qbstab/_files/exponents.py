@@ -14,18 +14,19 @@ from .names import MONOMIALS, TERMS, Item, Names
 from .report import Note, Report
 
 PARTS = {
-    "exponents": re.compile(r"exponents?|exps|powers|monomials|degrees", re.IGNORECASE),
+    "exponents": re.compile(r"exponents?|exps|powers|monomials", re.IGNORECASE),
     "coefficients": re.compile(r"coef(f?s?|ficients?)|xi", re.IGNORECASE),
 }
 
 
 def candidates(part: str, entries: Entries, names: Names, model: str | None) -> list[str]:
     """The entries that are named as the exponents, or as the coefficients."""
-    if part in names or "A" in names:
+    if part in names or names.keys() & TERMS.keys():
         name = names.get(part) or ""
         return [x for x in (f"{model}.{name}", name) if x in entries][:1]
     items = (x for x in map(Item, entries, entries.values()) if model in (None, x.struct))
-    return [x.name for x in items if PARTS[part].search(x.leaf) and x.entry.size > 1]
+    tables = (x for x in items if x.entry.size > 1 or x.entry.problem not in ("", "text"))
+    return [x.name for x in tables if PARTS[part].search(x.leaf)]
 
 
 def read_monomials(
@@ -34,11 +35,17 @@ def read_monomials(
     """The system, and the names of its two arrays. `axis` counts the coefficients' equations."""
     used = [_only(part, candidates(part, entries, names, model), entries) for part in PARTS]
     for x in map(Item, entries, entries.values()):
-        if x.stem in TERMS and x.name not in used and x.struct == used[0].rpartition(".")[0]:
-            _refuse_beside(x, used[0])
-    tables = list(product(*([x for x in (entries[k], entries[k].headless) if x] for k in used)))
+        if x.leaf in TERMS and x.name not in used and x.struct == used[0].rpartition(".")[0]:
+            cause = f"The file holds both {used[0]} and {x.name} ({x.entry})."
+            remedy = "Store all terms as monomials, or without those name the linear term: {}."
+            raise ModelError(cause, remedy, naming("A", "A"))
+    exponents, coefficients = entries[used[0]], entries[used[1]]
+    exponents = exponents.marks[0] if exponents.marks else exponents  # whole numbers
+    for name, entry in zip(used, (exponents, coefficients), strict=True):
+        entry.value(name)  # refuses one that cannot be read
     # Numbers are a header only where the shapes leave no other reading.
-    exponents, coefficients = next((pair for pair in tables if _axes(*pair)), tables[0])
+    pairs = product(*([x for x in (y, y.headless) if x] for y in (exponents, coefficients)))
+    exponents, coefficients = next((x for x in pairs if _axes(*x)), (exponents, coefficients))
     axes, (k, variables) = _axes(exponents, coefficients), _matrix(exponents)
     if not axes or (
         k < variables and variables in coefficients.shape and coefficients.size > k * k
@@ -70,15 +77,6 @@ def _only(part: str, found: list[str], entries: Entries) -> str:
         cause = f"The {part} are not known among {listing(entries)}."
         raise ModelError(cause, "Name them with {}.", naming(part, found[0] if found else "NAME"))
     return found[0]
-
-
-def _refuse_beside(x: Item, exponents: str) -> None:
-    if x.entry.size > 1 and x.leaf == x.stem:
-        raise ModelError(
-            f"The file holds both {exponents} and {x.name} ({x.entry}).",
-            "Store all terms as monomials. If the model has none, name its linear term: {}.",
-            naming("A", "A"),
-        )
 
 
 def _matrix(entry: Entry) -> tuple[int, ...]:

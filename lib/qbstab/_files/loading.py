@@ -15,7 +15,7 @@ from .entry import Entries, PathLike, naming, reading
 from .exponents import PARTS, candidates, read_monomials
 from .hdf5 import transposed, written_by_columns
 from .layouts import Answers, assemble
-from .names import MONOMIALS, TERMS, Item, Names, refuse_terms, with_stacks, without_headers
+from .names import MONOMIALS, TERMS, Item, Names, refuse_terms, with_stacks, parsed_to_fit
 from .operators import opinf_models, read_opinf
 from .report import Report
 from .saving import read_saved
@@ -175,7 +175,7 @@ def _read_terms(
     by_columns = written_by_columns(entries, names) if kind == "HDF5" else False
     if by_columns:
         entries = {name: transposed(entry) for name, entry in entries.items()}
-    entries = with_stacks(without_headers(entries, names), names)
+    entries = with_stacks(parsed_to_fit(entries, names), names)
     n, terms = choose_terms(entries, names, model)
     system, notes = assemble(entries, terms, n, given)
     used = [name for name in entries if entries[name].parts]

@@ -111,21 +111,23 @@ def squares(items: list[Item]) -> list[Item]:
     return [x for x in found if x.n > 1] or found  # L is often a length
 
 
-def without_headers(entries: Entries, names: Names) -> Entries:
-    """Drop a first row such as 0, 1, 2 from the tables, if one of them fits its term only so."""
+def parsed_to_fit(entries: Entries, names: Names) -> Entries:
+    """Each table in the reading that suits its term, where its text has several."""
 
-    def suits(name: str, entry: Entry, n: int, letters: str = "AHGEBNc") -> bool:
-        meant = [x for x in TERMS if Item(name, entry).stem in STEMS[x] or names.get(x) == name]
+    def suits(name: str, n: int, entry: Entry, letters: str = "AHGEBNc") -> bool:
+        stem = Item(name, entry).stem
+        meant = [x for x in TERMS if stem in STEMS[x] or names.get(x) == name]
+        meant = ["A"] if name == "A" else meant  # unlike A0, it is never the constant
         return any(fits(x, entry, n) for x in meant or "HGEBc" if x in letters)
 
-    readings = [Item(k, x) for k, entry in entries.items() for x in (entry, entry.headless) if x]
-    n = max((x.n for x in readings if suits(x.name, x.entry, x.n, "AH")), default=1)
-    shorter = {k: x.headless for k, x in entries.items() if x.headless and suits(k, x.headless, n)}
-    either = {name for name in shorter if suits(name, entries[name], n)}
-    if either == shorter.keys():
-        return entries
-    doubt = "was read without its first row, which numbers the columns as in another table"
-    return {**entries, **shorter} | {k: replace(shorter[k], doubt=doubt) for k in either}
+    readings = [Item(k, x) for k, v in entries.items() for x in (v, v.headless, *v.marks) if x]
+    n = max((x.n for x in readings if suits(x.name, x.n, x.entry, "AH")), default=1)
+    found = {name: entry.fitting(partial(suits, name, n)) for name, entry in entries.items()}
+    if any(found[name] is entry.headless for name, entry in entries.items()):
+        doubt = "was read without its first row, which numbers the columns as in another table"
+        shorter = {name: entry.headless for name, entry in found.items() if entry.headless}
+        found |= {k: replace(x, doubt=doubt) for k, x in shorter.items() if suits(k, n, x)}
+    return found
 
 
 def with_stacks(entries: Entries, names: Names) -> dict[str, Entry]:

@@ -19,6 +19,7 @@ from .report import Report
 from .sources import listed
 
 _TIME = re.compile(r"(t|times?)(\W.*)?", re.IGNORECASE)
+_COMPANIONS = {"u": "t", "outputs": "offset"}  # arrays that may stand beside these
 _LAYOUTS = {
     "x0": "a state in each column, with {n} rows",
     "states": "a state in each column, with {n} rows",
@@ -53,28 +54,26 @@ def _argument(name: str, entries: Entries, system: QBSystem, report: Report) -> 
         remedy = f"Save the array for {{}} alone, or as {name}."
         raise ModelError(f"It holds {listing(entries)}.", remedy, name)
     key, whole = found[0], entries[found[0]]
-    beside = (
-        entries.get({"u": "t", "outputs": "offset"}.get(name, "")) if len(entries) > 1 else None
-    )
-    layout = _LAYOUTS[name].format(n=system.n, m=system.m)
-    # Numbers are a header only where the shapes leave no other reading.
-    for entry in filter(None, (whole, whole.headless)):
-        array = entry.numbers(key)
+    beside = entries.get(_COMPANIONS.get(name, "")) if len(entries) > 1 else None
+
+    def argument(entry: Entry) -> Any:
+        """Or None, if the shape allows none."""
         if name == "u":
-            value = _input(array, entry, beside, system.m)
-        elif name == "outputs":
-            value = _outputs(array, beside, system.n)
-        else:
-            value = _states(array, system.n, name == "spread")
-        if value is None:
-            continue
-        report.read(name, layout, {key: entry})
-        if entry is not whole:
-            report.doubt(f"The first row of {key} was taken for column numbers.", "Check its size.")
-        elif name in ("x0", "states") and entry.header and entry.shape == (system.n,) * 2 != (1, 1):
-            report.doubt(f"{key} is square, and was read with a state in each column.", "Check it.")
-        return value
-    raise ModelError(f"{key} has shape {whole.shape}.", f"For {{}}, store {layout}.", name)
+            return _input(entry.numbers(key), entry, beside, system.m)
+        if name == "outputs":
+            return _outputs(entry.numbers(key), beside, system.n)
+        return _states(entry.numbers(key), system.n, name == "spread")
+
+    entry = whole.fitting(lambda entry: argument(entry) is not None)
+    layout = _LAYOUTS[name].format(n=system.n, m=system.m)
+    if (value := argument(entry)) is None:
+        raise ModelError(f"{key} has shape {whole.shape}.", f"For {{}}, store {layout}.", name)
+    report.read(name, layout, {key: entry})
+    if any(entry is x.headless for x in (whole, *whole.marks)):
+        report.doubt(f"The first row of {key} was taken for column numbers.", "Check its size.")
+    elif name in ("x0", "states") and entry.header and entry.shape == (system.n,) * 2 != (1, 1):
+        report.doubt(f"{key} is square, and was read with a state in each column.", "Check it.")
+    return value
 
 
 def _states(array: Array, n: int, is_spread: bool) -> Array | None:

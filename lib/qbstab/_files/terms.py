@@ -186,8 +186,8 @@ def _misfit(letter: str, x: Item, n: int) -> ModelError:
     fault = fault if entry.read else f"cannot be read ({entry})"
     cause = f"{x.name}, taken for the {meaning} {letter}, {fault}."
     remedy, other = "Correct or remove it, or name another array with {}. ", naming(letter, "NAME")
-    if entry.ways:
-        return ModelError(cause, "Pass {} or {}.", *entry.ways)
+    if entry.marks:
+        entry.value(x.name)  # which asks for the decimal mark
     if letter in "AH" and entry.read:
         return ModelError(cause, remedy + _STACKED, other, MONOMIALS)
     if entry.read and n not in entry.shape and letter != "G":  # a namesake, such as a wave speed c

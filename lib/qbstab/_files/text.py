@@ -1,8 +1,8 @@
 """Read tables of numbers, as MATLAB, NumPy, pandas and spreadsheets write them.
 
 Every file is parsed with a decimal point and with a decimal comma. Nearly always just one of
-the two succeeds. Where both do ("1,5"), the other files of the folder decide, or the user.
-A first row such as 0, 1, 2 is kept: only a caller that knows the shape may take it for a header.
+the two succeeds. Where both do ("1,5"), the other files of the folder decide, or the shape that
+is needed, or the user. Only that shape can make a header of a first row such as 0, 1, 2.
 """
 
 import csv
@@ -15,7 +15,6 @@ from itertools import combinations_with_replacement, islice, product
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.errors import Option
 from .entry import Entry
 
 _NUMBERS = {
@@ -72,8 +71,8 @@ def table_entries(texts: Mapping[str, tuple[str, str]], decimal: str | None) -> 
             notes = (f"decimal {mark} as in the other files",)
             entries[name] = _entry(replace(tables[mark], notes=notes))
         else:
-            ways = Option("decimal", "comma"), Option("decimal", "point")
-            entries[name] = Entry(problem="its commas may or may not be decimal marks", ways=ways)
+            both = _entry(first), _entry(others[0])
+            entries[name] = Entry(problem="its commas may or may not be decimal marks", marks=both)
     return entries
 
 
