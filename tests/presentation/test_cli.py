@@ -390,9 +390,10 @@ def test_help_and_version(run):
     assert run().code == 2
     shown = run("certify", "--help").out + run("assess", "--help").out
     assert shown.isascii()
-    page = (Path(__file__).parents[2] / "docs" / "command-line.md").read_text("utf-8")
+    docs = Path(__file__).parents[2] / "docs"
+    pages = "".join((docs / x).read_text("utf-8") for x in ("command-line.md", "model-files.md"))
     flags = set(re.findall(r"^  (--[\w-]+)", shown, re.M))
-    assert flags == set(re.findall(r"^\| `(--[\w-]+)", page, re.M))
+    assert flags == set(re.findall(r"\| `(--[\w-]+)", pages))
 
 
 def test_an_ascii_terminal(tmp_path):

@@ -15,7 +15,7 @@ from .entry import Entries, PathLike, naming, reading
 from .exponents import PARTS, candidates, read_monomials
 from .hdf5 import transposed, written_by_columns
 from .layouts import Answers, assemble
-from .names import MONOMIALS, TERMS, Item, Names, refuse_terms, with_stacks, parsed_to_fit
+from .names import MONOMIALS, TERMS, Item, Names, parsed_to_fit, refuse_terms, with_stacks
 from .operators import opinf_models, read_opinf
 from .report import Report
 from .saving import read_saved
