@@ -73,7 +73,7 @@ def test_a_saved_system_survives_being_saved_again_by_matlab(tmp_path, m):
 
 @pytest.mark.parametrize("write", [write_npz, write_v5])
 def test_a_later_version_is_refused_by_name(tmp_path, write):
-    assert "has format_version 3" in refusal(write(tmp_path, {"format_version": 3, "tensor": S.H}))
+    assert "has format_version 4" in refusal(write(tmp_path, {"format_version": 4, "tensor": S.H}))
 
 
 def test_another_program_may_use_the_name_format_version(tmp_path):

@@ -63,8 +63,8 @@ def test_an_altered_file_is_not_proved(path, changes):
 
 
 def test_a_later_version_is_refused_by_name(path):
-    rewrite(path, format_version=3, rho=None)
-    with pytest.raises(qb.ModelError, match="region.npz.*version 3"):
+    rewrite(path, format_version=4, rho=None)
+    with pytest.raises(qb.ModelError, match="region.npz.*version 4"):
         qb.load_region(path)
 
 

@@ -24,23 +24,31 @@ EPS = float(np.finfo(float).eps)
 def real_array(name: str, value: MatrixLike) -> Array:
     """A finite, dense, read-only float64 copy of `value`."""
     if np.ma.is_masked(value):
-        raise ModelError(f"{name} has masked entries. Fill them in.")
+        raise ModelError(f"{name} has masked entries.", "Fill them in.")
     try:
         array = np.asarray(cast(_Sparse, value).toarray() if sp.issparse(value) else value)
     except ValueError:
-        raise ModelError(f"{name} is ragged. Give every row the same length.") from None
+        raise ModelError(f"{name} is ragged.", "Give every row the same length.") from None
     if array.dtype.kind == "c":
         if array.imag.any():
-            raise ModelError(f"{name} has complex entries. Write the model in real coordinates.")
+            raise ModelError(
+                f"{name} has complex entries.", "Write the model in real coordinates."
+            )
         array = array.real
     if isinstance(value, str):
-        raise ModelError(f"{name} is not numeric, but text. Pass numbers; np.load reads a file's.")
+        raise ModelError(
+            f"{name} is not numeric, but text.", "Pass numbers; np.load reads a file's."
+        )
     if array.dtype.kind not in "biuf":
-        raise ModelError(f"{name} is not numeric (its type is {array.dtype}). Pass real numbers.")
+        raise ModelError(
+            f"{name} is not numeric (its type is {array.dtype}).", "Pass real numbers."
+        )
     array = np.array(array, dtype=float, order="C")
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
-        raise ModelError(f"{name} has a NaN or infinite entry at {where}. Check how it was made.")
+        raise ModelError(
+            f"{name} has a NaN or infinite entry at {where}.", "Check how it was made."
+        )
     array.setflags(write=False)
     return array
 
@@ -49,7 +57,9 @@ def vector(name: str, value: MatrixLike, size: int) -> Array:
     """Shape (size,), from a flat array, a row or a column."""
     array = real_array(name, value)
     if array.size != size or np.squeeze(array).ndim > 1:
-        raise ModelError(f"{name} has shape {array.shape}. Pass a vector of length {size}.")
+        raise ModelError(
+            f"{name} has shape {array.shape}.", f"Pass a vector of length {size} as {{}}.", name
+        )
     return array.reshape(size)
 
 
@@ -60,7 +70,9 @@ def states(name: str, value: MatrixLike, size: int) -> Array:
         return array
     if np.squeeze(array).ndim > 1:
         raise ModelError(
-            f"{name} has shape {array.shape}. Pass ({size}, k), with a column for each state."
+            f"{name} has shape {array.shape}.",
+            f"Pass ({size}, k), with a column for each state, as {{}}.",
+            name,
         )
     return vector(name, array, size)
 
@@ -69,7 +81,7 @@ def square(name: str, value: MatrixLike, size: int) -> Array:
     """Shape (size, size)."""
     array = real_array(name, value)
     if array.shape != (size, size) and not array.size == size == 1:
-        raise ModelError(f"{name} has shape {array.shape}. Pass a {size} × {size} matrix.")
+        raise ModelError(f"{name} has shape {array.shape}.", f"Pass a {size} × {size} matrix.")
     return array.reshape(size, size)
 
 
@@ -80,14 +92,15 @@ def definite(name: str, value: MatrixLike, size: int) -> Array:
     asymmetry = np.abs(matrix - matrix.T)
     if (asymmetry > 1e-8 * np.outer(root, root) + 8 * EPS * np.abs(matrix).max()).any():
         raise ModelError(
-            f"{name} is not symmetric: it differs from its transpose by {asymmetry.max():.3g}. "
-            f"Pass ({name} + {name}.T) / 2 if that is what you mean."
+            f"{name} is not symmetric: it differs from its transpose by {asymmetry.max():.3g}.",
+            f"Pass ({name} + {name}.T) / 2 if that is what you mean.",
         )
     matrix = real_array(name, symmetric_part(matrix))
     if not is_definite(matrix):
         raise ModelError(
             f"{name} is not positive definite: its smallest eigenvalue is "
-            f"{np.linalg.eigvalsh(matrix)[0]:.3g}. Pass a positive definite {name}."
+            f"{np.linalg.eigvalsh(matrix)[0]:.3g}.",
+            f"Pass a positive definite {name}.",
         )
     return matrix
 
@@ -97,14 +110,16 @@ def number(name: str, value: MatrixLike, *, positive: bool = False) -> float:
     array = real_array(name, value)
     if array.size != 1 or array.item() < 0 or (positive and array.item() == 0):
         kind = "above zero" if positive else "that is zero or more"
-        raise ModelError(f"{name} is {value!r}. Pass one number {kind}.")
+        raise ModelError(f"{name} is {value!r}.", f"Pass one number {kind} as {{}}.", name)
     return float(array.item())
 
 
 def choice(name: str, value: str, allowed: tuple[str, ...]) -> str:
     """One of the `allowed` words."""
     if not isinstance(value, str) or value not in allowed:
-        raise ModelError(f"{name} is {value!r}. Choose from {', '.join(map(repr, allowed))}.")
+        raise ModelError(
+            f"{name} is {value!r}.", f"Choose from {', '.join(map(repr, allowed))} for {{}}.", name
+        )
     return value
 
 

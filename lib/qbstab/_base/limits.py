@@ -3,6 +3,8 @@
 SOS_STATES = 40
 CUBIC_STATES = 40
 BLOCK_ENTRIES = CUBIC_STATES**4  # n m^k n^d, for the terms of degree k in u and d in x; H is exempt
+MODEL_ENTRIES = 10 * BLOCK_ENTRIES  # of all blocks, with those that a shift of the input adds
+MODEL_BLOCKS = 2000
 MODEL_DEGREE = 16  # d + k
 FAMILY_PARAMETERS = 6
 STARTS = 1000

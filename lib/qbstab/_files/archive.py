@@ -25,7 +25,7 @@ def write_atomically(path: PathLike, write: Callable[[BinaryIO], None]) -> None:
     draft = target.parent / f".qbstab-{uuid.uuid4().hex}.part"
     try:
         if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-            raise ModelError(f"{path} is not a file that may be replaced. Choose another path.")
+            raise ModelError(f"{path} is not a file that may be replaced.", "Choose another path.")
         stream = open(draft, "x+b")  # noqa: SIM115
         try:
             with stream:
@@ -39,8 +39,8 @@ def write_atomically(path: PathLike, write: Callable[[BinaryIO], None]) -> None:
             draft.unlink(missing_ok=True)
     except OSError as error:
         raise ModelError(
-            f"{path} cannot be written: {error.strerror or error}. Choose a path in a folder that "
-            "exists, is writable and has room."
+            f"{path} cannot be written: {error.strerror or error}.",
+            "Choose a path in a folder that exists, is writable and has room.",
         ) from None
 
 
@@ -48,7 +48,7 @@ def npz_entries(archive: zipfile.ZipFile, text: bool = False) -> dict[str, Entry
     """List an archive from the headers of its members. Strings can be read only if `text`."""
     if {x.compress_type for x in archive.infolist()} - {zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED}:
         # Python unpacks the other kinds without regard to how much was asked for.
-        raise ModelError("It is not compressed as NumPy does it. Save it with numpy.savez.")
+        raise ModelError("It is not compressed as NumPy does it.", "Save it with numpy.savez.")
     return {
         member.removesuffix(".npy"): npy_entry(partial(archive.open, member), text)
         if member.endswith(".npy")

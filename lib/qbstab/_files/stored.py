@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from math import prod
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,21 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Array
 from .._base.errors import ModelError
-from .._base.limits import CUBIC_STATES, SPARSE_STATES
+from .._base.limits import CUBIC_STATES, MODEL_BLOCKS, MODEL_ENTRIES, SPARSE_STATES
 from .._model.system import QBSystem
+from .._model.terms import Term, from_places, require_room, tensor_shape
 from .archive import npz_entries, write_atomically
-from .entry import Entry, PathLike, reading
+from .entry import AGAIN, Entry, PathLike, reading
 
-FORMAT_VERSION = 2  # the newest
+FORMAT_VERSION = 3  # the newest
 SPARSE_KEYS = ("H_data", "H_indices", "H_indptr")
+OTHER_KEYS = ("other_degrees", "other_entries")
 _VERSION_1 = {*"AHEBNcPu", *SPARSE_KEYS, "center", "norm", "witness", "input_bound", "proved"}
 _VERSION_1 |= {"rho", "rho_inner", "rho_upper", "ball_radius", "inner_ball_radius", "method"}
 _VERSION_1 |= {"converged", *(f"certificate_{x}" for x in (*"Tqt", "kind", "factor", "alpha"))}
+_VERSION_2 = _VERSION_1 | {"G", "dt", "quartic_factor", "quartic_bound", "quartic_reach"}
+_VERSION_2 |= {"times", "curve", "inputs", "phase", "lap", "margin", "error"}
+_THEN = "then_"  # the prefix of the claim that follows a tube
 _MOST_ENTRIES = 200
 _FREE_BYTES = 2**24  # what any file may unpack to
 _EXPANSION = 100  # and how many times its own size a larger one may
@@ -50,7 +56,7 @@ class Stored:
 
     def shape(self, name: str) -> tuple[int, ...]:
         if name not in self.entries:
-            raise ModelError(f"It has no {name}, so it is no saved region. Use `Region.save`.")
+            raise ModelError(f"It has no {name}, so it is no saved region.", "Use `Region.save`.")
         return self.entries[name].shape
 
     def length(self, name: str, most: int, axis: int = 0) -> int:
@@ -65,7 +71,7 @@ class Stored:
         if value.dtype != float and not np.array_equal(
             doubles.astype(object), value.astype(object)
         ):
-            raise ModelError(f"Its {name} holds numbers that are no doubles. Save it again.")
+            raise ModelError(f"Its {name} holds numbers that are no doubles.", AGAIN)
         return doubles
 
     def number(self, name: str) -> float:
@@ -76,7 +82,7 @@ class Stored:
 
     def word(self, name: str, allowed: tuple[str, ...]) -> str:
         if (word := str(self._take(name, (), "U"))) not in allowed:
-            raise ModelError(f"Its {name} is none of {', '.join(allowed)}. Save it again.")
+            raise ModelError(f"Its {name} is none of {', '.join(allowed)}.", AGAIN)
         return word
 
     def system(self) -> QBSystem:
@@ -89,18 +95,37 @@ class Stored:
         if self.version > 1 and "G" in self:
             G = self.array("G", self.length("G", CUBIC_STATES), n**3)
         if self.version > 1 and "dt" in self and not (dt := self.number("dt")) > 0:
-            raise ModelError("Its dt is not positive. Save it again.")
-        return QBSystem(A, H, E, B, N, c, G, dt)
+            raise ModelError("Its dt is not positive.", AGAIN)
+        others = self.others(n, m) if self.version > 2 and "other_degrees" in self else []
+        return QBSystem(A, H, E, B, N, c, G, dt, others=others)
+
+    def others(self, n: int, m: int) -> list[Term]:
+        """The blocks that no letter names. `system_arrays` describes their two tables."""
+        degrees = self.array("other_degrees", self.length("other_degrees", MODEL_BLOCKS), 2)
+        count = self.length("other_entries", MODEL_ENTRIES)
+        places, values = self.array("other_entries", count, 2).T
+        if not all(((x >= 0) & (x < 2**53) & (x % 1 == 0)).all() for x in (degrees, places)):
+            raise ModelError("An index of its other terms is not a whole number.", AGAIN)
+        kinds = [(int(d), int(k)) for d, k in degrees]
+        require_room(n, m, *kinds)
+        starts = np.cumsum([0] + [prod(tensor_shape(n, m, kind)) for kind in kinds])
+        if (np.diff(np.r_[places, starts[-1]]) <= 0).any():
+            raise ModelError("An index of its other terms is out of order or range.", AGAIN)
+        owners = np.split(np.arange(count), np.searchsorted(places, starts[1:-1]))
+        return [
+            from_places(n, m, kind, places[own].astype(np.int64) - start, values[own])
+            for kind, start, own in zip(kinds, starts, owners, strict=False)
+        ]
 
     def require_all_read(self) -> None:
         if self.unread:
             strays = ", ".join(ascii(name[:20]) for name in sorted(self.unread)[:5])
-            raise ModelError(f"It also holds {strays}, which no proof covers. Save it again.")
+            raise ModelError(f"It also holds {strays}, which no proof covers.", AGAIN)
 
     def _take(self, name: str, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
         fits, read = self.shape(name) == shape, self.entries[name].read
         if not (fits and read and (value := read()).dtype.kind in kinds):
-            raise ModelError(f"Its {name} has the wrong type or shape. Save it again.")
+            raise ModelError(f"Its {name} has the wrong type or shape.", AGAIN)
         self.unread.discard(name)
         return value
 
@@ -114,23 +139,46 @@ class Stored:
             if (np.diff(places) > 0).all():
                 return sp.csr_array((self.array("H_data", count), *indices), (n, n * n))
         raise ModelError(
-            "The saved sparse H is damaged: an index is repeated, out of order or out of range. "
-            "Save it again."
+            "The saved sparse H is damaged: an index is repeated, out of order or out of range.",
+            AGAIN,
         )
 
 
 def system_arrays(system: QBSystem) -> dict[str, Array]:
-    """The terms by name, with G and dt only if present. A sparse H goes by compressed rows."""
-    arrays = {name: value for name, value in system._parts.items() if value is not None}
+    """The terms by name, with G and dt only if present. A sparse H goes by compressed rows.
+
+    Any other blocks are flattened and laid end to end. `other_degrees` has a row for each, with
+    its degrees in x and u. `other_entries` has a row for each entry, with its place and its value.
+    """
+    named = {name: getattr(system, name) for name in (*"AHEBNcG", "dt")}
+    arrays = {name: value for name, value in named.items() if value is not None}
     if sp.issparse(arrays["H"]):
         H = arrays.pop("H")
         arrays.update(zip(SPARSE_KEYS, (H.data, H.indices, H.indptr), strict=True))
+    rows, start = [], 0
+    for term in system.others:
+        *indices, values = term.entries()
+        rows.append(np.c_[start + np.ravel_multi_index(indices, term.shape), values])
+        start += prod(term.shape)
+    if rows:
+        degrees = np.array([term.degrees for term in system.others], dtype=float)
+        arrays.update(zip(OTHER_KEYS, (degrees, np.vstack(rows)), strict=True))
     return arrays
 
 
 def version_for(arrays: Mapping[str, Any]) -> int:
-    """1 for what a reader of version 1 takes in whole. It would pass over any other entry."""
-    return 1 if arrays.keys() <= _VERSION_1 and arrays.get("certificate_kind") != "slabs" else 2
+    """The oldest version whose reader takes in all the entries, and knows that kind of claim."""
+    if arrays.keys() <= _VERSION_1 and arrays.get("certificate_kind") != "slabs":
+        return 1
+    own = {name: value for name, value in arrays.items() if not name.startswith(_THEN)}
+    then = {name.removeprefix(_THEN): arrays[name] for name in arrays.keys() - own.keys()}
+    return 2 if _fits_version_2(own) and _fits_version_2(then) else 3
+
+
+def _fits_version_2(arrays: Mapping[str, Any]) -> bool:
+    periodic = "phase" in arrays and (arrays["inputs"] != arrays["inputs"][0, 0]).any()
+    G_by_norm = {"G", "rho"} <= arrays.keys() and not {"dt", "quartic_factor"} & arrays.keys()
+    return arrays.keys() <= _VERSION_2 and not (periodic or G_by_norm)
 
 
 def write_stored(path: PathLike, arrays: Mapping[str, Any]) -> None:
@@ -140,20 +188,21 @@ def write_stored(path: PathLike, arrays: Mapping[str, Any]) -> None:
 
 
 @contextmanager
-def open_stored(path: PathLike) -> Iterator[Stored]:
+def open_stored(path: PathLike, most_entries: int = _MOST_ENTRIES) -> Iterator[Stored]:
     """An .npz file, all of which the caller must read."""
     with reading(path) as file, _archive(file) as archive:
         members = archive.namelist()
-        if len(members) > _MOST_ENTRIES:
-            raise ModelError(f"It is beyond the limit of {_MOST_ENTRIES} arrays. Save it again.")
+        if len(members) > most_entries:
+            raise ModelError(f"It is beyond the limit of {most_entries} arrays.", AGAIN)
         if len({member.removesuffix(".npy") for member in members}) < len(members):
-            raise ModelError("It holds two arrays of the same name. Save it again.")
+            raise ModelError("It holds two arrays of the same name.", AGAIN)
         entries = npz_entries(archive, text=True)
         unpacked = sum(abs(entry.nbytes) for entry in entries.values())
         if unpacked > max(_FREE_BYTES, _EXPANSION * file.stat().st_size):
             raise ModelError(
                 f"It would unpack to {unpacked >> 20} MiB, beyond the limit of {_EXPANSION} times "
-                "its size. Save it without compression."
+                "its size.",
+                "Save it without compression.",
             )
         stored = Stored(entries)
         stored.shape("format_version")  # it must be there
@@ -164,7 +213,7 @@ def open_stored(path: PathLike) -> Iterator[Stored]:
 def _archive(file: Path) -> zipfile.ZipFile:
     with file.open("rb") as stream:
         if stream.read(2) != b"PK":
-            raise ModelError("It is no .npz file, so it is no saved region. Use `Region.save`.")
+            raise ModelError("It is no .npz file, so it is no saved region.", "Use `Region.save`.")
     return zipfile.ZipFile(file)
 
 
@@ -173,6 +222,7 @@ def check_version(version: Array) -> int:
     if np.size(version) != 1 or np.asarray(version).item() not in range(1, FORMAT_VERSION + 1):
         raise ModelError(
             f"The file has format_version {' '.join(f'{x:g}' for x in np.ravel(version)[:3])}, "
-            f"and this qbstab reads up to format_version {FORMAT_VERSION}. Upgrade qbstab."
+            f"and this qbstab reads up to format_version {FORMAT_VERSION}.",
+            "Upgrade qbstab.",
         )
     return int(np.asarray(version).item())

@@ -1,5 +1,7 @@
 """Models that are affine in a few parameters, and the exact systems that stand for a range."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
@@ -148,9 +150,8 @@ def _system(family: Family, terms: list[Term]) -> QBSystem:
 
 
 def _notes(family: Family) -> Notes:
-    notes = [system.notes for system in family.members]
-    doubts = tuple(dict.fromkeys(doubt for note in notes for doubt in note.doubts))
-    return Notes(doubts, time_assumed=all(note.time_assumed for note in notes))
+    doubts = (doubt for system in family.members for doubt in system.notes.doubts)
+    return Notes(tuple(dict.fromkeys(doubts)))
 
 
 def _require_alike(first: QBSystem, others: Sequence[QBSystem]) -> None:

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
+from scipy.linalg.lapack import dgetrs
 
 from .._base.arrays import Array, Indices, MatrixLike, real_array, vector
 from .._base.errors import ModelError
@@ -42,9 +43,9 @@ def remembered(derive: Callable[[_Owner], _Found]) -> Callable[[_Owner], _Found]
 
     @wraps(derive)
     def get(owner: _Owner) -> _Found:
-        if owner not in found:
-            found[owner] = derive(owner)
-        return found[owner]
+        if (known := found.get(owner)) is None:
+            known = found[owner] = derive(owner)
+        return known
 
     return get
 
@@ -61,13 +62,14 @@ def input_vector(system: Model, u: MatrixLike) -> Array:
 def solve(system: Model, right: Array) -> Array:
     """E⁻¹ right."""
     rows, factors = _factored(system)
-    return la.lu_solve(factors, (right.T / rows).T, check_finite=False)
+    scaled = (right.T / rows).T
+    return scaled if factors is None or not right.size else dgetrs(*factors, scaled)[0]
 
 
 def forcing(system: Model, x: Array, u: Array) -> Array:
     """E x', at x (n,) or at each column of x (n, k)."""
-    forced = u.any()
-    first, *others = (term(x, u) for term in system.terms if forced or not term.inputs)
+    forced = np.count_nonzero(u)
+    first, *others = [term(x, u) for term in _present(system) if forced or not term.inputs]
     return sum(others, first)
 
 
@@ -181,6 +183,16 @@ def _shifted(
 
 
 @remembered
+def _present(system: Model) -> list[Term]:
+    """A, and the other terms that are not zero."""
+    return [system.terms[0], *(term for term in system.terms[1:] if term.count)]
+
+
+@remembered
 def _factored(system: Model) -> tuple[Array, Any]:
-    rows = np.abs(system.E).max(axis=1)  # pivoting must not depend on the equations' units
-    return rows, la.lu_factor(system.E / rows[:, None])
+    """The sizes of E's rows, and the LU factors of the rest. Those are None if E is diagonal."""
+    E = system.E
+    if np.count_nonzero(E) == np.count_nonzero(E.diagonal()):
+        return E.diagonal(), None
+    rows = np.abs(E).max(axis=1)  # pivoting must not depend on the equations' units
+    return rows, la.lu_factor(E / rows[:, None])

@@ -1,5 +1,7 @@
 """Any polynomial in the states and inputs, from a table of exponents."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from .._base.arrays import Array, MatrixLike, number, real_array
@@ -30,8 +32,7 @@ def from_monomials(
     powers, values = powers[used], values[:, used]
     degrees = np.c_[powers[:, :n].sum(axis=1), powers[:, n:].sum(axis=1)]
     kinds = [(int(d), int(k)) for d, k in np.unique(degrees, axis=0)]
-    for kind in [(1, 0), (1, 1), *kinds]:  # every system holds A and N
-        require_room(n, m, kind)
+    require_room(n, m, *{(1, 0), (1, 1), *kinds})  # every system holds A and N
     variables = np.r_[np.arange(m), np.arange(n)]  # as a block orders its factors
     terms: list[Term] = []
     for kind in kinds:

@@ -1,5 +1,7 @@
 """Mechanical models, rewritten in first order."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
@@ -34,8 +36,8 @@ def from_second_order(
     M, D, K = square("M", M, k), square("D", D, k), square("K", K, k)
     if G is not None and 2 * k > CUBIC_STATES:
         raise ModelError(
-            f"With a cubic term the limit is {CUBIC_STATES // 2} coordinates, and M has {k}. "
-            "Reduce the model first."
+            f"With a cubic term the limit is {CUBIC_STATES // 2} coordinates, and M has {k}.",
+            "Reduce the model first.",
         )
     require_invertible("M", M)
     forces = QBSystem(K, H, B=B, G=G)  # checks the shapes

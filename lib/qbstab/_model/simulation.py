@@ -1,5 +1,7 @@
 """Time integration that notices blow-up."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial

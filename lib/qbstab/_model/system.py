@@ -1,5 +1,7 @@
 """The polynomial system, and the systems derived from it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +14,7 @@ from .._base.arrays import Array, MatrixLike, number, real_array, square, states
 from .._base.errors import ModelError, NotCertifiable
 from .conserved import conserved_by, named
 from .field import drift, drift_slope, expanded, forcing, input_vector, linear_part, solve, summed
-from .matrices import as_cubic, as_inputs, as_other, as_quadratic, require_invertible
+from .matrices import as_cubic, as_inputs, as_others, as_quadratic, require_invertible
 from .newton import NoRoot, root
 from .terms import NAMED, Term, require_room
 
@@ -23,7 +25,6 @@ class Notes:
 
     doubts: tuple[str, ...] = ()  # what `load` could not settle; they stand beside every verdict
     account: tuple[str, ...] = ()  # what `load` read as what, for the report
-    time_assumed: bool = False  # whether the source left it open if this is a flow or a map
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -73,7 +74,7 @@ class QBSystem:
     ) -> None:
         A = np.atleast_2d(real_array("A", A))
         if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
-            raise ModelError(f"A has shape {A.shape}. Pass a square matrix that is not empty.")
+            raise ModelError(f"A has shape {A.shape}.", "Pass a square matrix that is not empty.")
         n = len(A)
         B, N = as_inputs(B, N, n)
         terms = {
@@ -85,7 +86,7 @@ class QBSystem:
             "c": vector("c", np.zeros(n) if c is None else c, n),
             "G": as_cubic(G, n),
             "dt": None if dt is None else number("dt", dt) or None,  # python-control's 0
-            "others": tuple(as_other(term, n, len(N)) for term in others if term.count),
+            "others": as_others(others, n, len(N)),
             "notes": notes or Notes(),
         }
         for name, term in terms.items():
@@ -136,18 +137,18 @@ class QBSystem:
         """∂x'/∂x, of shape (n, n), at x (n,) and u (m,)."""
         return solve(self, linear_part(self, vector("x", x, self.n), input_vector(self, u)))
 
-    def symmetrized(self) -> "QBSystem":
+    def symmetrized(self) -> QBSystem:
         """The same dynamics, with H (x⊗z) = H (z⊗x), and G symmetric likewise."""
         return with_terms(self, (term.symmetrized() for term in self.terms))
 
-    def closed_loop(self, K: MatrixLike) -> "QBSystem":
+    def closed_loop(self, K: MatrixLike) -> QBSystem:
         """The system under u = K x + w, with K of shape (m, n) and w its new input.
 
         A gains B K, and H gains Σ K_i ⊗ N_i, where K_i is row i of K.
         """
         K = np.atleast_2d(real_array("K", K))
         if K.shape != (self.m, self.n):
-            raise ModelError(f"K has shape {K.shape}. Pass shape {(self.m, self.n)}.")
+            raise ModelError(f"K has shape {K.shape}.", f"Pass shape {(self.m, self.n)}.")
         H = self.H
         for i in range(self.m):
             H = H + sp.kron(sp.csr_array(K[i : i + 1]), sp.csr_array(self.N[i]), format="csr")
@@ -157,7 +158,7 @@ class QBSystem:
         closed = changed(self, A=self.A + self.B @ K, H=H, others=fed)
         return with_terms(self, (Term(M, *key) for key, M in summed(closed.terms).items()))
 
-    def shifted(self, center: MatrixLike, u: MatrixLike = None) -> "QBSystem":
+    def shifted(self, center: MatrixLike, u: MatrixLike = None) -> QBSystem:
         """The system for the deviations of the state from `center` (n,) and the input from u (m,).
 
         A becomes E times the Jacobian there, H gains G's quadratic part, column i of B gains
@@ -169,7 +170,7 @@ class QBSystem:
         blocks = expanded(summed(self.terms), center, u) | {(0, 0): drift(self, center, u)[:, None]}
         return with_terms(self, (Term(block, *degrees) for degrees, block in blocks.items()))
 
-    def projected(self, V: MatrixLike, W: MatrixLike = None) -> "QBSystem":
+    def projected(self, V: MatrixLike, W: MatrixLike = None) -> QBSystem:
         """The reduced system for x ≈ V z, with the equations multiplied by Wᵀ.
 
         V and W are (n, r), and W = V by default (Galerkin). The new matrices are WᵀAV,
@@ -178,9 +179,11 @@ class QBSystem:
         V = real_array("V", V)
         W = V if W is None else real_array("W", W)
         if V.ndim != 2 or len(V) != self.n or not V.size:
-            raise ModelError(f"V has shape {V.shape}. Pass ({self.n}, r): a column for each mode.")
+            raise ModelError(
+                f"V has shape {V.shape}.", f"Pass ({self.n}, r): a column for each mode."
+            )
         if W.shape != V.shape:
-            raise ModelError(f"W has shape {W.shape}. Pass the shape of V, {V.shape}.")
+            raise ModelError(f"W has shape {W.shape}.", f"Pass the shape of V, {V.shape}.")
         r = V.shape[1]
         terms = (Term(t.transformed(W.T, V).reshape(r, -1), *t.degrees) for t in self.terms)
         return from_terms(terms, r, self.m, W.T @ self.E @ V, self.dt, _handed_on(self.notes))
@@ -252,10 +255,10 @@ class QBSystem:
         """All that defines the system. What copies, compares or saves one goes through this."""
         return {name: getattr(self, name) for name in (*"AHEBNcG", "dt")}
 
-    def _with(self, **changes: Any) -> "QBSystem":
+    def _with(self, **changes: Any) -> QBSystem:
         return changed(self, **changes)
 
-    def _on_level_set(self, x: Array) -> tuple["QBSystem", Array, Array]:
+    def _on_level_set(self, x: Array) -> tuple[QBSystem, Array, Array]:
         V = __import__("scipy.linalg").linalg.null_space(self.conserved())
         model = self.shifted(x).projected(V, solve(self, np.eye(self.n)).T @ V)
         return changed(model, E=None), x, V

@@ -4,6 +4,8 @@ The columns of a block of degree d in x and k in u are those of u⊗…⊗u⊗x�
 them. So column j n + k of H multiplies x_j x_k. Only blocks like H may be sparse.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
@@ -15,7 +17,7 @@ import scipy.sparse as sp
 
 from .._base.arrays import Array, Indices, MatrixLike, choice, real_array
 from .._base.errors import ModelError
-from .._base.limits import BLOCK_ENTRIES, CUBIC_STATES, MODEL_DEGREE
+from .._base.limits import BLOCK_ENTRIES, CUBIC_STATES, MODEL_BLOCKS, MODEL_DEGREE, MODEL_ENTRIES
 from .._base.rational import Rationals, collected, nearest, rationals
 
 Degrees: TypeAlias = tuple[int, int]  # in x, and in u
@@ -68,7 +70,7 @@ class Term:
             products = (column * products).reshape(len(factor) * len(products), *x.shape[1:])
         return H @ products
 
-    def __abs__(self) -> "Term":
+    def __abs__(self) -> Term:
         return Term(abs(self.matrix), *self.degrees)
 
     def tensor(self) -> Array:
@@ -84,7 +86,7 @@ class Term:
         places = coo.row.astype(np.int64) * coo.shape[1] + coo.col
         return *np.unravel_index(places[coo.data != 0], self.shape), coo.data[coo.data != 0]
 
-    def symmetrized(self) -> "Term":
+    def symmetrized(self) -> Term:
         """The same function, with a tensor that is symmetric in the factors x."""
         return Term(symmetric(self.matrix, self.n, self.degree), *self.degrees)
 
@@ -135,20 +137,40 @@ def symmetric(matrix: Any, n: int, degree: int) -> Any:
     return matrix
 
 
-def require_room(n: int, m: int, degrees: Degrees) -> None:
-    """Refuse a block that is past the limits, before it is made."""
-    if sum(degrees) > MODEL_DEGREE:
-        raise ModelError(
-            f"The model has a term of degree {sum(degrees)}, and the limit is {MODEL_DEGREE}.",
-            "Give a high power a state of its own.",
+def require_room(n: int, m: int, *kinds: Degrees) -> None:
+    """Refuse blocks of these degrees that are past the limits, before they are made."""
+    total = 0
+    for d, k in kinds:
+        if d + k > MODEL_DEGREE:
+            raise ModelError(
+                f"The model has a term of degree {d + k}, and the limit is {MODEL_DEGREE}.",
+                "Give a high power a state of its own.",
+            )
+        if (d, k) != (2, 0) and (entries := n * m**k * n**d) > BLOCK_ENTRIES:
+            inputs = f" and {k} in {m} inputs" * bool(k)
+            raise ModelError(
+                f"The terms of degree {d} in {n} states{inputs} take {entries:,} entries, and the "
+                f"limit is {BLOCK_ENTRIES:,}.",
+                "Reduce the model first.",
+            )
+        total += (
+            0
+            if (d, k) == (2, 0) and n > CUBIC_STATES
+            else sum(n * m**j * n**d for j in range(k + 1))
         )
-    if degrees != (2, 0) and (entries := prod(tensor_shape(n, m, degrees))) > BLOCK_ENTRIES:
-        inputs = f" and {degrees[1]} in {m} inputs" * bool(degrees[1])
+    if total > MODEL_ENTRIES or len(kinds) > MODEL_BLOCKS:
         raise ModelError(
-            f"The terms of degree {degrees[0]} in {n} states{inputs} take {entries:,} entries, "
-            f"and the limit is {BLOCK_ENTRIES:,}.",
+            f"The model takes {total:,} entries in {len(kinds):,} blocks, and the limits are "
+            f"{MODEL_ENTRIES:,} and {MODEL_BLOCKS:,}.",
             "Reduce the model first.",
         )
+
+
+def from_places(n: int, m: int, degrees: Degrees, places: Indices, values: Array) -> Term:
+    """The block with these values at distinct places of its flattened tensor."""
+    width = prod(tensor_shape(n, m, degrees)[1:])
+    matrix = sp.csr_array((values, np.divmod(places, width)), (n, width))
+    return Term(matrix if degrees == (2, 0) and n > CUBIC_STATES else dense(matrix), *degrees)
 
 
 def exact_terms(
@@ -156,8 +178,7 @@ def exact_terms(
 ) -> Iterator[Term]:
     """Blocks that add up to these entries exactly: the nearest floats, then what they leave."""
     require_room(n, m, degrees)
-    shape = tensor_shape(n, m, degrees)
-    places, rest = collected(values, np.ravel_multi_index(indices, shape))
+    places, rest = collected(values, np.ravel_multi_index(indices, tensor_shape(n, m, degrees)))
     while (left := rest != 0).any():
         places, rest = places[left], rest[left]
         try:
@@ -166,9 +187,7 @@ def exact_terms(
             part = np.zeros(1)
         if not part.all():
             raise ModelError("A coefficient is beyond the range of the floats.", "Rescale it.")
-        width = prod(shape[1:])
-        matrix = sp.csr_array((part, np.divmod(places, width)), (n, width))
-        yield Term(matrix if degrees == (2, 0) and n > CUBIC_STATES else dense(matrix), *degrees)
+        yield from_places(n, m, degrees, places, part)
         rest = rest - rationals(part)
 
 
