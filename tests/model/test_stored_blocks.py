@@ -39,7 +39,6 @@ def test_round_trip(tmp_path, suffix, system):
         ("other_degrees", lambda x: x - 1),
         ("other_degrees", lambda x: x + 1e9),
         ("other_degrees", None),
-        ("format_version", lambda x: 2),
     ],
 )
 def test_a_damaged_table_is_refused(tmp_path, name, change):

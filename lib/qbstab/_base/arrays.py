@@ -31,13 +31,11 @@ def real_array(name: str, value: MatrixLike) -> Array:
         raise ModelError(f"{name} is ragged.", "Give every row the same length.") from None
     if array.dtype.kind == "c":
         if array.imag.any():
-            raise ModelError(
-                f"{name} has complex entries.", "Write the model in real coordinates."
-            )
+            raise ModelError(f"{name} has complex entries.", "Write the model in real coordinates.")
         array = array.real
     if isinstance(value, str):
         raise ModelError(
-            f"{name} is not numeric, but text.", "Pass numbers; np.load reads a file's."
+            f"{name} is not numeric, but text.", "Pass numbers as {}; np.load reads a file's.", name
         )
     if array.dtype.kind not in "biuf":
         raise ModelError(
