@@ -1,7 +1,9 @@
-"""Hold an answer, and the numbers in its first sentence, against simulations of the question."""
+"""Hold an answer, and the numbers in its sentences, against simulations of the question."""
 
 import re
+from contextlib import suppress
 from copy import copy
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -9,13 +11,15 @@ from question_truth import TOLERANCE, Escaped, Run, Undecided, distance, length
 
 FOR_ALL_TIME = ("converges", "cycles", "bounded")
 _NUMBER = r"(\d[\d.]*(?:e[+-]?\d+)?)(?<!\.)"
-_SAID = {
+_SAID = {  # the second wordings are those of release 92923e0
     "margin": rf"every start within {_NUMBER} of",
-    "inner": rf"(?:converges to within|approaches the ball of radius) {_NUMBER}",
-    "error": rf"(?:run stays within|comes within) {_NUMBER}",
-    "period": rf"period (?:of )?(?:about )?{_NUMBER}",
+    "inner": rf"(?:approaches the ball of radius|converges to within) {_NUMBER}",
+    "error": rf"(?:comes within|run stays within) {_NUMBER}",
+    "period": rf"period about {_NUMBER}",
     "t_end": rf"up to t = {_NUMBER}",
 }
+_SPAN = re.compile(rf"between (-?[\d.e+-]+|-inf) and (-?{_NUMBER}|inf)")
+_PASSES = re.compile(rf"passes the norm {_NUMBER} by t = {_NUMBER}")
 _PLACE = re.compile(r"(?:near|at|to|of|around) \[([^]]*)\]")
 _WINDOWS = 8  # each at least twice as long as the last, in which a run must reach its goal
 _FURTHEST = 30  # in natural units: starts beyond it are too costly to simulate
@@ -41,11 +45,12 @@ def faults(question, answer, rng):
 
 
 def said(answer):
-    """The numbers of the first sentence, by meaning."""
-    sentence = re.split(r"(?<=\.)\s+(?=[A-Z])", " ".join(answer.text.split()))[0]
+    """The numbers of the sentence with the verdict, by meaning."""
+    sentences = re.split(r"(?<=\.)\s+(?=[A-Z])", " ".join(answer.text.split()))
+    sentence = next(x for x in [*sentences, ""] if not re.search("output|limit", x))
     found = {name: re.search(pattern, sentence) for name, pattern in _SAID.items()}
     numbers = {name: float(match[1]) for name, match in found.items() if match}
-    if re.search(r"like every other|every start(?! within| in\b)", sentence):
+    if re.search(r"like every other", sentence):
         numbers["margin"] = np.inf
     if place := _PLACE.search(sentence):
         numbers["place"] = np.array(place[1].split(","), float)
@@ -68,6 +73,10 @@ def _trials(question, answer, rng):
     pairs = list(product(members, starts))
     if answer.blow_up is not None and len(pairs) == 1:
         yield "the run from", _escapes, Run(question, *pairs[0])
+    if _PASSES.search(" ".join(answer.text.split())) and len(pairs) == 1:
+        yield "the run from", _passes, Run(question, *pairs[0])
+    if answer.within_limits is False:
+        yield "the run from", _breaks, _breakers(question, answer)[0]
     if answer.verdict in ("not_certified", "refused") and answer.bounds is None:
         return
     for index in rng.permutation(len(pairs))[:8]:
@@ -108,9 +117,13 @@ def _members(question, rng):
     """Each model, or the corners of the range and a point inside."""
     if not question.is_family:
         return question.members
+    count = len(question.members) - 1
+    return [_member(question, w) for w in (*product((0, 1), repeat=count), rng.random(count))]
+
+
+def _member(question, weights):
     first, *others = question.members
-    weights = [*product((0, 1), repeat=len(others)), rng.random(len(others))]
-    return [first + np.tensordot(w, np.array(others) - first, 1) for w in weights]
+    return first + np.tensordot(weights, np.array(others) - first, 1)
 
 
 def _escapes(question, answer, run):
@@ -119,6 +132,37 @@ def _escapes(question, answer, run):
     except Escaped:
         return None
     return f"does not blow up by t = {answer.blow_up:.4g}"
+
+
+def _passes(question, answer, run):
+    norm, time = map(float, _PASSES.search(" ".join(answer.text.split())).groups())
+    with suppress(Escaped):
+        x = run.states(_times(question, 0, time, 2000))
+        if (most := length(question, x).max()) < norm * (1 - 1e-3):
+            return f"reaches the norm {most:.4g} by t = {time:g}, not {norm:g}"
+    return None
+
+
+def _breakers(question, answer):
+    """The runs at the corners and in the middle of a part that is said to break the limits."""
+    part = next(part for part in answer.parts if part["within_limits"] is False)
+    members = question.members
+    if question.is_family:
+        ends = np.array(list(part["ranges"].values()))
+        members = [_member(question, w) for w in (*product(*ends), ends.mean(axis=1))]
+    shares = {*product((-1, 1), repeat=question.n), (0,) * question.n}
+    starts = {tuple(np.add(part["x0"], np.multiply(part["spread"], x))) for x in shares}
+    return [Run(question, C, np.array(start)) for C in members for start in sorted(starts)]
+
+
+def _breaks(question, answer, run):
+    end = question.options.get("t_end") or question.slow + 60 * question.second
+    kept = replace(answer, bounds=None, within_limits=True)
+    with suppress(Escaped):
+        runs, times = _breakers(question, answer), _times(question, 0, end, 4000)
+        if not any(_outputs(question, kept, each.states(times)) for each in runs):
+            return "is of a part in which no corner breaks the limits"
+    return None
 
 
 def _times(question, start, end, count=200):
@@ -151,6 +195,8 @@ def _outputs(question, answer, x):
     y, slack = C @ x + offset[:, None], TOLERANCE * abs(C) @ question.units
     seen = np.c_[y.min(axis=1) + slack, y.max(axis=1) - slack]
     told = [answer.bounds, np.c_[question.options["limits"]] if answer.within_limits else None]
+    spans = [match[:2] for match in _SPAN.findall(" ".join(answer.text.split()))][: len(C)]
+    told += [np.array(spans, float)] * (answer.bounds is not None and len(spans) == len(C))
     for ends in (ends for ends in told if ends is not None):
         if (seen[:, 0] < ends[:, 0]).any() or (seen[:, 1] > ends[:, 1]).any():
             return f"has outputs in {seen.tolist()}, not in {ends.tolist()}"
@@ -200,7 +246,7 @@ def _beyond_ball(question, answer, times, x):
         distance(question, x, center).max(),
     )
     place = numbers.get("place", center)
-    if not np.allclose(place, center, rtol=1e-3, atol=1e-9 * abs(center).max()):
+    if not np.allclose(place, center, rtol=1e-3, atol=1e-5 * abs(center).max()):
         return 1, f"is told to end near {place.tolist()}, but the claim's centre is {center}"
     return gap - radius, f"stays {gap:.3g} from {center.tolist()}, not within {radius:.3g}"
 

@@ -28,7 +28,7 @@ class Answer:
     level_set: tuple | None = None
     bounds: np.ndarray | None = None
     within_limits: bool | None = None
-    report: object = None
+    parts: list = field(default_factory=list)
     faults: list = field(default_factory=list)
 
 
@@ -73,8 +73,10 @@ def ask_library(question):
 def _of_report(report, text):
     level_set = report.level_set and (report.level_set.origin, report.level_set.basis)
     found = {name: getattr(report, name, None) for name in ("bounds", "within_limits")}
+    keys = "x0", "spread", "ranges", "within_limits"
+    found["parts"] = [{key: getattr(x, key) for key in keys} for x in getattr(report, "parts", ())]
     told = report.verdict, text, report.claim
-    return Answer(*told, blow_up=report.blow_up, level_set=level_set, report=report, **found)
+    return Answer(*told, blow_up=report.blow_up, level_set=level_set, **found)
 
 
 def command(*words):
@@ -94,13 +96,13 @@ def ask_command(question, rng, folder):
     answer = Answer(facts["verdict"], facts["message"], blow_up=facts.get("blow_up"))
     answer.margin = facts.get("margin") and float(facts["margin"])
     answer.bounds = facts.get("bounds") and np.array(facts["bounds"], float)
-    answer.within_limits = facts.get("within_limits")
+    answer.within_limits, answer.parts = facts.get("within_limits"), facts.get("parts")
     if level_set := facts.get("level_set"):
         answer.level_set = np.array(level_set["origin"]), np.array(level_set["basis"])
     if facts.get("claim"):
         answer.claim = qb.load_region(folder / "claim.npz")
-    success = answer.within_limits if "limits" in question.options else facts["proved"]
-    if code != (0 if success else 1) or (answer.verdict == "not_certified" and not code):
+    kept = answer.within_limits or "limits" not in question.options
+    if code != (0 if kept and answer.verdict != "not_certified" else 1):
         answer.faults.append(f"exit code {code}")
     if saves_report and "summary" in facts:
         again = command("verify", folder / "report.npz")

@@ -151,6 +151,8 @@ def _parser() -> _Parser:
     verify.add_argument("file", metavar="FILE", help="a file that --save or --save-report wrote")
     for command in (assess, certify, verify):
         command.add_argument("--json", action="store_true", help="print one JSON object")
+    for command in (assess, verify):
+        command.add_argument("--details", action="store_true", help="print all of a report")
     assess.add_argument("--html", metavar="OUT", help="write the report, with pictures")
     assess.add_argument("--save-report", metavar="OUT", help="write the question and its proof")
     for command, add_question in ((assess, _add_run), (certify, _add_region)):

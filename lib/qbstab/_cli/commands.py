@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import zipfile
 from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import redirect_stderr, redirect_stdout, suppress
@@ -15,8 +16,9 @@ import numpy as np
 
 from .._assess.account import input_limit
 from .._assess.asking import matrix_of
-from .._assess.report import assess
+from .._assess.report import account_of, assess, load_report
 from .._base.errors import ModelError, NotCertifiable
+from .._files.entry import reading
 from .._files.loading import CHOICES, load_with_report
 from .._files.report import Report
 from .._files.sources import SUFFIXES, suffix_of
@@ -25,6 +27,7 @@ from .._model.family import Family
 from .._model.system import QBSystem, noted
 from .._regions.certify import certify
 from .._regions.trap import max_input, trap
+from .._results.claim import check
 from .._results.loading import load_region
 from . import arguments
 from .facts import Facts, of_claim, of_report, plain
@@ -89,8 +92,6 @@ def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
     options = "t_end", "input_bound", "norm", "near", "time_limit", "method", "objective"
     run |= {name: vars(given)[name] for name in (*options, "period", "jobs")}
     run |= {"forever": not given.finite, "limits": _limits(given.limits)}
-    defaults = {"forever": True, "jobs": 1}  # TEMPORARY
-    run = {k: v for k, v in run.items() if k in options or v is not defaults.get(k)}  # TEMPORARY
     try:
         report = assess(_models(first, others, given), **run)
     except NotCertifiable:
@@ -106,9 +107,9 @@ def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
         if claim := report.claim:
             claim.save(given.save)
         about = ", which holds the restricted model" * bool(report.level_set)
-        err.say(f"Saved {given.save}{about}" if claim else f"No claim to save in {given.save}")
+        err.say(f"Saved {given.save}{about}" if claim else f"No one claim to save in {given.save}")
     facts |= of_report(report)
-    return repr(report)
+    return str(report.details() if given.details else report)
 
 
 def _models(first: QBSystem, others: list[QBSystem], given: Namespace) -> Any:
@@ -150,20 +151,32 @@ def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
         region.save(given.save)
         err.say(f"Saved {given.save}")
     facts |= of_claim(region)
-    return repr(region)
+    return str(region.details())
 
 
 def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
-    claim = load_region(given.file)  # which redoes the proof if the file claims one
-    facts.update(n=claim.system.n, m=claim.system.m, dt=claim.system.dt)
-    err.say(f"Read a {type(claim).__name__.lower()} of {claim.system!r}")
-    if not (claim.proved or claim.verify()):
+    if _is_report(given.file):
+        report = load_report(given.file)  # which derives the verdict again
+        system, found = account_of(report).question.system, of_report(report)
+        text = report.details() if given.details else report
+    elif check(claim := load_region(given.file)):  # whatever the file says of its own proof
+        system, found, text = claim.system, of_claim(claim), claim.details()
+    else:
         raise NotCertifiable(
             f"The proof does not hold for the numbers in {given.file}. The file was altered, or "
-            "never had a proof. qbstab assess and certify read the model from it and start anew."
+            "never had a proof.",
+            "To start anew from the model in it, give it to {} or {}.",
+            *("assess", "certify"),
         )
-    facts |= of_claim(claim._seal())
-    return repr(claim)
+    err.say(f"Read a {found.get('kind', 'report').replace('_', ' ')} of {system!r}")
+    facts.update(found, n=system.n, m=system.m, dt=system.dt, doubts=system.notes.doubts)
+    return str(text)
+
+
+def _is_report(path: str) -> bool:
+    with reading(path) as file, suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+        return "verdict.npy" in archive.namelist()
+    return False
 
 
 def _model(file: str, given: Namespace, facts: Facts, err: Stream) -> QBSystem:

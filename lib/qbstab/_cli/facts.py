@@ -14,6 +14,7 @@ _REGION = (
     *("rho", "rho_inner", "rho_upper", "ball_radius", "inner_ball_radius", "input_bound"),
     *("proved", "method", "converged", "center", "u", "witness", "P", "norm"),
 )
+_PART = ("verdict", "x0", "spread", "ranges", "bounds", "within_limits")
 _LEVEL_SET = ("conserved", "origin", "basis", "drift")
 _TUBE = ("t_end", "margin", "error", "period", "lap", "input_bound", "proved", "norm")
 
@@ -32,12 +33,17 @@ def of_claim(claim: Region | Tube) -> Facts:
 def of_report(report: Report) -> Facts:
     account = account_of(report)
     answer, level_set = account.answer if account.single else None, report.level_set
+    limited = account.question.outputs and account.question.outputs.limited
     return {
-        "proved": report.verdict != "not_certified",
+        "proved": report.verdict != "not_certified" and (report.within_limits or not limited),
         "verdict": report.verdict,
         "summary": account.headline(),
+        "assumptions": report.assumptions,
         "remarks": account.remarks(),
         "margin": answer.margin if answer and answer.margin else None,
+        "bounds": report.bounds,
+        "within_limits": report.within_limits,
+        "parts": [{name: getattr(part, name) for name in _PART} for part in report.parts],
         "blow_up": report.blow_up,
         "outside": np.flatnonzero(account.outside),
         "level_set": level_set and {name: getattr(level_set, name) for name in _LEVEL_SET},
