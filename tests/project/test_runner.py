@@ -1,6 +1,7 @@
 """The Makefile and the notebook runner, on throwaway notebooks in a copy of the project."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -179,6 +180,7 @@ KNOWN = {"flag": True, "n": 3, "sizes": [1], "word": "a", "free": None}
     [
         ("", {}),
         ("flag=false n=-1e-3", {"flag": False, "n": -0.001}),
+        ("free=-inf,0.5 n=inf", {"free": [-float("inf"), 0.5], "n": float("inf")}),
         ("sizes=[3, 5] word=literal", {"sizes": [3, 5], "word": "literal"}),
         ("sizes=3,5 free=[sos,True]", {"sizes": [3, 5], "free": ["sos", True]}),
         ("word=12 free=../my model.mat", {"word": "12", "free": "../my model.mat"}),
@@ -210,3 +212,17 @@ def test_missing_notebook_and_missing_parameters_cell(pair):
     edit(pair.script, ' tags=["parameters"]', "")
     with pytest.raises(RunError, match="0 parameters cells"):
         parameters.defaults(pair.current())
+
+
+def test_only_a_cell_before_the_overrides_adds_parameters(pair):
+    more = '# %% tags=["more-parameters"]\n{} = 1\n\n'
+    pair.script.write_text(more.format("early") + SCRIPT + "\n" + more.format("late"))
+    assert list(parameters.defaults(pair.current())) == ["early", "sizes", "loud", "output_dir"]
+
+
+@needs_make
+def test_make_paper_runs_only_the_chapters_of_the_three_figures(pair):
+    for name in ("04_first", "05_second", "06_third", "07_beyond"):
+        shutil.copy(pair.script, pair.folder / f"{name}.py")
+    planned = re.findall(r"refresh (\w+)", make(pair, "--dry-run", "paper").stdout)
+    assert sorted(planned) == ["04_first", "05_second", "06_third"]

@@ -82,6 +82,8 @@ def _literal(node: ast.expr) -> Any:
     """A Python literal, in which a bare word is true, false, none, inf or else a string."""
     if isinstance(node, ast.List | ast.Tuple):
         return [_literal(item) for item in node.elts]
+    if ast.unparse(node).lower() == "-inf":
+        return -float("inf")
     if isinstance(node, ast.Name):
         return {**_WORDS, "inf": float("inf")}.get(node.id.lower(), node.id)
     return ast.literal_eval(node)

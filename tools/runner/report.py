@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from nbformat import NotebookNode
+from nbformat.v4 import new_code_cell
 
 from . import BUILD, NOTEBOOKS, RunError, parameters
 from .execution import CellError, execute
@@ -17,7 +18,24 @@ NOTEBOOK = "17_your_own_rom"
 _EXAMPLE = "make rom ROM=model.mat PARAMS='output_axis=first near=[1, -2]'"
 _HINT = "With make rom, options go in PARAMS, as in PARAMS='name=value name=value'."
 _REFUSALS = {"ModelError": "Bad input", "NotCertifiable": "Not certified"}
-_TEXT_OPTIONS = ("model", "ordering", "output_axis", "input_axis", "decimal")
+_TEXT_OPTIONS = ("up_to", "model", "ordering", "output_axis", "input_axis", "decimal")
+_FILE_OPTIONS = ("up_to", "x0", "spread", "states", "u", "outputs")  # where text names a file
+_RESULTS = ("report.html", "report.npz", "certificate.npz")
+# The model's sizes tell a table's layout, so this cell goes in after the one that loads the model.
+_READ_TABLES = """\
+from qbstab._files.report import Report
+from qbstab._files.tables import read_run
+from qbstab._model.system import noted
+
+first, *others = system.members if isinstance(system, qb.Family) else [system]
+given = {"x0": x0, "spread": spread, "states": states, "u": u, "outputs": outputs}
+x0, spread, states, u, outputs = read_run(first, decimal, tables := Report(), **given).values()
+first = noted(
+    first,
+    doubts=(*first.notes.doubts, *tables.doubts),
+    account=(*first.notes.account, *tables.lines),
+)
+system = qb.Family(first, *others) if others else first"""
 
 
 def report(pair: Pair, rom: str, assignments: str, start: str, strays: str) -> Path:
@@ -32,16 +50,23 @@ def report(pair: Pair, rom: str, assignments: str, start: str, strays: str) -> P
     notebook = pair.current()
     options = _options(assignments, parameters.defaults(notebook))
     file = _located(rom, start, "ROM")
-    options |= {name: _array(options, name, start) for name in ("x0", "states") if name in options}
+    named = [name for name in _FILE_OPTIONS if isinstance(options.get(name), str)]
+    files = {"rom": file} | {name: _located(options[name], start, name) for name in named}
     folder = _folder(file)
     folder.mkdir(parents=True, exist_ok=True)
     result = folder / "report.html"
-    for old in (result, folder / "certificate.npz"):  # they must not pass for this run's
-        if old.exists() and old.samefile(file):
-            raise RunError(f"This would overwrite {file}. Copy it elsewhere first.")
-        old.unlink(missing_ok=True)
+    stale = [folder / name for name in _RESULTS if (folder / name).exists()]
+    if needed := [path for path in files.values() if any(map(path.samefile, stale))]:
+        raise RunError(f"This would overwrite {needed[0]}. Copy it elsewhere first.")
+    for old in stale:  # they must not pass for this run's
+        old.unlink()
 
-    places = {"rom": str(file), "output_dir": os.path.relpath(folder, NOTEBOOKS)}
+    tags = [cell.metadata.get("tags", ()) for cell in notebook.cells]
+    if named:
+        loaded = next(index for index, own in enumerate(tags) if "model" in own)
+        notebook.cells.insert(loaded + 1, new_code_cell(_READ_TABLES))
+    places = {name: str(path) for name, path in files.items()}
+    places["output_dir"] = os.path.relpath(folder, NOTEBOOKS)
     try:
         text = _result(execute(notebook, options | places, folder / pair.notebook.name))
     except CellError as error:
@@ -65,23 +90,10 @@ def _options(assignments: str, defaults: dict[str, Any]) -> dict[str, Any]:
         try:
             options["names"] = names(options["names"])
         except ModelError as error:
-            raise RunError(str(error).replace("--names ", "names=")) from None
+            raise RunError(f"Cannot use names={options['names']}. {error.remedy}") from None
     if options.get("input_bound", 0) is None:
         del options["input_bound"]
     return options
-
-
-def _array(options: dict[str, Any], name: str, start: str) -> Any:
-    """As it was typed, or from the file that it names."""
-    from qbstab import ModelError
-    from qbstab._files.lone import load_array
-
-    if not isinstance(value := options[name], str):
-        return value
-    try:
-        return load_array(_located(value, start, name), name, options.get("decimal")).tolist()
-    except ModelError as error:
-        raise RunError(str(error)) from None
 
 
 def _located(rom: str, start: str, name: str) -> Path:

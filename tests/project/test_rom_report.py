@@ -116,6 +116,28 @@ def test_a_report_from_an_awkward_path_and_awkward_names(project, tmp_path):
 
 
 @needs_make
+def test_a_range_of_models_with_an_input_table_and_an_output_limit(project, tmp_path):
+    for name, decay in (("slow", 2), ("fast", 3)):
+        qb.save_system(qb.QBSystem(-decay, 0, B=1), tmp_path / f"{name}.npz")
+    (tmp_path / "input.csv").write_text("t,u\n0,0\n1,1\n")
+    (tmp_path / "probe.txt").write_text("10\n")
+    options = "up_to=fast.npz u=input.csv outputs=probe.txt limits=-inf,6 x0=0 spread=0.01 t_end=5"
+    done = make_rom(project, "ROM=slow.npz", f"PARAMS={options}")
+    assert done.returncode == 0, done.stderr
+    report = qb.load_report(*project.glob("build/rom/*/report.npz"))
+    # With the last row held, the slow model's output rises to 10 u / 2.
+    assert report.within_limits and 4.99 < report.bounds[0, 1] < 6
+
+
+@needs_make
+def test_a_doubt_about_a_table_stands_beside_the_verdict(project, tmp_path):
+    qb.save_system(qb.QBSystem(-np.eye(2), None), tmp_path / "model.npz")
+    (tmp_path / "starts.csv").write_text("a,b\n1,2\n3,4\n")
+    done = make_rom(project, "ROM=model.npz", "PARAMS=x0=starts.csv")
+    assert "is square, and was read with a state in each column" in " ".join(done.stdout.split())
+
+
+@needs_make
 def test_a_refused_file_leaves_its_reason_and_no_older_certificate(project, tmp_path):
     file = write_npz(tmp_path, {"A": -np.eye(3), "H": np.eye(3, 6)})
     folder = project / report._folder(file)
