@@ -48,7 +48,8 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     assert namespace.keys() > {"__builtins__"}
 
 
-def test_the_readme_shows_what_its_example_prints(capsys):
+def test_the_readme_shows_what_its_example_prints(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (example,) = examples(ROOT / "README.md")
     exec(example, {})
     shown = re.escape(example.splitlines()[-1].removeprefix("# ")).replace("…", r"\d*")
@@ -87,3 +88,9 @@ def test_the_readme_leads_to_every_notebook_and_page():
 def test_the_notation_names_every_colour():
     colours = text(ROOT / "docs" / "notation.md").partition("## Colours")[2]
     assert sorted(re.findall(r"^\| `(\w+)`", colours, re.M)) == sorted(plot.PALETTE)
+
+
+def test_code_fits_the_books_page():
+    blocks = [re.findall(r"^```\w*\n(.*?)^```", text(page), re.S | re.M) for page in PAGES]
+    lines = [line for page in blocks for block in page for line in block.splitlines()]
+    assert [line for line in lines if len(line) > 100] == []  # what book/style.css has room for

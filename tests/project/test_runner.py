@@ -97,10 +97,10 @@ def test_an_edit_during_a_run_is_kept(synced):
 
 @needs_make
 def test_overrides_run_into_build(pair):
-    done = make(pair, "notebook", "NB=01_try", """PARAMS=loud=false sizes=[3, "a"]""")
+    done = make(pair, "notebook", "NB=01_try", """PARAMS=loud=false sizes=([3], "a")""")
     assert done.returncode == 0, done.stderr
     root = pair.folder.parent
-    assert (root / "build" / "01_try" / "sizes.csv").read_text() == "[3, 'a'] False"
+    assert (root / "build" / "01_try" / "sizes.csv").read_text() == "([3], 'a') False"
     assert pair.contents() == [SCRIPT.encode(), None]
     assert not (root / "figures").exists()
 

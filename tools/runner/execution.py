@@ -10,6 +10,7 @@ from typing import Any
 import papermill
 from nbformat import NotebookNode, from_dict
 from papermill.exceptions import PapermillExecutionError
+from papermill.translators import PythonTranslator, papermill_translators
 
 from . import BUILD, NOTEBOOKS, RunError
 
@@ -25,9 +26,20 @@ class CellError(RunError):
         self.name, self.message = name, message
 
 
+class _Translator(PythonTranslator):
+    """papermill's own would pass a tuple as text."""
+
+    @classmethod
+    def translate(cls, value: Any) -> str:
+        if isinstance(value, tuple):
+            return f"tuple({cls.translate(list(value))})"
+        return str(super().translate(value))
+
+
 def execute(notebook: NotebookNode, overrides: dict[str, Any], path: Path) -> NotebookNode:
     """Run in notebooks/, as JupyterLab does, and save to `path` even if a cell fails."""
     _prepare_environment()
+    papermill_translators.register("python", _Translator)
     notebook.metadata = from_dict({"kernelspec": _KERNEL})
     logging.getLogger("papermill").setLevel(logging.ERROR)  # it misreads `=` in a comment
     try:

@@ -81,7 +81,10 @@ def _value(name: str, text: str, default: Any) -> Any:
 def _literal(node: ast.expr) -> Any:
     """A Python literal, in which a bare word is true, false, none, inf or else a string."""
     if isinstance(node, ast.List | ast.Tuple):
-        return [_literal(item) for item in node.elts]
+        items = [_literal(item) for item in node.elts]
+        # 3,5 is a list, but (times, samples) and (C, offset) are pairs.
+        is_pair = isinstance(node, ast.Tuple) and any(isinstance(x, ast.List) for x in node.elts)
+        return tuple(items) if is_pair else items
     if ast.unparse(node).lower() == "-inf":
         return -float("inf")
     if isinstance(node, ast.Name):
