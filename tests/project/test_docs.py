@@ -75,8 +75,8 @@ def test_every_public_name_is_in_the_manual():
 
 
 def test_every_public_name_is_in_the_api_reference():
-    listed = re.findall(r"^\.\. auto(?:function|class|exception):: (\w+)", text(API), re.M)
-    assert sorted(listed) == sorted(qb.__all__)
+    listed = re.findall(r"^\.\. auto(?:function|class|exception):: ([\w.]+)", text(API), re.M)
+    assert sorted(listed) == sorted([*qb.__all__, "qbstab.paper.optimal_radius"])
 
 
 def test_the_readme_leads_to_every_notebook_and_page():
