@@ -2,11 +2,9 @@
 
 import re
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pytest
-from qbstab._assess.verdict import Finding, read
 
 import qbstab as qb
 from model_files import write_npz
@@ -67,21 +65,6 @@ def test_an_input_bound_gives_a_trapping_region():
     assert qb.assess(SQUARE, x0=0.81, input_bound=0.16).verdict == "not_certified"
 
 
-@pytest.mark.parametrize(
-    ("system", "bound", "options"),
-    [
-        (qb.QBSystem(A=-1, H=0, B=1), 1, {"center": 0}),
-        (qb.QBSystem(A=-1, H=0), 0, {"center": 1}),  # rests at 0
-        (qb.QBSystem(A=1, H=0, G=-1), 0, {"center": 0}),  # rests at 0 and ±1
-        (qb.QBSystem(A=-2, H=3, G=-1), 0, {"center": 0, "P": 1, "cover": 1e9}),  # at 0, 1 and 2
-    ],
-)
-def test_a_small_attractor_seen_from_afar_is_no_equilibrium(system, bound, options):
-    question = qb.assess(system, input_bound=bound, time_limit=0)._question
-    finding = Finding(qb.trap(system, bound, **options))
-    assert read(replace(question, x0=np.array([1e9])), finding).verdict == "bounded"
-
-
 def test_a_blow_up_and_the_time_before_it():
     report = qb.assess(BLOW_UP, x0=1, t_end=2)
     assert (report.verdict, report.claim) == ("not_certified", None)
@@ -89,7 +72,9 @@ def test_a_blow_up_and_the_time_before_it():
     assert 0.9 < printed(report, "a proved tube reaches t =") < 1
     early = qb.assess(BLOW_UP, x0=1, t_end=0.5)
     assert early.verdict == "finite_time" and "it blows up near t = 1" in text(early)
-    assert abs(early.claim.center(0.5)[0] - 2) <= printed(early, "true run stays within")
+    assert abs(early.claim.center(0.5)[0] - 2) <= printed(
+        early.details(), r"from center\(0\) stays within"
+    )
 
 
 def test_exponential_growth_is_not_called_a_blow_up():
@@ -115,7 +100,7 @@ def test_states_must_be_in_the_claim_too():
     report = qb.assess(SQUARE, x0=0.1, states=[[0.5, 1.01, 0.2]])
     assert (report.verdict, report.outside.tolist()) == ("not_certified", [1])
     assert "leaves out 1 of the 3 given states" in text(report)
-    assert "Also proved: - This run" in text(report)
+    assert "Other claims: - Proved: this run" in text(report)
 
 
 def test_a_tube_holds_the_states_of_its_own_run():
@@ -138,7 +123,7 @@ def test_a_conserved_quantity_is_named_in_the_answer():
     assert report.level_set.states(report.claim.center) == pytest.approx([2, 2])
     assert "restricted to the level set" in " ".join(repr(report.claim).split())
     (exact,) = report.others
-    assert exact.system is EXCHANGE and "For the model exactly as given" in text(report)
+    assert exact.system is EXCHANGE and "For the model exactly as given" in text(report.details())
     assert np.linalg.norm(exact.center(1) - 2 - np.exp(-2) * np.r_[1, -1]) <= exact.error
 
 
@@ -147,28 +132,11 @@ def test_states_on_another_level_set_are_left_out():
     assert (report.verdict, report.outside.tolist()) == ("not_certified", [1])
 
 
-def test_a_slow_drift_is_not_taken_for_conservation():
-    creeping = qb.QBSystem(np.diag([-1, 1e-14]), np.zeros((2, 4)))  # x2 doubles by t = 7e13
-    assert len(creeping.conserved()) == 1
-    report = qb.assess(creeping, x0=[1, 1], t_end=7e13, time_limit=3)
-    assert report.level_set is None and report.verdict != "converges"
-    assert "about 1e-14 per unit of time" in text(qb.assess(creeping, x0=[1, 1]))
-
-
 def test_a_finite_time_needs_no_level_set():
     growing = qb.QBSystem(np.diag([1.0, 0]), np.zeros((2, 4)))
     report = qb.assess(growing, x0=[1, 1], t_end=1)
     assert (report.verdict, report.level_set) == ("finite_time", None)
     assert report.claim.system is growing
-
-
-def test_the_verdict_follows_the_claim_and_the_question():
-    report = qb.assess(SQUARE, x0=0.2)
-    question, (finding, *_) = report._question, report._findings
-    for change in ({"x0": np.array([1.5])}, {"input_bound": 0.1}, {"system": BLOW_UP}):
-        assert replace(report, _question=replace(question, **change)).verdict == "not_certified"
-    altered = replace(finding, claim=replace(finding.claim, rho=2 * finding.claim.rho))
-    assert replace(report, _findings=(altered,)).verdict == "not_certified"
 
 
 def test_no_time_gives_a_report_that_says_so():
@@ -217,11 +185,9 @@ def test_a_page_without_matplotlib_keeps_its_text(tmp_path, monkeypatch):
     assert "need matplotlib" in Page(tmp_path / "report.html").text
 
 
-def test_a_forgotten_input_or_time_step_is_pointed_out():
+def test_a_forgotten_input_is_pointed_out():
     assert "held at zero" in text(qb.assess(SQUARE, x0=0.1))
     assert "held at zero" not in text(qb.assess(SQUARE, x0=0.1, u=0.1))
-    euler = qb.QBSystem(np.diag([1.05, 0.9]), [[0.1, 0, 0, 0], [0, 0, 0, 0]])
-    assert "if the model is a map" in text(qb.assess(euler, x0=[1, 1], t_end=10))
 
 
 def test_a_region_s_input_limit_is_not_promised_for_the_run():

@@ -133,7 +133,7 @@ def test_a_region_cannot_be_changed_and_stay_proved(copier, change):
 def test_the_printed_centre_is_the_centre():
     a = 101325.4  # x1' = −(x1 − a) + 1000 x2², x2' = −x2
     system = qb.QBSystem(-np.eye(2), [[0, 0, 0, 1000], [0, 0, 0, 0]], c=[a, 0])
-    printed = re.search(r"center = (\[.*\])", str(qb.certify(system, Q=np.eye(2))))
+    printed = re.search(r"center = (\[.*\])", qb.certify(system, Q=np.eye(2)).details())
     assert json.loads(printed[1]) == [a, 0]
 
 

@@ -42,4 +42,4 @@ def test_an_inner_set_with_two_equilibria_is_only_bounded():
 def test_a_radius_that_is_printed_below_the_inner_one_is_not_invariant():
     """x' = 1.5 (x − 1/3)² − 1e-12 rises from 0.33333 to 0.3333325."""
     region = qb.trap(qb.QBSystem(A=-1, H=1.5, c=1 / 6 - 1e-12), center=0, P=1)
-    assert "within ρ = 0.33333 stays within 0.33334 and" in text(region)
+    assert "within ρ = 0.33333 stays within 0.33334 and" in text(region.details())

@@ -11,6 +11,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy.sparse as sp
 
 from .._model.derived import digest
 from .._model.family import Family, corners, family_digest, lifted
@@ -105,10 +106,11 @@ def _hands_over(claim: TubeClaim) -> bool:
 
 
 def _digest(value: Any) -> bytes:
-    if isinstance(value, QBSystem | Family):
-        return model_digest(value).encode()
+    """Of the numbers as they are now, and of their types and shapes."""
     if is_dataclass(value):
         value = tuple(getattr(value, field.name) for field in fields(value))
+    elif sp.issparse(value):
+        value = value.data, value.indices, value.indptr, value.shape
     if isinstance(value, tuple):
         return hashlib.sha256(b"".join(map(_digest, value))).digest()
     array = np.asarray("None" if value is None else value, order="C")
