@@ -18,6 +18,12 @@ def test_every_format_and_either_axis(tmp_path, write, stored):
     assert system.rhs(X, U).tolist() == RATES and system.notes.doubts == ()
 
 
+def test_names_cannot_drop_the_higher_terms_of_a_saved_system(tmp_path):
+    qb.save_system(qb.from_monomials(POWERS, C, inputs=1), path := tmp_path / "saved.npz")
+    assert qb.load(path).rhs(X, U).tolist() == RATES
+    assert "Leave out --names" in refusal(path, names={"A": "A"})
+
+
 def test_other_names_are_asked_for(tmp_path):
     path = write_npz(tmp_path, {"powers": POWERS, "W": C})
     assert "--names coefficients=NAME" in refusal(path)

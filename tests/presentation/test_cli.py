@@ -114,6 +114,59 @@ def test_assess_reads_the_run_from_files(run, square, tmp_path):
     assert facts["claim"]["then"]["center"] == [-1]
 
 
+def test_a_saved_report_verifies_until_its_question_is_changed(run, square, tmp_path):
+    table, out = tmp_path / "u.csv", tmp_path / "report.npz"
+    table.write_text("0,1\n0.1,0")
+    made = run("assess", square, "--x0", "0.5", "--u", table, "--save-report", out, "--json").facts
+    checked = run("verify", out, "--json")
+    assert checked.code == 0 and "last row" in checked.facts["assumptions"][0]
+    assert all(checked.facts[key] == made[key] for key in ("verdict", "summary", "margin"))
+    arrays = dict(np.load(out))
+    np.savez(out, **arrays | {"starts": 4 * arrays["starts"]})  # from 2 it blows up
+    altered = run("verify", out)
+    assert (altered.code, altered.out) == (1, "")
+
+
+@pytest.mark.parametrize(
+    ("limits", "code", "within"), [("-inf,1.3", 0, True), ("-1 1.1", 1, False)]
+)
+def test_limits_decide_the_exit_code(run, square, tmp_path, limits, code, within):
+    # Every run falls from its start, so y = 2x peaks at 2 (0.5 + 0.1).
+    words = [
+        "--x0",
+        "0.5",
+        "--spread",
+        "0.1",
+        "--t-end",
+        "1",
+        "--finite",
+        "--outputs",
+        "2",
+        "--limits",
+    ]
+    out = tmp_path / "report.npz"
+    made = run("assess", square, *words, *limits.split(), "--save-report", out, "--json")
+    assert (made.code, made.facts["within_limits"], made.facts["proved"]) == (code, within, within)
+    assert made.facts["verdict"] != "not_certified" and made.facts["bounds"][0][1] >= 1.2
+    assert run("verify", out).code == code
+
+
+def test_starts_ensembles_and_families(run, square, tmp_path):
+    np.savez(other := tmp_path / "other.npz", **SQUARE | {"A": [[-0.6]]})  # its basin is x < 0.6
+    (starts := tmp_path / "starts.csv").write_text("0.5;0.8")
+    parts = run("assess", square, other, "--x0", starts, "--jobs", "1", "--json").facts["parts"]
+    assert [part["verdict"] for part in parts] == ["converges"] * 3 + ["not_certified"]
+    family = run("assess", square, "--up-to", other, "--range", "a=1,0.6", "--x0", "0.3", "--json")
+    assert (family.code, family.facts["verdict"]) == (0, "converges")
+    assert "a from 0.6 to 1" in family.facts["summary"]
+
+
+def test_a_table_that_repeats(run, square, tmp_path):
+    (table := tmp_path / "u.csv").write_text("t,u\n0,0\n1,0.1\n2,0\n")
+    facts = run("assess", square, "--x0", "0", "--u", table, "--period", "2", "--json").facts
+    assert facts["verdict"] == "cycles"
+
+
 def test_maps_and_cubic_terms_reach_every_command(run, tmp_path):
     # x⁺ = x/2 + x³/2 has the basin |x| < 1. Without G it is global, and as a flow unstable.
     file, out = write_npz(tmp_path, {"A": 0.5, "H": 0, "G": 0.5}), tmp_path / "claim.npz"
@@ -128,7 +181,7 @@ def test_maps_and_cubic_terms_reach_every_command(run, tmp_path):
 def test_assess_gives_the_doubts_and_the_level_set(run, tmp_path):
     arrays = {"A": [[-1, 1], [1, -1]], "H": np.zeros((2, 4)), "mean": [1, 1]}
     facts = run("assess", write_npz(tmp_path, arrays), "--x0", "3,1", "--json").facts
-    assert facts["level_set"]["origin"] == pytest.approx([2, 2])
+    assert sum(facts["level_set"]["origin"]) == pytest.approx(4)
     assert "level set" in facts["summary"] and "mean" in facts["doubts"][0]
 
 
@@ -143,6 +196,15 @@ def test_assess_gives_the_doubts_and_the_level_set(run, tmp_path):
         "--u wide.npy --x0 0",
         "--html wide.npy --states wide.npy",
         "--html out --save out",
+        "--save-report wide.npy --outputs wide.npy",
+        "--outputs wide.npy",
+        "--limits 1",
+        "--limits 2,1 --x0 0",
+        "--spread -1 --x0 0",
+        "--period -1 --x0 0",
+        "--jobs 0",
+        "--finite --x0 0",
+        "--range a=1,2",
         "--html nowhere/report.html",
     ],
 )

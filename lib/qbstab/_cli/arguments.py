@@ -56,6 +56,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 def spell(option: Option, command: str) -> str:
     """An option of the library as the user of `command` types it."""
     name, value = option
+    name, value = ("finite", None) if name == "forever" else (name, value)
     if name in _COMMANDS:
         return f"qbstab {name}"
     owners = [x for x in (command, *_COMMANDS) if name in vars(_parser().parse_args([x, "FILE"]))]

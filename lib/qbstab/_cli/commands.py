@@ -174,9 +174,15 @@ def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
 
 
 def _is_report(path: str) -> bool:
-    with reading(path) as file, suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
-        return "verdict.npy" in archive.namelist()
-    return False
+    """Or else a claim."""
+    with reading(path) as file:
+        members = []
+        with suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
+            members = archive.namelist()
+        if not {"verdict.npy", "proved.npy"} & set(members):
+            cause = "It is no saved report, region or tube, or it is damaged."
+            raise ModelError(cause, "Write one with {} or {}.", "save_report", "save")
+    return "verdict.npy" in members
 
 
 def _model(file: str, given: Namespace, facts: Facts, err: Stream) -> QBSystem:

@@ -172,6 +172,9 @@ def _read_terms(
     kind: str, entries: Entries, names: Names, model: str | None, given: Answers, report: Report
 ) -> _Reading:
     """A file with an array for each term."""
+    if "other_degrees" in entries:
+        cause = "qbstab saved it with terms that have no letter."
+        raise ModelError(cause, "Leave out {} and {}.", "names", "model")
     by_columns = written_by_columns(entries, names) if kind == "HDF5" else False
     if by_columns:
         entries = {name: transposed(entry) for name, entry in entries.items()}
