@@ -33,7 +33,7 @@ def estimate(form):
 
 
 def of_terms(formula):
-    return lambda at: estimate(at.form).cost(formula)(at)
+    return lambda at: estimate(at.form).cost(formula, 2)(at)
 
 
 COSTS = {

@@ -112,7 +112,7 @@ def _tightened(alpha: AlphaRange, rays: Rays, C: Array, settings: Settings) -> A
         if alpha.is_within(settings.tol):
             break
         if bound.converged or bound.steps >= next_witness:
-            next_witness, (value, y) = 2 * next_witness, rays.best(bound.seeds)
+            next_witness, (value, y) = 2 * next_witness, rays.best(bound.seeds, randoms=0)
             if value > alpha.lower:
                 alpha, solver.lower = replace(alpha, lower=value, direction=y), value
     return alpha

@@ -44,7 +44,7 @@ class SumOfSquares:
         most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
         while True:
             ceiling = min(ceiling, self.unit / self.lower if self.lower > 0 else 2.0)
-            rho, Y = ceiling * (1 + tol / 2), Z
+            rho, Y = ceiling * (1 + tol), Z
             X, multipliers = program.projected(rho, Y)
             steps = min(_STEPS_PER_ROUND * (1 + (done >= _STEPS_PER_DUAL)), most - done)
             for _ in range(steps):

@@ -14,11 +14,9 @@ from .bound import Bound
 from .monomials import cubic_numbers
 
 _AVERAGING = 0.9  # just short of Peaceman–Rachford, which need not converge
-_STEP_SIZE = 0.4  # of the first iterate's nuclear norm: the best on the paper's cases
+# As shares of the first iterate's nuclear norm. Within a factor 2 they are the best on all cases.
+_STEP_SIZES = {"paper": 0.8, "spectral": 0.5}
 _CHECK_EVERY = 4  # a check of the gap costs about a step
-_RETUNE_EVERY = 3 * _CHECK_EVERY
-_MOST_RETUNED = 5  # at once, since the residuals are noisy
-_RETUNE_UNTIL = 1000  # convergence is guaranteed only once the step size stays fixed
 
 
 def spectral_bound(
@@ -28,26 +26,19 @@ def spectral_bound(
     constraint = _Constraint(q, C, symmetric=method == "paper")
     best, n = constraint.least_squares, len(q)
     Z, upper, lower = best.copy(), np.inf, 0.0
-    step_size = _STEP_SIZE * _singular_values(Z).sum()
+    step_size = _STEP_SIZES[method] * _singular_values(Z).sum()
     for step in range(max_steps + 1):
         R, last = constraint.reflection(Z), step == max_steps or n == 1 or clock.expired
         if step % _CHECK_EVERY == 0 or last:
             normal = (R - Z) / 2
-            if (sigma := _singular_values(J := Z + normal))[-1] < upper:
-                best, upper = J, sigma[-1]
+            if (size := _singular_values(J := Z + normal)[-1]) < upper:
+                best, upper = J, size
             lower = max(lower, constraint.dual_bound(normal)) if step else 0.0
             if upper <= lower * (1 + tol) or last:
                 break
-        F = _peak_filter(R, float(step_size))
-        if 0 < step < _RETUNE_UNTIL and step % _RETUNE_EVERY == 0:
-            factor = _imbalance(constraint, sigma, normal, R @ F)
-            if not 1 / 2 < factor < 2:
-                step_size *= factor
-                Z += (1 - factor) * normal
-                continue
         # Z moves towards R (I − 2F), the reflection of R in the proximal step.
         Z *= 1 - _AVERAGING
-        Z += R @ (_AVERAGING * (np.eye(n) - 2 * F))
+        Z += R @ (_AVERAGING * (np.eye(n) - 2 * _peak_filter(R, step_size)))
         clock.bar.update()
     seeds = np.linalg.eigh(best.T @ best)[1] / np.sqrt(q)[:, None]
     converged = n == 1 or bool(upper <= lower * (1 + tol))
@@ -92,14 +83,3 @@ def _peak_filter(J: Array, amount: float) -> Array:
     sigma = np.sqrt(np.maximum(squares, 1e-30 * squares[-1]))
     level = max(((sigma[::-1].cumsum() - amount) / np.arange(1, len(sigma) + 1)).max(), 0.0)
     return (V * np.maximum(1 - level / sigma, 0)) @ V.T
-
-
-def _imbalance(constraint: _Constraint, sigma: Array, normal: Array, cut: Array) -> float:
-    """The factor on the step size that would even out the primal and dual residuals."""
-    move = normal - cut
-    across = constraint.least_squares - (constraint.reflection(move) - move) / 2
-    dual = np.linalg.norm(move - across) * np.linalg.norm(sigma)
-    primal = np.linalg.norm(across) * np.linalg.norm(normal)
-    return (
-        float(np.clip(np.sqrt(dual / primal), 1 / _MOST_RETUNED, _MOST_RETUNED)) if primal else 1.0
-    )

@@ -15,7 +15,7 @@ from ..bounds.rays import contraction, cubed, dots, random_directions
 from .newton import Quadratic
 
 _KEPT, _CLIMBED, _FRESH = 300, 60, 60  # directions: of the pool, of those kept, and at random
-_CLIMB_STEPS = 12  # a peak that these do not reach is climbed further at the next step
+_CLIMB_STEPS = 15  # a peak that these do not reach is climbed further at the next step
 _NUDGE = 1e-3  # off the axes, on which a sparse C vanishes
 _SOFT = 0.1  # the share of C² over which the birth of a root is blurred
 _SAME = 1 - 1e-3  # the cosine at which two directions count as one

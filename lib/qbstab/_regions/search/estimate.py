@@ -20,9 +20,7 @@ from . import smooth
 from .goal import Goal
 from .smooth import Cost, Neighbour, Smooth
 
-# The stand-in for α is only the spectral bound's first iterate: a larger p fits that, and not α.
-# The other terms are true eigenvalues, whose p is as large as the descent can bear.
-ALPHA_P, _FORCING_P, _BALL_P = 4, 256, 512
+_FORCING_P, _BALL_P = 256, 512  # these are true eigenvalues: p is as large as a descent can bear
 _BARRIER = 1e-3
 _NUDGE = 1e-6  # of a term, for a formula's derivative
 
@@ -72,10 +70,10 @@ class Estimate:
         sizes = norm(form.from_ball, 2), goal.extent(form)
         self.terms = Terms._make([*self._by_corner.max(axis=1), *sizes])
 
-    def cost(self, formula: Formula, balls: bool = True) -> Cost:
+    def cost(self, formula: Formula, p: float, balls: bool = True) -> Cost:
         """`formula` of the terms' smooth stand-ins, each scaled to be right at this P. Without
-        `balls`, it takes no spread or extent."""
-        logs, here = self._stand_ins(), smooth.itself(self.form)
+        `balls`, it takes no spread or extent. p softens α."""
+        logs, here = self._stand_ins(p), smooth.itself(self.form)
         used = np.flatnonzero(self.terms if balls else self.terms[:4])
         scales = np.array([np.log(self.terms[k]) - logs[k](here).value for k in used])
 
@@ -98,9 +96,9 @@ class Estimate:
         sizes = (norm(term.reshape(form.n, -1), 2) for term in _forcing_terms(form))
         return [alpha, *(size / contraction_rate(form) for size in sizes)]
 
-    def _stand_ins(self) -> list[Cost]:
+    def _stand_ins(self, p: float) -> list[Cost]:
         """In the order of the terms. A corner at which a term is zero has no say in it."""
-        logs = [partial(smooth.log_alpha, p=ALPHA_P), *(partial(_log_forcing, k) for k in range(3))]
+        logs = [partial(smooth.log_alpha, p=p), *(partial(_log_forcing, k) for k in range(3))]
         corners = ([self.form.corners[i] for i in np.flatnonzero(row)] for row in self._by_corner)
         worst = [partial(smooth.at_worst, *pair) for pair in zip(corners, logs, strict=True)]
         return [
@@ -113,7 +111,7 @@ class Estimate:
 def _log_forcing(which: int, at: Neighbour) -> Smooth:
     """The stand-in for the drift (0), the gain (1) or ν (2)."""
     if at.form.is_map:
-        return smooth.log_norm(at, _forcing_terms(at.form)[which], 4 * ALPHA_P, 1 + (which == 2))
+        return smooth.log_norm(at, _forcing_terms(at.form)[which], _FORCING_P, 1 + (which == 2))
     if which == 2:
         return smooth.log_nu(at, _FORCING_P)
     return smooth.log_beta(at, which == 1, _FORCING_P)

@@ -19,6 +19,9 @@ from ..bounds.normal_form import NormalForm
 from .descent import Neighbourhood
 from .estimate import Estimate, Formula, Terms
 
+# The stand-in for α is only the spectral bound's first iterate, and a large p fits that, not α. So
+# the search uses a small one. At a fixed centre a cheap finish with a large one gains up to 2%.
+_ALPHA_P, _FINISHING_P = 4, 16
 _MOST_DESCENTS, _SETTLED = 40, 1e-3  # it ends with a descent in which the formula falls by less
 # Steps of one descent. Short ones reach an input limit at a fixed centre soonest. A moving centre
 # follows a curved valley, in which each restart forgets the curvature and stalls.
@@ -98,21 +101,22 @@ class TrapSearch:
         yield last
         moves = last.form.is_quadratic_flow and not self.keep_center
         steps = _LONG if (moves or balls) and last.form.n <= _LONG_STATES else _SHORT
+        p = _ALPHA_P
         for _ in self.budget.within(range(_MOST_DESCENTS)):
             formula, keep_P = formula_at(last), self.keep_P or last.lossless
             if (keep_P and not moves) or not np.isfinite(before := formula(last.terms)):
                 return
             around = Neighbourhood(last.form, _REACH * last.terms.drift * moves, keep_P)
-            form = around.descend(last.cost(formula, balls), steps, self.budget)[0]
-            if form is last.form:
-                return
-            last = Estimate(form, last.goal)
+            form = around.descend(last.cost(formula, p, balls), steps, self.budget)[0]
+            last = last if form is last.form else Estimate(form, last.goal)
             if not np.isfinite(after := formula(last.terms)):
                 return
             yield last
             # A load above 1 is worth lowering only at a pace that will get it there.
             if before - after < max(_SETTLED, 0 if balls else after / _MOST_DESCENTS):
-                return
+                if moves or p == _FINISHING_P:
+                    return
+                p = _FINISHING_P
 
 
 def _log_load(ubar: float, terms: Terms) -> float:
