@@ -43,13 +43,14 @@ class Candidates:
         self.P = None if P is None else definite("P", P, system.n)
         self.center = None if center is None else vector("center", center, system.n)
         self.lossless = Lossless(system, self.model.norm, self.budget)
-        self.cubic_flow = system.G is not None and not system.dt  # it may do without a linear decay
+        highest = max(term.degree for term in system.terms)
+        self.cubic_flow = system.G is not None and highest == 3 and not system.dt
         self.equilibrium = None
         if self.center is None:
             with suppress(NotCertifiable):
                 found = system.equilibrium(near, task.u)
                 self.equilibrium = None if instability(system.shifted(found, task.u)) else found
-        elif not self.cubic_flow:
+        elif not self.cubic_flow:  # which may do without a linear decay
             if reason := instability(local := system.shifted(self.center, task.u)):
                 cause = f"No region found: the given centre is {reason}. {_NO_PROOF}"
                 raise NotCertifiable(cause, "Pass another {}, or none.", "center")

@@ -81,9 +81,11 @@ def nearest_divergence(region: Region, *, rounds: int = 30, time_limit: float = 
 
 
 def basin_of(region: Region) -> Basin:
-    uniform = region.system.G is not None and not region.system.dt and region.rho == np.inf
-    model = Model(region.system, region.u, region.norm)
-    return Basin(NormalForm(model, region.center, region.P, uniform), region.rho)
+    setting = Model(region.system, region.u, region.norm), region.center, region.P
+    try:
+        return Basin(NormalForm(*setting), region.rho)
+    except np.linalg.LinAlgError:  # the cubic term alone makes v fall
+        return Basin(NormalForm(*setting, uniform=True), region.rho)
 
 
 class _Rays:

@@ -19,9 +19,10 @@ from .._base.errors import NotCertifiable
 from .._check import region as check
 from .._check.bracket import Strength
 from .._check.claims import Certificate, RegionClaim
-from .._check.cubic import is_lossless
-from .._check.exact import is_skew
-from .._check.quartic import QuarticForm
+from .._check.every_input import holds_for_every_input
+from .._check.nonlinear import NonlinearTerms
+from .._check.quadratic import is_lossless
+from .._model.system import is_quadratic_flow
 from .._results.region import Region
 from .bounds.alpha import LOSSLESS, alpha_range
 from .bounds.bound import AlphaRange
@@ -55,7 +56,8 @@ class Prover:
         """Whether the quadratic term leaves v alone, exactly."""
         if self.corners:
             return all(corner.lossless for corner in self.corners)
-        return self.form.seems_lossless and is_lossless(self.form.system, self.form.P)
+        system, P = self.form.system, self.form.P
+        return is_quadratic_flow(system) and self.form.seems_lossless and is_lossless(system, P)
 
     @cached_property
     def alpha(self) -> AlphaRange:
@@ -79,13 +81,13 @@ class Prover:
 
     def widest(self) -> InputLimit:
         """For one system: the input bound at which this certificate gives out, less a margin."""
-        if self.form.is_quadratic_flow and not self.form.system.others:
+        if is_quadratic_flow(self.form.system):
             forcing = self.form.forcing
             terms = self.alpha.upper, forcing.drift.beta, forcing.gain.beta, forcing.nu
             limit = float(Terms(*np.array(terms)).input_limit())
         else:
             limit = self._bisected_input()
-        if limit == np.inf and self._ignores_inputs():
+        if limit == np.inf and holds_for_every_input(self._blank(1.0)):
             return InputLimit(limit, self.draft(1.0))
         limit = 1 / EPS if limit == np.inf else limit  # a term was lost in rounding
         for share in _SHARES:
@@ -117,19 +119,6 @@ class Prover:
             low, high = (middle, high) if found else (low, middle)
         return np.inf if high == _INPUTS[1] else low
 
-    def _ignores_inputs(self) -> bool:
-        """Whether a region for one input bound implies one for every bound."""
-        system = self.task.system
-        if not self.form.is_quadratic_flow:
-            alpha, gamma, reach, norms = self._strength
-            if gamma < 0 and reach == np.inf:
-                return True
-            if not (alpha or gamma or norms):
-                return not system.N.any()
-        if self.lossless:
-            return all(is_skew(system.E.T, self.form.P, N_i) for N_i in system.N)
-        return not (system.B.any() or system.N.any())
-
     def _constants(self, claim: RegionClaim) -> check.Constants:
         try:
             return check.constants(claim, self._strength)
@@ -139,7 +128,7 @@ class Prover:
     @cached_property
     def _strength(self) -> Strength:
         checked, certificate = self.form.checked, self._blank(0.0).certificate
-        if isinstance(checked, QuarticForm):
+        if isinstance(checked, NonlinearTerms):
             return checked.strength(certificate)
         if self.lossless:
             return Strength(0.0)

@@ -6,10 +6,8 @@ import numpy as np
 
 from .._base.errors import NotCertifiable
 from .._check import region as check
-from .._check.bracket import Bracket
+from .._check.bracket import Bracket, Step
 from .._check.claims import RegionClaim
-from .._check.step import Step
-from .._model.system import is_quadratic_flow
 from .bounds.rays import larger_root
 
 _RADII = np.geomspace(1e-150, 1e150, 6001)  # all whose squares are floats, 12% apart
@@ -37,12 +35,11 @@ def with_radii(claim: RegionClaim, k: check.Constants, outermost: bool) -> Regio
 
 def negative_shell(bracket: Bracket | Step, outermost: bool = False) -> tuple[float, float] | None:
     """The ends of a shell on which the bracket is negative. Of two, by default the inner one."""
-    flow = bracket if isinstance(bracket, Bracket) else bracket.bracket
-    if bracket is flow and flow.gamma == 0 and flow.reach == np.inf:
-        alpha, decay, beta = np.array([flow.alpha, flow.decay, flow.beta])
+    if isinstance(bracket, Bracket) and len(bracket.powers) <= 3 and bracket.reach == np.inf:
+        alpha, decay, beta = np.array([bracket.alpha, bracket.decay, bracket.beta])
         ends = 1 / larger_root(beta, decay, -alpha), larger_root(alpha, decay, -beta)
         return (float(ends[0]), float(ends[1])) if decay > 0 and ends[0] < ends[1] else None
-    radii = np.r_[_RADII[flow.reach > _RADII], min(flow.reach, _RADII[-1])]
+    radii = np.r_[_RADII[bracket.reach > _RADII], min(bracket.reach, _RADII[-1])]
     for _ in range(_ZOOMS):
         values = np.nan_to_num(bracket.at(radii), nan=np.inf)
         if (below := np.flatnonzero(values < 0)).size:
@@ -64,14 +61,14 @@ def negative_shell(bracket: Bracket | Step, outermost: bool = False) -> tuple[fl
             good, bad = (trial, bad) if holds else (good, trial)
         return good
 
-    return end(0.0), end(flow.reach)
+    return end(0.0), end(bracket.reach)
 
 
 def _obstacle(claim: RegionClaim, k: check.Constants, outermost: bool) -> str:
     forcing = ", where the forcing is the input and the model's speed at the centre"
     if outermost:
         return "the cubic term does not pull the state inwards in every direction"
-    if not (isinstance(k.bracket, Bracket) and is_quadratic_flow(claim.system)):
+    if not (isinstance(k.bracket, Bracket) and len(k.bracket.powers) <= 3):
         return f"the forcing and the nonlinear terms together outweigh the decay{forcing}"
     decay, alpha, beta = k.bracket.decay, k.bracket.alpha, k.bracket.beta
     if decay <= 0 and claim.input_bound and claim.system.N.any():

@@ -89,6 +89,8 @@ class Task(Settings):
     def model(self) -> Model:
         """As the searches see it."""
         members = corners(self.family, *np.asarray(self.weights)) if self.family else []
+        for member in members:  # one with a rounding remainder has the limits of any degree
+            _require_manageable(member, "auto")
         norm = self.norm if self.measure is None else self.measure
         return Model(self.system, self.u, norm, tuple(members))
 

@@ -43,7 +43,7 @@ def with_witness(claim: RegionClaim, form: NormalForm, alpha: AlphaRange) -> Reg
 
 def _change(form: NormalForm, y: Array, lower: float, input_bound: float) -> float:
     """v' under the worst input, at a y along the worst direction. For a map, at most v⁺ − v."""
-    if form.is_quadratic_flow:  # by `lower`, which keeps the digits of a nearly lossless model
+    if form.has_only_H:  # by `lower`, which keeps the digits of a nearly lossless model
         ahead, change = y, form.q @ (y * y) * (lower * np.linalg.norm(y) - 1) + 2 * y @ form.d
     else:
         move = form.left @ forcing(form.local, form.T @ y, 0 * form.model.u)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.limits import CUBIC_STATES, DENSE_STATES
+from ..._model.system import is_quadratic_flow
 from .bound import UNDERFLOW, AlphaRange, Bound, Settings
 from .normal_form import NormalForm, require_finite
 from .quartic import with_quartic
@@ -36,7 +37,7 @@ def alpha_range(form: NormalForm, settings: Settings) -> AlphaRange:
         bound = slab_bound(form.checked.slabs, settings)
         return AlphaRange(bound, *_rays(form).best(bound.seeds), form.checked.rounding)
     alpha = _of_C(form, settings)
-    return alpha if form.is_quadratic_flow else with_quartic(form, alpha, settings)
+    return alpha if form.has_only_H or form.frame.D is None else with_quartic(form, alpha, settings)
 
 
 def by_norms(form: NormalForm) -> dict[int, Array]:
@@ -55,7 +56,7 @@ def least_alpha(form: NormalForm) -> float:
 
 def estimated_alpha(form: NormalForm, settings: Settings) -> float:
     """Of one system: what the proof is likely to give."""
-    if form.is_quadratic_flow and not settings.uses_squares(form.n):
+    if form.has_only_H and not settings.uses_squares(form.n):
         return spectral_bound(form.q, form.frame.C, "spectral", _ROUGH_TOL, _ROUGH_STEPS).alpha
     sizes = {k: np.linalg.norm(X.reshape(form.n, -1), 2) for k, X in by_norms(form).items()}
     alphas = {k: (size / contraction_rate(form)) ** (1 / (k - 1)) for k, size in sizes.items()}
@@ -79,7 +80,9 @@ def joint_alpha(alphas: dict[int, float]) -> float:
 def _rays(form: NormalForm) -> Rays:
     if form.n > DENSE_STATES:
         return Rays(form.q, sparse_contraction(form.checked.slabs))
-    if form.is_quadratic_flow:  # the checker's C keeps the digits of a nearly lossless model
+    if is_quadratic_flow(
+        form.system
+    ):  # the checker's C keeps the digits of a nearly lossless model
         return Rays(form.q, contraction(form.checked.tensor[0]))
     return form.frame.rays
 

@@ -12,7 +12,8 @@ import numpy as np
 from scipy.linalg.lapack import dtrtri
 
 from ..._base.arrays import Array
-from ..._check.cubic import pair_weights, symmetrized
+from ..._check.against import pair_weights
+from ..._check.quadratic import symmetrized
 from .rays import Rays, contraction
 
 

@@ -13,9 +13,9 @@ import numpy as np
 import scipy.linalg as la
 
 from ..._base.arrays import Array, symmetric_part
-from ..._check.cubic import CubicForm
+from ..._check.nonlinear import NonlinearTerms
 from ..._check.precise import product, symmetric_product
-from ..._check.quartic import QuarticForm
+from ..._check.quadratic import QuadraticTerm
 from ..._model.field import summed
 from ..._model.system import QBSystem, is_quadratic_flow
 from ..._model.terms import Term
@@ -95,15 +95,16 @@ class NormalForm:
         return (self.frame.H / unit).astype(np.float32), unit
 
     @property
-    def is_quadratic_flow(self) -> bool:
+    def has_only_H(self) -> bool:
+        """Whether it is a flow with no other nonlinear term at the nominal input."""
         return not (self.is_map or self.beyond_H)
 
     @cached_property
-    def checked(self) -> CubicForm:
+    def checked(self) -> QuadraticTerm:
         """C as the checker forms it: with a bound on its errors, and more digits if need be."""
         if is_quadratic_flow(self.system):
-            return CubicForm(self.system, self.P, self.T, self.q)
-        return QuarticForm(self.system, self.center, self.model.u, self.P, self.T, self.q)
+            return QuadraticTerm(self.system, self.P, self.T, self.q)
+        return NonlinearTerms(self.system, self.center, self.model.u, self.P, self.T, self.q)
 
     @cached_property
     def inverse(self) -> Array:
@@ -123,7 +124,7 @@ class NormalForm:
     @cached_property
     def seems_lossless(self) -> bool:
         """Whether C(y) is all there is, and is lost in rounding at a few fixed directions."""
-        if not is_quadratic_flow(self.system):
+        if not self.has_only_H:
             return False
         Y = np.random.default_rng(0).standard_normal((self.n, 4)) / np.sqrt(self.q)[:, None]
         C = 2 * np.sum(Y * (self.left @ Term(self.local.H)(self.T @ Y)), axis=0)

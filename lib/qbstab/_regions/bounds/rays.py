@@ -33,7 +33,9 @@ class Rays:
     contract: Contraction
     D: Array | None = None
 
-    def best(self, *seeds: Array, reach: float | None = None, randoms: int = _STARTS) -> tuple[float, Array]:
+    def best(
+        self, *seeds: Array, reach: float | None = None, randoms: int = _STARTS
+    ) -> tuple[float, Array]:
         """The highest value of `climbed` from the seeds and from fixed random starts, and its y."""
         starts = np.hstack([*seeds, random_directions(self.q, randoms, np.random.default_rng(0))])
         values, Y = self.climbed(starts, _SHORT_CLIMB, reach)

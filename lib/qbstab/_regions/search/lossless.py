@@ -17,7 +17,7 @@ from flint import fmpq_mat
 from ..._base.arrays import Array, is_definite
 from ..._base.progress import Budget
 from ..._base.rational import rationals
-from ..._check.cubic import is_lossless
+from ..._check.quadratic import is_lossless
 from ..._model.system import QBSystem, is_quadratic_flow
 from ..._model.terms import Term, dense
 from ...paper._stability import balance

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._base.arrays import EPS, Array
 from ..._base.progress import Budget
-from ..._check.cubic import pair_weights
+from ..._check.against import pair_weights
 from ..bounds.frame import Frame
 from ..bounds.normal_form import NormalForm
 from .descent import with_matrix

@@ -13,7 +13,7 @@ from numpy.linalg import norm
 from scipy.linalg.lapack import dtrtri
 
 from ..._base.arrays import EPS, Array, symmetric_part
-from ..._check.cubic import pair_weights
+from ..._check.against import pair_weights
 from ..bounds.alpha import joint_alpha
 from ..bounds.frame import diagonalize
 from ..bounds.normal_form import NormalForm

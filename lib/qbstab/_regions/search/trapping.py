@@ -99,7 +99,7 @@ class TrapSearch:
     ) -> Iterator[Estimate]:
         """The start, and the result of each descent."""
         yield last
-        moves = last.form.is_quadratic_flow and not self.keep_center
+        moves = last.form.has_only_H and not self.keep_center
         steps = _LONG if (moves or balls) and last.form.n <= _LONG_STATES else _SHORT
         p = _ALPHA_P
         for _ in self.budget.within(range(_MOST_DESCENTS)):
