@@ -132,7 +132,8 @@ def test_extreme_numbers_are_explained():
     thin = qb.trap(forced, 0.9 * qb.max_input(forced, center=[0, 0], P=P), center=[0, 0], P=P)
     phrases = ("In effect", "an equilibrium, up to rounding", "long and thin")
     found = [
-        [x in " ".join(repr(r).split()) for x in phrases] for r in (rounded, shifted, thin, plain)
+        [x in " ".join(str(r.details()).split()) for x in phrases]
+        for r in (rounded, shifted, thin, plain)
     ]
     assert np.array_equal(found, np.eye(4, 3)) and thin.inner_ball_radius > thin.ball_radius
 

@@ -54,7 +54,11 @@ def test_no_ball_passes_the_unstable_cycle():
     edge, region = np.sqrt((1 - 0.6**0.5) / 2), qb.certify(rings())
     # With r⁴ bounded by its size, v falls up to the root of −0.1 + r² + r⁴, which is 0.3027.
     assert region.proved and 0.29 < region.ball_radius < edge
-    assert edge < qb.nearest_divergence(region, rounds=0).distance < 1.001 * edge
+
+
+def test_the_nearest_divergence_of_a_quartic_model_is_its_other_equilibrium():
+    found = qb.nearest_divergence(qb.certify(scalar({(1,): -1, (4,): 1})), rounds=0)
+    assert found.blew_up and 1 < found.state[0] < 1.001
 
 
 def test_the_choice_of_P_follows_a_quartic_term():

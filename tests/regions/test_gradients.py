@@ -88,6 +88,14 @@ def test_gradient_for_the_other_classes(kind):
     assert_gradient(Neighbourhood(form), COSTS["load"])
 
 
+def test_gradient_for_terms_of_every_degree():
+    exponents = [(i, j) for i in range(6) for j in range(6 - i) if i + j]
+    coefficients = np.random.default_rng(0).standard_normal((2, len(exponents)))
+    coefficients[:, [exponents.index((1, 0)), exponents.index((0, 1))]] = [[-1, 3], [0, -2]]
+    form = form_of(qb.from_monomials(exponents, coefficients))
+    assert_gradient(Neighbourhood(form), COSTS["alpha, p = 8"])
+
+
 def test_single_precision_changes_the_stand_in_only_by_rounding(monkeypatch):
     at = smooth.itself(form_of(systems.awkward("stiff", 6)))
     double = smooth.log_alpha(at, 2)

@@ -1,7 +1,10 @@
 """The region of attraction of a stable equilibrium."""
 
+from __future__ import annotations
+
 from .._base.arrays import MatrixLike
 from .._base.errors import ModelError
+from .._model.family import Family
 from .._model.system import QBSystem
 from .._results.region import Region
 from ..paper._lyapunov import lyapunov_pair
@@ -10,7 +13,7 @@ from .task import Task, analysis, stopwatch
 
 
 def certify(
-    system: QBSystem,
+    system: QBSystem | Family,
     Q: MatrixLike = None,
     P: MatrixLike = None,
     *,
@@ -28,7 +31,9 @@ def certify(
     """The largest ρ with v' < 0 on 0 < v < ρ², for v = (x − center)ᵀ EᵀPE (x − center).
 
     The centre is the equilibrium that Newton's method reaches from `near` (n,), or from the
-    origin, under the constant input u (m,).
+    origin, under the constant input u (m,). A `Family` gets one centre and one P for all its
+    members: the centre and Q are those of the middle one. If the equilibrium moves with the
+    weights, runs approach an inner set that holds all the equilibria.
 
     Q, P: (n, n), with AᵀPE + EᵀPA + Q = 0 at the centre. Give one, or neither to have P chosen.
     objective: what that choice maximises: the "ball" inside the region, or its "volume".
@@ -50,9 +55,8 @@ def certify(
     (1.0, True)
     """
     if cover is not None and not (Q is None and P is None):
-        raise ModelError(
-            "The states to cover choose P.", "Leave out Q and P, or ask the region for its `level`."
-        )
+        remedy = "Leave out Q and P, or ask the region for the level of the states."
+        raise ModelError("The states to cover choose P.", remedy)
     with stopwatch(time_limit) as clock:
         task = Task.checked(
             system, u, norm, method=method, tol=tol, max_steps=max_steps, clock=clock
@@ -65,4 +69,4 @@ def certify(
         draft = (
             best_region(task, center, objective, cover) if P is None else region_of(task, center, P)
         )
-    return draft._seal() if prove else draft
+    return task.answered(draft) if prove else draft

@@ -18,6 +18,7 @@ from .attracting import largest
 from .bounds.normal_form import NormalForm
 from .candidates import Candidates
 from .proving import InputLimit, Prover
+from .search.descent import forms_of
 from .search.trapping import TrapSearch
 from .task import Task, analysis
 
@@ -27,6 +28,9 @@ _QUICK_TOL = 0.05  # a tube enters a region that is 5% smaller hardly later
 def region_of(task: Task, center: Array, P: Array, uniform: bool = False) -> Region:
     """For this very centre and P. With `uniform`, the global region that a cubic term gives."""
     with analysis(task.system.n):
+        if task.family and not forms_of(task.model, [(center, P)]):
+            cause = "No region found: this P is no Lyapunov matrix at an end of the family's range."
+            raise NotCertifiable(cause, "Leave out {} and {}, to have P chosen.", "P", "Q")
         return Prover(task, NormalForm(task.model, center, P, uniform)).draft()
 
 
@@ -89,6 +93,7 @@ def largest_input(
     task: Task, *, center: MatrixLike = None, P: MatrixLike = None, near: MatrixLike = None
 ) -> InputLimit:
     """As `max_input` describes it, for one system. The task's own input bound plays no part."""
+    assert not task.family
     with analysis(task.system.n):
         task = replace(task, input_bound=0.0)
         candidates, limits, failures = Candidates(task, task.goal(), center, P, near), [], {}

@@ -155,10 +155,4 @@ class Prover:
             P=form.P,
             norm=self.task.norm,
             certificate=certificate,
-            rho=0.0,
-            rho_inner=0.0,
-            ball_radius=0.0,
-            inner_ball_radius=0.0,
-            rho_upper=np.inf,
-            witness=None,
         )

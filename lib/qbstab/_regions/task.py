@@ -18,10 +18,14 @@ from .._base.limits import (
     SPARSE_TERMS_PER_STATE,
 )
 from .._base.progress import UNTIMED, Budget, Clock, deadline_in, suitable_threads, timed
+from .._check.question import Question
 from .._model.family import Family, corners
 from .._model.field import input_vector
+from .._model.signal import Signal
 from .._model.system import QBSystem, is_quadratic_flow, require_quadratic_flow, require_system
 from .._model.terms import Term
+from .._results.answer import answer
+from .._results.region import Region
 from .bounds.bound import Settings
 from .bounds.normal_form import Model
 from .search.goal import Goal
@@ -93,6 +97,12 @@ class Task(Settings):
             _require_manageable(member, "auto")
         norm = self.norm if self.measure is None else self.measure
         return Model(self.system, self.u, norm, tuple(members))
+
+    def answered(self, draft: Region) -> Region:
+        """The draft, once the judge finds that it is proved, and about this very task."""
+        asked = {"input_bound": self.input_bound, "norm": self.norm}
+        model, signal = self.family or self.system, Signal.constant(self.u)
+        return answer(Question.about(model, None, signal=signal, **asked), draft)
 
     def budget(self) -> Budget:
         """For one search."""

@@ -1,15 +1,21 @@
 """Regions that keep trajectories bounded: under inputs, and around unstable equilibria."""
 
+from __future__ import annotations
+
+from dataclasses import replace
+from math import inf
+
 from .._base.arrays import MatrixLike
 from .._base.errors import ModelError
-from .._model.system import QBSystem
+from .._model.family import Family
+from .._model.system import QBSystem, require_system
 from .._results.region import Region
 from . import drafts
 from .task import Task, stopwatch
 
 
 def trap(
-    system: QBSystem,
+    system: QBSystem | Family,
     input_bound: float = 0.0,
     u: MatrixLike = None,
     center: MatrixLike = None,
@@ -35,7 +41,8 @@ def trap(
 
     With `cover`, a state (n,) or one in each column of (n, k), they are chosen to minimise the
     largest `Region.level` instead. The equilibrium then serves only if its region holds them all.
-    If nothing does, the best try is returned. The other arguments are those of `certify`.
+    If nothing does, the best try is returned. The other arguments, and what a `Family`
+    gets, are as in `certify`.
 
     >>> import qbstab as qb
     >>> system = qb.QBSystem(A=-1, H=1, B=1)  # x' = −x + x² + u
@@ -46,7 +53,7 @@ def trap(
     with stopwatch(time_limit) as clock:
         task = Task.checked(system, u, norm, input_bound, method, tol=tol, clock=clock)
         draft = drafts.trapping_region(task, center=center, P=P, near=near, cover=cover)
-    return draft._seal() if prove else draft
+    return task.answered(draft) if prove else draft
 
 
 def max_input(
@@ -69,13 +76,16 @@ def max_input(
     >>> round(qb.max_input(system, center=0, P=1), 2)
     0.25
     """
+    require_system(system)
     with stopwatch(time_limit) as clock:
         task = Task.checked(system, u, clock=clock)
         if not system.m:
             raise ModelError(
                 "The system has no inputs.", "Give it B or N, or use {} without a bound.", "trap"
             )
-        return drafts.largest_input(task, center=center, P=P, near=near).limit
+        limit, draft = drafts.largest_input(task, center=center, P=P, near=near)
+    replace(task, input_bound=1.0 if limit == inf else limit).answered(draft)
+    return limit
 
 
 def first_trap(task: Task) -> Region:

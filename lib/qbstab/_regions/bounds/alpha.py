@@ -41,12 +41,13 @@ def alpha_range(form: NormalForm, settings: Settings) -> AlphaRange:
 
 
 def by_norms(form: NormalForm) -> dict[int, Array]:
-    """The terms that the checker bounds by their norms, by degree. They are all beyond G, a map's
-    G, and a map's H if it is zero or if its D is too large to be formed."""
+    """The terms that the checker bounds by their norms, by degree: all beyond G, a map's G, a
+    map's H if its D is too large to be formed, and an H that is zero and has no D beside it."""
     terms = {degree: X for degree, X in form.beyond_H.items() if degree > 3 or form.is_map}
-    if form.is_map and (form.n > CUBIC_STATES or not form.frame.H.any()):
-        terms[2] = form.frame.H
-    return terms
+    if is_quadratic_flow(form.system) or (3 in form.beyond_H and not form.is_map):
+        return terms
+    unsharp = (form.is_map and form.n > CUBIC_STATES) or not form.frame.H.any()
+    return terms | {2: form.frame.H} if unsharp else terms
 
 
 def least_alpha(form: NormalForm) -> float:
@@ -58,14 +59,17 @@ def estimated_alpha(form: NormalForm, settings: Settings) -> float:
     """Of one system: what the proof is likely to give."""
     if form.has_only_H and not settings.uses_squares(form.n):
         return spectral_bound(form.q, form.frame.C, "spectral", _ROUGH_TOL, _ROUGH_STEPS).alpha
-    sizes = {k: np.linalg.norm(X.reshape(form.n, -1), 2) for k, X in by_norms(form).items()}
-    alphas = {k: (size / contraction_rate(form)) ** (1 / (k - 1)) for k, size in sizes.items()}
+    alphas = {k: size_of(form, X) ** (1 / (k - 1)) for k, X in by_norms(form).items()}
     return joint_alpha({2: least_alpha(form)} | alphas)
 
 
-def contraction_rate(form: NormalForm) -> float:
-    """The least share of √v that the linear part takes away in a unit of time, or in a step."""
-    return form.q[0] / (1 + np.sqrt(max(1 - form.q[0], 0)) if form.is_map else 2)
+def size_of(form: NormalForm, term: Array) -> float:
+    """A term's norm against the decay. A map's step takes at least 1 − √(1 − q) of √v away."""
+    if form.is_map:
+        term = term * (1 + np.sqrt(max(1 - form.q[0], 0))) / form.q[0]
+    else:
+        term = 2 * term / np.sqrt(np.outer(form.q, form.q))
+    return np.linalg.norm(term.reshape(form.n, -1), 2)
 
 
 def joint_alpha(alphas: dict[int, float]) -> float:

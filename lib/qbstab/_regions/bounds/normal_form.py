@@ -82,11 +82,10 @@ class NormalForm:
 
     @cached_property
     def beyond_H(self) -> dict[int, Array]:
-        """The tensors of the terms in y of degree three and more, by degree."""
+        """The terms in y of degree three and more, by degree, as symmetric as H."""
         blocks = summed(term for term in self.local.terms if term.degree > 2 and not term.inputs)
-        return {
-            d: Term(block, d).transformed(self.left, self.T) for (d, _), block in blocks.items()
-        }
+        terms = (Term(block, d).symmetrized() for (d, _), block in blocks.items())
+        return {term.degree: term.transformed(self.left, self.T) for term in terms}
 
     @cached_property
     def single_H(self) -> tuple[Array, float]:

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.arrays import Array
-from ..._model.terms import symmetric
 from ..bounds.normal_form import NormalForm
 
 LOST, UNDECIDED, RETURNS = range(3)
@@ -22,9 +21,8 @@ class Basin:
     """The system at its nominal input, in the normal form of the region |y| < rho."""
 
     def __init__(self, form: NormalForm, rho: float) -> None:
-        self.form, self.rho, self.dt, n = form, rho, form.system.dt, form.n
-        terms = {2: form.frame.H} | form.beyond_H
-        self.terms = {k: symmetric(X.reshape(n, -1), n, k) for k, X in terms.items()}
+        self.form, self.rho, self.dt = form, rho, form.system.dt
+        self.terms = {2: form.frame.H} | form.beyond_H
         modes = np.linalg.eigvals(form.frame.A)
         if self.dt:
             self.horizon = self.dt * min(np.ceil(_DECAYS / (1 - abs(modes).max())), _MOST_JUMPS)
@@ -34,9 +32,8 @@ class Basin:
     def fates(self, X: Array, tick: Callable[[], None]) -> Array:
         """For each column of X (n, k): RETURNS, LOST, or UNDECIDED if the steps ran out first."""
         Y = (X.T - self.form.center) @ self.form.inverse.T
-        parts = np.array_split(
-            Y, 1 + len(Y) * self.form.n ** max(self.terms) // self.form.n // _ENTRIES_AT_ONCE
-        )
+        entries = len(Y) * self.terms[max(self.terms)][0].size
+        parts = np.array_split(Y, 1 + entries // _ENTRIES_AT_ONCE)
         with np.errstate(all="ignore"):
             return np.concatenate([self._fates(part, tick) for part in parts])
 

@@ -38,8 +38,7 @@ def inner_ball(form: NormalForm, ubar: float) -> float:
 
 def flattest(form: NormalForm) -> NormalForm:
     """Around the centre with the least quadratic term, to which a shift by m adds 3 G(m, ·, ·)."""
-    by_shift = sum(np.moveaxis(form.beyond_H[3], axis, 3) for axis in (1, 2, 3))
-    by_shift = (by_shift + np.swapaxes(by_shift, 1, 2)).reshape(-1, form.n) / 2
+    by_shift = 3 * form.beyond_H[3].reshape(-1, form.n)
     center = form.center - form.T @ np.linalg.lstsq(by_shift, form.frame.H.ravel())[0]
     return NormalForm(form.model, center, form.P, uniform=True)
 

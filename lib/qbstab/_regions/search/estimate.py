@@ -13,7 +13,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from ..._base.arrays import Array
-from ..bounds.alpha import contraction_rate, estimated_alpha
+from ..bounds.alpha import estimated_alpha, size_of
 from ..bounds.normal_form import NormalForm
 from ..bounds.rays import larger_root
 from . import smooth
@@ -93,8 +93,7 @@ class Estimate:
         alpha = 0.0 if form.seems_lossless else estimated_alpha(form, self.goal.settings)
         if not form.is_map:
             return [alpha, form.forcing.drift.beta, form.forcing.gain.beta, form.forcing.nu]
-        sizes = (norm(term.reshape(form.n, -1), 2) for term in _forcing_terms(form))
-        return [alpha, *(size / contraction_rate(form) for size in sizes)]
+        return [alpha, *(size_of(form, term) for term in _forcing_terms(form))]
 
     def _stand_ins(self, p: float) -> list[Cost]:
         """In the order of the terms. A corner at which a term is zero has no say in it."""

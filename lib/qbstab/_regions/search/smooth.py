@@ -133,14 +133,21 @@ def log_alpha(at: Neighbour, p: float) -> Smooth:
 
 
 def log_norm(at: Neighbour, term: Array, p: float, axes: int | None = None) -> Smooth:
-    """2 ‖term‖_F / min q, in coordinates with v = |y|². The first `axes` axes are the states'."""
-    T, axes = np.linalg.inv(np.linalg.cholesky(at.M)).T, axes or term.ndim
-    for axis, factor in enumerate([T.T @ at.M, *[T.T] * (axes - 1)]):
-        term = np.moveaxis(np.tensordot(factor, term, (1, axis)), 0, axis)
-    rows = (np.moveaxis(term, axis, 0).reshape(len(T), -1) for axis in range(axes))
-    out, *ins = (row @ row.T for row in rows)
-    size = Smooth(np.log(4 * np.trace(out)), T @ (out - sum(ins)) @ T.T / np.trace(out))
-    return size * 0.5 + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
+    """‖term‖_F against the decay, in coordinates with v = |y|². `axes` of its axes are the states'.
+
+    For a flow, 1 / √q weighs the last two of them. A map's norm is divided by the least q.
+    """
+    axes, weighed = axes or term.ndim, 0 if at.form.is_map else 2
+    T, S = (dtrtri(np.linalg.cholesky(X).T)[0] for X in (at.M, at.Q))
+    factors = [at.M @ T, *[T] * (axes - 1 - weighed), *[S] * weighed]
+    for axis, factor in enumerate(factors):
+        term = np.moveaxis(np.tensordot(factor, term, (0, axis)), 0, axis)
+    rows = (np.moveaxis(term, axis, 0).reshape(len(T), -1) / norm(term) for axis in range(axes))
+    out, *ins = (row @ row.T / 2 for row in rows)
+    by_M = T @ (out - sum(ins[: len(ins) - weighed])) @ T.T
+    if at.form.is_map:
+        return Smooth(np.log(2 * norm(term)), by_M) + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
+    return Smooth(np.log(2 * norm(term)), by_M, -S @ (ins[-2] + ins[-1]) @ S.T)
 
 
 def _log_spectral(at: Neighbour, p: float) -> Smooth:
