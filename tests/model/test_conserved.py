@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import qbstab as qb
-from qbstab._model.derived import on_level_set
+from qbstab._model.level_set import level_set_through, restricted
 
 W = np.array([[1, 0, 2, -1, 0.5], [0, 1, -3, 1, 1]])
 draw = np.random.default_rng(0).standard_normal
@@ -52,10 +52,11 @@ def test_a_zero_eigenvalue_or_a_small_unit_conserves_nothing():
 
 def test_a_level_set_carries_the_same_dynamics():
     system, x, u = qb.QBSystem(**TERMS, E=E), draw(5), [0.3]
-    restricted, V = on_level_set(system, x)
-    assert restricted.n == 3
-    z = draw(3)
-    assert_allclose(V @ restricted.rhs(z, u), system.rhs(x + V @ z, u))
+    level_set = level_set_through(system, x)
+    model, z = restricted(level_set), level_set.coordinates(x)
+    assert model.n == 3
+    assert_allclose(level_set.states(z), x)
+    assert_allclose(level_set.basis @ model.rhs(z, u), system.rhs(x, u))
 
 
 def test_a_failed_newton_names_the_quantity():

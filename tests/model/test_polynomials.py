@@ -9,7 +9,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import qbstab as qb
-from qbstab._model.derived import digest, on_level_set, rescaled
+from qbstab._model.derived import digest, rescaled
 from qbstab._model.family import corners, family_digest, lifted, member
 from qbstab._model.system import changed, is_quadratic_flow, noted
 
@@ -109,16 +109,6 @@ def test_rescaling_is_exact(layout):
     assert (other.E * scales[:, None] / scales == system.E).all()
     with pytest.raises(qb.ModelError, match="range of the floats"):
         rescaled(system, np.full(N, 2.0**-270))
-
-
-def test_a_level_set_far_from_zero_is_accurate():
-    # With d = x2 − x3, x2' = d² − d = −x1', and x3' = 0.
-    table = [[0, 2, 0], [0, 1, 1], [0, 0, 2], [0, 1, 0], [0, 0, 1]]
-    row = np.array([1, -2, 1, -1, 1])
-    local, V = on_level_set(
-        qb.from_monomials(table, [-row, row, 0 * row]), np.r_[1, 3e8 + 1.5, 3e8]
-    )
-    assert_allclose(V @ local.rhs(V.T @ [-0.5, 0.5, 0]), [-2, 2, 0], atol=1e-12)
 
 
 @pytest.mark.parametrize("dt", [None, 0.5])

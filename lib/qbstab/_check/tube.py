@@ -17,12 +17,13 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices
 from .._base.limits import DEGREE
+from .._model.derived import digest
 from .bracket import Bracket
 from .eigenvalues import eigenvalue_range, whitening
 from .enclosure import Enclosure, quietly
 from .precise import precise
 from .tube_claim import TubeClaim
-from .tube_pieces import Constants, Pieces, flow_constants, map_constants
+from .tube_pieces import Constants, Pieces, flow_constants, map_constants, setting_of
 from .tube_work import pieces_at_once, require_checkable
 
 _FLOOR_ROOM = 1 + 1e-6  # so that a root found in floats lies inside the exact one
@@ -204,7 +205,12 @@ def _constants(claim: TubeClaim, tick: Callable[[int], object], memo: Memo) -> C
     system, count = claim.system, len(claim.times) - 1
     joined = [(part, (len(part) - 1) // count) for part in (claim.times, claim.curve, claim.P)]
     phase = np.zeros((count, system.n)) if claim.phase is None else claim.phase
-    setting = system, claim.norm.tobytes(), claim.input_bound, *(degree for _, degree in joined)
+    shared = (
+        digest(system),
+        claim.norm.tobytes(),
+        claim.input_bound,
+        *(degree for _, degree in joined),
+    )
     derive = flow_constants if system.dt is None else map_constants
 
     def pieces(which: Indices) -> Pieces:
@@ -213,13 +219,14 @@ def _constants(claim: TubeClaim, tick: Callable[[int], object], memo: Memo) -> C
 
     def key(i: int) -> object:
         parts = *(part[p * i : p * i + p + 1] for part, p in joined), claim.inputs[i], phase[i]
-        return setting, sha256(b"".join(part.tobytes() for part in parts)).digest()
+        return shared, sha256(b"".join(part.tobytes() for part in parts)).digest()
 
     keys = list(map(key, range(count)))
     new, size = np.flatnonzero([key not in memo for key in keys]), pieces_at_once(system)
+    setting = setting_of(system, claim.norm, claim.input_bound)
     for start in range(0, len(new), size):
         which = new[start : start + size]
-        rows = np.vstack(derive(system, claim.norm, claim.input_bound, pieces(which))).T
+        rows = np.vstack(derive(setting, pieces(which))).T
         memo.update(zip((keys[i] for i in which), rows, strict=True))
         tick(len(which))
     v_low, v_high, reach, push, slip, *powers = np.transpose([memo[key] for key in keys])

@@ -17,7 +17,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.limits import MODEL_DEGREE
-from .._model.field import Blocks, contracted, expanded, remembered, summed
+from .._model.field import Blocks, contracted, expanded, summed
 from .._model.system import QBSystem
 from .._model.terms import Degrees, dense, symmetric
 from .against import by_power, decay_weights, error_bound, forcing_bound, pair_weights, sharp_bound
@@ -39,6 +39,15 @@ class Pieces(NamedTuple):
     phase: Array  # (1, K, n), and zero unless the tube is closed
 
 
+class Setting(NamedTuple):
+    """What all pieces share. The model's blocks are enclosed, and symmetric in the state."""
+
+    E: Array
+    blocks: Blocks
+    norm: Array
+    ubar: float
+
+
 class Constants(NamedTuple):
     """Numbers for each piece, along the last axis, and rounded to their safe side."""
 
@@ -50,7 +59,13 @@ class Constants(NamedTuple):
     powers: Array  # of the `Bracket`, along the first axis
 
 
-def flow_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) -> Constants:
+def setting_of(system: QBSystem, norm: Array, ubar: float) -> Setting:
+    blocks = summed(system.terms, lambda matrix: Enclosure(dense(matrix)))
+    means = {key: constant(symmetric(block, system.n, key[0])) for key, block in blocks.items()}
+    return Setting(system.E, means, norm, ubar)
+
+
+def flow_constants(setting: Setting, pieces: Pieces) -> Constants:
     """v' ≤ q(y) times the bracket, in continuous time.
 
     Let L = TᵀEᵀP, M = L E T, k = the phase, and d = f − E x̂'. Since τ' = 1 + kᵀe,
@@ -58,7 +73,8 @@ def flow_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) -
         v' = yᵀ(M' + 2 L (J − E x̂' kᵀ) T) y + 2 yᵀL H̃(e, e) + (kᵀe) yᵀM'y
              + 2 yᵀL (d + all the other blocks).
     """
-    n, E, blocks = system.n, system.E, _around_curve(system, ubar, pieces.curve, pieces.inputs)
+    E, _, norm, ubar = setting
+    n, blocks = len(E), _around_curve(setting, pieces.curve, pieces.inputs)
     lengths, k = Enclosure(pieces.times[1]) - pieces.times[0], pieces.phase[0][:, None, :]
     velocity = constant(E) @ derivative(pieces.curve[..., None], lengths)
     P, rate = Polynomial.of(pieces.P), derivative(pieces.P, lengths)
@@ -89,7 +105,7 @@ def flow_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) -
     )
 
 
-def map_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) -> Constants:
+def map_constants(setting: Setting, pieces: Pieces) -> Constants:
     """If the bracket is negative wherever v = ℓ², then all of v ≤ ℓ² maps into v⁺ ≤ ℓ².
 
     Let |·|₊ be the norm of the next P, Q = M − (JT)ᵀP⁺JT, and d = f − E x̂⁺. Then
@@ -100,8 +116,8 @@ def map_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) ->
     right side grows along each ray, so the boundary settles the ellipsoid. There |J e|₊ =
     √(ℓ² − yᵀQy) ≤ ℓ − yᵀQy / 2ℓ. Now multiply by 2ℓ ≤ 2 √v_high r, and use r² ≤ q(y) / (least q).
     """
-    E, (P, following) = system.E, pieces.P
-    polynomials = _around_curve(system, ubar, pieces.curve[:1], pieces.inputs)
+    (E, _, norm, ubar), (P, following) = setting, pieces.P
+    polynomials = _around_curve(setting, pieces.curve[:1], pieces.inputs)
     blocks = {degrees: block.terms[0] for degrees, block in polynomials.items()}
     J, blocks[0, 0] = blocks.pop((1, 0)), blocks[0, 0] - E @ Enclosure(pieces.curve[1][..., None])
     T, q = _frame(E.T @ P @ E, E.T @ P @ E - J.T.mid @ following @ J.mid)
@@ -124,7 +140,7 @@ def map_constants(system: QBSystem, norm: Array, ubar: float, pieces: Pieces) ->
     return Constants(v_low, v_high, _reach(T, norm), zero + np.inf, zero, by_power(sizes, ubar))
 
 
-def _around_curve(system: QBSystem, ubar: float, curve: Array, inputs: Array) -> Blocks:
+def _around_curve(setting: Setting, curve: Array, inputs: Array) -> Blocks:
     """The blocks as polynomials in time, symmetric in e. Those with δu are left out if ū = 0."""
     x, u = (Polynomial.of(part[..., None]) for part in (curve, inputs))
     at_x = cache(lambda block: contracted(block, x, 1))  # by symmetry, any factor e is the last
@@ -132,14 +148,8 @@ def _around_curve(system: QBSystem, ubar: float, curve: Array, inputs: Array) ->
     def contract(block: Polynomial, point: Polynomial, trailing: int) -> Polynomial:
         return at_x(block) if point is x else contracted(block, point, trailing)
 
-    most = MODEL_DEGREE, MODEL_DEGREE if ubar else 0
-    return expanded(_symmetric_blocks(system), x, u, most, contract)
-
-
-@remembered
-def _symmetric_blocks(system: QBSystem) -> Blocks:
-    blocks = summed(system.terms, lambda matrix: Enclosure(dense(matrix)))
-    return {key: constant(symmetric(block, system.n, key[0])) for key, block in blocks.items()}
+    most = MODEL_DEGREE, MODEL_DEGREE if setting.ubar else 0
+    return expanded(setting.blocks, x, u, most, contract)
 
 
 def _size(X: Enclosure, degrees: Degrees, q: Array) -> Array:

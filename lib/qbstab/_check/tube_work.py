@@ -4,7 +4,6 @@ from math import prod
 
 from .._base import limits
 from .._base.errors import ModelError
-from .._model.field import remembered
 from .._model.system import QBSystem
 from .._model.terms import tensor_shape
 
@@ -12,7 +11,6 @@ _BATCH_WORK = 240_000  # keeps the arrays of the pieces that are checked at once
 _BATCH_PIECES = 256
 
 
-@remembered
 def piece_work(system: QBSystem) -> int:
     """The entries of the model's blocks around a curve, counted once for each power of time."""
     times: dict[tuple[int, int], int] = {}

@@ -157,8 +157,8 @@ def system_arrays(system: QBSystem) -> dict[str, Array]:
         arrays.update(zip(SPARSE_KEYS, (H.data, H.indices, H.indptr), strict=True))
     rows, start = [], 0
     for term in system.others:
-        *indices, values = term.entries()
-        rows.append(np.c_[start + np.ravel_multi_index(indices, term.shape), values])
+        places, values = term.places()
+        rows.append(np.c_[start + places, values])
         start += prod(term.shape)
     if rows:
         degrees = np.array([term.degrees for term in system.others], dtype=float)

@@ -1,6 +1,9 @@
-"""The `system`, its nonlinear `terms`, what it has `conserved`, its `simulation`, its
-`second_order` form, and `training` data. `newton` finds its equilibria. Other folders reach a dense
-or sparse H through `terms`.
+"""The polynomial `system`, and all that needs nothing but it.
+
+A system is a sum of `terms`, checked by `matrices`. `field` evaluates and shifts them, for the
+searches and the checker alike. Systems also come from `monomials`, a `second_order` form or a
+`family`, and `derived` has their digest. Their runs need `inputs` as a `signal`, a `simulation`,
+`newton` for equilibria, and a `level_set` of what is `conserved`.
 
 It may import `_base`.
 """

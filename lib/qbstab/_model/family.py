@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
+from functools import lru_cache
 from hashlib import sha256
 from itertools import product
 from types import MappingProxyType
@@ -17,7 +19,7 @@ from .._base.errors import ModelError
 from .._base.limits import FAMILY_PARAMETERS
 from .._base.rational import rational, rationals
 from .derived import digest
-from .field import accumulate, remembered, summed
+from .field import accumulate, summed
 from .system import Notes, QBSystem, from_terms, require_system
 from .terms import Degrees, Term, exact_terms
 
@@ -93,9 +95,14 @@ def corners(family: Family, low: Array, high: Array) -> list[QBSystem]:
     return [member(family, np.array(w)) for w in product(*sides)]
 
 
-@remembered
 def lifted(family: Family) -> QBSystem:
     """Exactly all members as one system for [x; w], in which the weights do not change."""
+    return copy(_lifted(family, family_digest(family)))
+
+
+@lru_cache(maxsize=1)
+def _lifted(family: Family, _digest: str) -> QBSystem:
+    """Kept for the cells of one question. The digest voids it if an array is written to."""
     first, *others = family.members
     n, p = first.n, len(others)
     entries: dict[Degrees, list[Any]] = {}

@@ -38,7 +38,10 @@ class Model(Protocol):
 
 
 def remembered(derive: Callable[[_Owner], _Found]) -> Callable[[_Owner], _Found]:
-    """Derive something from an immutable object once, and keep it while the object lives."""
+    """Derive something from an immutable object once, and keep it while the object lives.
+
+    No proof may rest on this: it would not notice an array that was made writable and changed.
+    """
     found: WeakKeyDictionary[_Owner, _Found] = WeakKeyDictionary()
 
     @wraps(derive)
@@ -75,7 +78,7 @@ def forcing(system: Model, x: Array, u: Array) -> Array:
 
 def linear_part(system: Model, x: Array, u: Array) -> Array:
     """E ∂x'/∂x."""
-    return expanded(summed(system.terms), x, u, most=(1, 0))[1, 0]
+    return expanded(summed(_present(system)), x, u, most=(1, 0))[1, 0]
 
 
 def drift(system: Model, x: Array, u: Array) -> Array:

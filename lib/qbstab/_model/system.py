@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,7 @@ from .conserved import conserved_by, named
 from .field import drift, drift_slope, expanded, forcing, input_vector, linear_part, solve, summed
 from .matrices import as_cubic, as_inputs, as_others, as_quadratic, require_invertible
 from .newton import NoRoot, root
-from .terms import NAMED, Term, require_room
+from .terms import NAMED, Term, fed_back, require_room
 
 
 @dataclass(frozen=True)
@@ -104,13 +104,17 @@ class QBSystem:
         """The number of inputs."""
         return self.B.shape[1]
 
-    @cached_property
+    @property
     def terms(self) -> tuple[Term, ...]:
         """The blocks that add up to the right side. Two may have the same degrees."""
         terms = [Term(self.A, 1), Term(self.H)] + ([] if self.G is None else [Term(self.G, 3)])
         if self.N.any():
             terms.append(Term(self.N.swapaxes(0, 1).reshape(self.n, -1), 1, 1))
         return *terms, *[Term(self.B, 0, 1)][: self.m], Term(self.c[:, None], 0), *self.others
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy goes through the constructor, so that it is read-only too."""
+        return partial(QBSystem, **vars(self)), ()
 
     def __repr__(self) -> str:
         present = {
@@ -154,7 +158,7 @@ class QBSystem:
             H = H + sp.kron(sp.csr_array(K[i : i + 1]), sp.csr_array(self.N[i]), format="csr")
         for term in self.others:
             require_room(self.n, self.m, (term.degree + term.inputs, 0))
-        fed = (part for term in self.others for part in _fed_back(term, K, term.inputs))
+        fed = (part for term in self.others for part in fed_back(term, K, term.inputs))
         closed = changed(self, A=self.A + self.B @ K, H=H, others=fed)
         return with_terms(self, (Term(M, *key) for key, M in summed(closed.terms).items()))
 
@@ -218,30 +222,6 @@ class QBSystem:
         raise NotCertifiable(cause, remedy + "needs no equilibrium.", "near", "u", "trap")
 
     # SHIMS BEGIN
-    def _about_conserved(self) -> str:
-        text = about_conserved(self)
-        return text and f" {text} {ON_LEVEL_SET.format('`assess`')}"
-
-    @property
-    def _doubts(self) -> tuple[str, ...]:
-        return vars(self).get("_doubts", self.notes.doubts)
-
-    @_doubts.setter
-    def _doubts(self, value: tuple[str, ...]) -> None:
-        object.__setattr__(self, "notes", replace(self.notes, doubts=value))
-
-    @property
-    def _account(self) -> tuple[str, ...]:
-        return self.notes.account
-
-    @_account.setter
-    def _account(self, value: tuple[str, ...]) -> None:
-        object.__setattr__(self, "notes", replace(self.notes, account=value))
-
-    @property
-    def _quadratic(self) -> Term:
-        return Term(self.H)
-
     @property
     def _cubic(self) -> Term | None:
         return None if self.G is None else Term(self.G, 3)
@@ -250,27 +230,11 @@ class QBSystem:
     def _is_quadratic_flow(self) -> bool:
         return is_quadratic_flow(self)
 
-    @property
-    def _parts(self) -> dict[str, Any]:
-        """All that defines the system. What copies, compares or saves one goes through this."""
-        return {name: getattr(self, name) for name in (*"AHEBNcG", "dt")}
-
     def _with(self, **changes: Any) -> QBSystem:
         return changed(self, **changes)
 
-    def _on_level_set(self, x: Array) -> tuple[QBSystem, Array, Array]:
-        V = __import__("scipy.linalg").linalg.null_space(self.conserved())
-        model = self.shifted(x).projected(V, solve(self, np.eye(self.n)).T @ V)
-        return changed(model, E=None), x, V
-
     def _input(self, u: MatrixLike) -> Array:
         return input_vector(self, u)
-
-    def _forcing(self, x: Array, u: Array) -> Array:
-        return forcing(self, x, u)
-
-    def _linear_part(self, x: Array, u: Array) -> Array:
-        return linear_part(self, x, u)
 
     def _solve(self, right: Array) -> Array:
         return solve(self, right)
@@ -356,14 +320,3 @@ def _handed_on(notes: Notes) -> Notes:
 
 def _symbol(term: Term) -> str:
     return f"({'⊗'.join('u' * term.inputs + 'x' * term.degree)})"
-
-
-def _fed_back(term: Term, K: Array, untreated: int) -> Iterator[Term]:
-    """The blocks that u = K x + w makes of a term. Its last factor u becomes K x, or moves up."""
-    if not untreated:
-        yield term
-        return
-    n, (d, k) = term.n, term.degrees
-    tensor = term.tensor().reshape(n, -1, len(K), n**d)
-    yield from _fed_back(Term((K.T @ tensor).reshape(n, -1), d + 1, k - 1), K, untreated - 1)
-    yield from _fed_back(Term(tensor.swapaxes(1, 2).reshape(n, -1), d, k), K, untreated - 1)

@@ -55,7 +55,7 @@ class Term:
     @property
     def count(self) -> int:
         """The number of entries that are not zero."""
-        return int((self.matrix != 0).sum())
+        return int(np.count_nonzero(self.matrix.data if self.sparse else self.matrix))
 
     def __call__(self, x: Array, u: Array | None = None) -> Array:
         """At x (n,), or at each column of x (n, k). u is (m,), or has as many columns."""
@@ -77,14 +77,20 @@ class Term:
         """Dense, of that `shape`."""
         return dense(self.matrix).reshape(self.shape)
 
+    def places(self) -> tuple[Indices, Array]:
+        """Where the flattened tensor is not zero, in order, and its values there."""
+        if isinstance(H := self.matrix, np.ndarray):
+            return (places := np.flatnonzero(H)), H.ravel()[places]
+        places = np.repeat(np.arange(self.n), np.diff(H.indptr)) * H.shape[1] + H.indices
+        return places[H.data != 0], H.data[H.data != 0]
+
     def entries(self) -> tuple[Any, ...]:
         """An array of indices for each axis of the tensor, and then the values, none of them 0.
 
         For H that is (i, j, k, value): equation i has the term value · x_j x_k.
         """
-        coo = sp.coo_array(self.matrix)
-        places = coo.row.astype(np.int64) * coo.shape[1] + coo.col
-        return *np.unravel_index(places[coo.data != 0], self.shape), coo.data[coo.data != 0]
+        places, values = self.places()
+        return *np.unravel_index(places, self.shape), values
 
     def symmetrized(self) -> Term:
         """The same function, with a tensor that is symmetric in the factors x."""
@@ -102,19 +108,6 @@ class Term:
             stack = result.reshape(-1, n, r**done)
             result = right.T @ stack if done else stack[..., 0] @ right
         return result.reshape(len(left), *self.shape[1 : 1 + self.inputs], *(r,) * self.degree)
-
-    def column_space(self) -> Array:
-        """Columns that span the term's values: its own if few, or values at 2n generic points."""
-        if self.degree + self.inputs < 2:
-            return dense(self.matrix)
-        draw = np.random.default_rng(0).standard_normal
-        return self(draw((self.n, 2 * self.n)), draw((self.shape[1], 2 * self.n)))
-
-    def norm(self) -> float:
-        """The matrix's spectral norm, from the n × n matrix H Hᵀ."""
-        size = float(abs(self.matrix).max()) or 1.0  # so that no square underflows
-        unit = self.matrix / size
-        return size * float(np.sqrt(max(np.linalg.eigvalsh(dense(unit @ unit.T))[-1], 0.0)))
 
 
 def tensor_shape(n: int, m: int, degrees: Degrees) -> tuple[int, ...]:
@@ -135,6 +128,17 @@ def symmetric(matrix: Any, n: int, degree: int) -> Any:
         swapped = (matrix[:, columns.swapaxes(axis, k).ravel()] for axis in range(1, k))
         matrix = sum(swapped, matrix) / float(k)
     return matrix
+
+
+def fed_back(term: Term, K: Array, untreated: int) -> Iterator[Term]:
+    """The blocks that u = K x + w makes of a term. Its last factor u becomes K x, or moves up."""
+    if not untreated:
+        yield term
+        return
+    n, (d, k) = term.n, term.degrees
+    tensor = term.tensor().reshape(n, -1, len(K), n**d)
+    yield from fed_back(Term((K.T @ tensor).reshape(n, -1), d + 1, k - 1), K, untreated - 1)
+    yield from fed_back(Term(tensor.swapaxes(1, 2).reshape(n, -1), d, k), K, untreated - 1)
 
 
 def require_room(n: int, m: int, *kinds: Degrees) -> None:
