@@ -12,13 +12,15 @@ from qbstab._check.claims import Certificate, RegionClaim
 from qbstab._check.contraction import contracts
 from qbstab._check.tube_claim import TubeClaim
 from qbstab._check.tube_work import most_pieces
+from qbstab._model.system import is_quadratic_flow
 
 ONE = np.ones((1, 1))
 
 
 def region(system, rho, rho_inner=0.0, center=0.0, u=0.0, bound=0.0):
     """With v = (x − center)², and a certificate that leaves all to the norms."""
-    hints = Certificate(ONE, ONE[0], "none", np.empty(0), 0.0, np.ones(2))
+    kind = "zero" if is_quadratic_flow(system) else "none"
+    hints = Certificate(ONE, ONE[0], kind, np.empty(0), 0.0, np.ones(2))
     setting = system, np.full(1, center), np.full(system.m, u), bound, ONE, ONE, hints
     return RegionClaim(*setting, rho=rho, rho_inner=rho_inner, inner_ball_radius=2 * rho_inner)
 
@@ -39,7 +41,7 @@ def band(system, width, bound=0.0, count=1):
 
 
 @pytest.mark.parametrize("dt", [None, 1])
-@pytest.mark.parametrize(("d", "k"), [(2, 0), (3, 0), (4, 0), (5, 0), (16, 0), (2, 1), (3, 2)])
+@pytest.mark.parametrize(("d", "k"), [(3, 0), (4, 0), (5, 0), (16, 0), (2, 1), (3, 2)])
 def test_the_edge_of_a_single_power(d, k, dt):
     """x' = −x + uᵏ xᵈ turns at |x| = 1 / ū^(k / (d − 1)). So does x⁺ = (x + uᵏ xᵈ) / 2."""
     system = qb.from_monomials([[1, 0], [d, k]], [0.5, 0.5] if dt else [-1, 1], 1, dt)

@@ -45,7 +45,7 @@ def real_array(name: str, value: MatrixLike) -> Array:
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
         raise ModelError(
-            f"{name} has a NaN or infinite entry at {where}.", "Check how it was made."
+            f"{name} has a NaN or infinite entry at {where}.", "Check how {} was made.", name
         )
     array.setflags(write=False)
     return array

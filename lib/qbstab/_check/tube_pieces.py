@@ -166,7 +166,7 @@ def _size(X: Enclosure, degrees: Degrees, q: Array) -> Array:
         whole = X.norm((-2, -1)).upper()
         t = plain * q.min(-1) / whole  # at which the bound is no worse than the plain one
         sizes += [plain, (forcing_bound(X, q, whole, t) * 0.5).upper()]
-    return np.min(sizes, axis=0)
+    return np.where(magnitude.any((-2, -1)), np.min(sizes, axis=0), 0.0)  # a run at rest has β = 0
 
 
 def _quadratic_size(C: Polynomial, q: Array) -> Array:

@@ -218,7 +218,7 @@ class QBSystem:
             cause = f"No equilibrium found: from {where}, Newton's method {error}."
         if conserves := about_conserved(self):
             raise NotCertifiable(f"{cause} {conserves}", ON_LEVEL_SET, "assess")
-        remedy = "Pass another guess as {} or another constant input as {}, or call {}, which "
+        remedy = "Pass another guess as {} or another constant input as {}, or use {}, which "
         raise NotCertifiable(cause, remedy + "needs no equilibrium.", "near", "u", "trap")
 
     # SHIMS BEGIN
@@ -242,7 +242,7 @@ class QBSystem:
     # SHIMS END
 
 
-ON_LEVEL_SET = "Call {} with a start: it certifies on that start's level set."
+ON_LEVEL_SET = "Use {} with a start: it certifies on that start's level set."
 
 
 def about_conserved(system: QBSystem) -> str:
