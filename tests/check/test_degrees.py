@@ -26,7 +26,7 @@ def region(system, rho, rho_inner=0.0, center=0.0, u=0.0, bound=0.0):
 
 
 def band(system, width, bound=0.0, count=1):
-    """The tube |x| ≤ width, for `count` units of time."""
+    """The tube |x| ≤ width, for `count` units of time. It narrows, so that it can be closed."""
     n, degree = system.n, 1 if system.dt else 7
     return TubeClaim(
         system,
@@ -35,7 +35,7 @@ def band(system, width, bound=0.0, count=1):
         times=np.arange(count + 1.0),
         curve=np.zeros((degree * count + 1, n)),
         inputs=np.zeros((count, 1, system.m)),
-        P=np.tile(np.eye(n) / width**2, (count + 1, 1, 1)),
+        P=np.multiply.outer(np.linspace(1, 1 + 1e-9, count + 1), np.eye(n) / width**2),
         margin=width / 2,
     )
 
@@ -102,7 +102,8 @@ def closed(corners, phase=0.0):
 def test_nothing_goes_round_a_tube_that_holds_an_equilibrium(size, phase):
     claim = closed(size * np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]), phase)
     best = tubes.bounds(claim)
-    assert best.pieces_hold.all() and not best.moves and not tubes.proof(claim)
+    assert tubes.ends_hold(claim) and best.pieces_hold.all() and not best.moves
+    assert not tubes.proof(claim)
 
 
 def test_a_closed_tube_may_follow_an_input_only_without_a_phase():

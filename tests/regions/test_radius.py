@@ -10,7 +10,7 @@ import oracles
 import qbstab as qb
 import systems
 from qbstab import reference
-from qbstab._check.cubic import CubicForm
+from qbstab._check.quadratic import QuadraticTerm
 from qbstab.cases import small
 
 # Drake's RegionOfAttraction for small.random_system(n) and Q = I.
@@ -164,7 +164,7 @@ def test_the_slab_route_improves_on_the_first_iterate_and_is_proved(monkeypatch)
     monkeypatch.setattr("qbstab._regions.bounds.alpha.DENSE_STATES", 5)
     region, first = with_identity(system), np.linalg.norm(J.reshape(36, 6), 2)
     assert region.method == "slabs" and region.proved and region.verify()
-    cubic = CubicForm(system, exact.P, T, q)
+    cubic = QuadraticTerm(system, exact.P, T, q)
     assert_just_below(first, cubic.slabs.bound(q), rel=1e-9)
     assert 1.001 / first < region.rho < exact.rho
     assert region.rho_upper == pytest.approx(exact.rho_upper, rel=1e-5)
