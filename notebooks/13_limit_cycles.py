@@ -18,7 +18,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from companion import save_figure, save_numbers, table
 from scipy.integrate import solve_ivp
-from sketches import CIRCLE, long_axis_share, refusal, shadow, side_legend
+from sketches import CIRCLE, long_axis_share, refusal, side_legend
 
 import qbstab as qb
 from qbstab import plot
@@ -206,16 +206,6 @@ table(
 # %% tags=["hide-input"]
 _, ax = plt.subplots(figsize=(6.4, 4))
 plot.tube_plane(run, (0, 1), ax=ax).set(aspect="equal")
-ring = run.then
-joints = zip(
-    ring.center(ring.times[:-1]).T,
-    ring.P[:: len(ring.P) // (len(ring.times) - 1)],
-    strict=False,
-)
-radii = np.array([np.hypot(*shadow(center, M, 0, 1)) for center, M in joints])
-for radius in np.median(radii.min(axis=1)), np.median(radii.max(axis=1)):
-    ax.plot(*radius * CIRCLE, "--", color=PALETTE["cycle"], lw=1.5)
-ax.get_lines()[-1].set(label="edges of the closed tube")
 side_legend(ax)
 
 # %% [markdown]

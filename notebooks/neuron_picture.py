@@ -30,8 +30,7 @@ def neuron_picture(tube: Tube, run: Trajectory, magnify: float) -> Figure:
 
 def _plane(tube: Tube, cycle: Tube, magnify: float, ax: Axes) -> None:
     states = [0, tube.system.n // 3]
-    for part in (tube, cycle):  # the closed tube again, on top
-        plot.tube_plane(part, states, magnify=magnify, ax=ax)
+    plot.tube_plane(tube, states, magnify=magnify, ax=ax)
     handles, names = ax.get_legend_handles_labels()
     labels = {
         "run": "the simulated run",

@@ -2,30 +2,32 @@
 
 import io
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import partial
-from typing import Any, TypeAlias
+from typing import Any
 
 import matplotlib as mpl
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import plot
-from .._base.errors import ModelError
-from .._base.progress import deadline_in, passed, suitable_threads
+from .._base.progress import suitable_threads
+from .._check.facts import VERDICTS, Part
 from .._check.matching import chain
-from .._model.simulation import Trajectory, simulate
+from .._model.family import Family
+from .._model.simulation import Trajectory
 from .._results.region import Region
 from .._results.tube import Tube
-from ..plot._style import DASHES
-from ..plot._tubes import draw_shadow, visible_factor
+from ..plot import _panels as panels
 from .account import Account
+from .guarantees import along
 
-Picture: TypeAlias = tuple[str, str, Callable[..., Any]]  # a title, a caption, and draw(ax=…)
-_SHADED_STATES = 20
-_VAST = 1e9  # a region this large is finite only through rounding, and no slice shows it
-_TRIAL_SECONDS = 3.0  # for each simulation from a region's edge
+Picture = tuple[str, str, Callable[[Figure], Any]]  # a title, a caption, and what draws it
+
+_MOST_RUNS = 40  # of a report's parts; more would be one black band
+_SHADED_STATES = 20  # beyond, simulating a slice takes longer than the proof
+_VAST = 1e6  # a region that is this many times its inner set cannot share a picture with it
+_ONLY_ROUNDING = 1e9  # nothing else keeps a ball this large finite
+_INPUT_SAMPLES = 2000
 
 
 def drawn(account: Account) -> list[tuple[str, str, bytes]]:
@@ -35,184 +37,126 @@ def drawn(account: Account) -> list[tuple[str, str, bytes]]:
         plot.use_style()
         for title, caption, draw in _pictures(account):
             figure, png = Figure(figsize=(4.8, 3.6)), io.BytesIO()
-            draw(ax=(ax := figure.subplots()))
-            if legend := ax.get_legend():
-                letters = sum(len(text.get_text()) for text in legend.get_texts())
-                legend.remove()
-                figure.legend(
-                    loc="outside upper center", ncols=4 if letters < 50 else 2, frameon=False
-                )
+            draw(figure)
+            entries: dict[str, Any] = {}  # one legend for all panels, with each label once
+            for ax in figure.axes:
+                entries |= zip(*ax.get_legend_handles_labels()[::-1], strict=True)
+                ax.legend_ = None
+            if entries:
+                layout = {"ncols": 4 if len("".join(entries)) < 44 else 2, "frameon": False}
+                figure.legend(entries.values(), entries, loc="outside upper center", **layout)
             figure.savefig(png, dpi=150, facecolor="white", metadata={"Software": None})
             found.append((title, caption, png.getvalue()))
     return found
 
 
 def _pictures(account: Account) -> Iterator[Picture]:
-    question, notes = account.question.alone(account.part.cell), account.notes
-    claims = [reading.claim for reading in account.shown if not reading.finding.level_set]
-    tube = next((claim for claim in claims if isinstance(claim, Tube)), None)
-    regions = [part for claim in claims for part in chain(claim) if isinstance(part, Region)]
-    region = next(iter(regions), None)
-    if notes.run and not (tube and tube.period is None and not account.blows_up):
-        caption = "The states that move most, in simulation."
-        yield "The run", caption, partial(_run, notes.run)
-    if tube:
-        yield from _of_tube(tube)
-    if region and notes.run:
-        where = "Between the region's edge and its inner set" if region.rho_inner else "Inside"
+    question, parts = account.question, account.ruling.parts
+    shown = parts[:: 1 + (len(parts) - 1) // _MOST_RUNS]
+    runs = [panels.before_blow_up(run) for part in shown if (run := _run(account, part))]
+    claims = list(dict.fromkeys(claim for part in shown for claim in _claims(part)))
+    tubes = [claim for claim in claims if isinstance(claim, Tube) and claim.period is None]
+    some = f" {len(shown)} of the {len(parts)} parts are drawn." * (len(shown) < len(parts))
+    if outputs := question.outputs:
+        bands = [r.band for part in parts for r in part.readings if r.band and r.band.starts.size]
+        proved = account.ruling.bounds
+        bounds = np.full((len(outputs.C), 2), np.nan) if proved is None else proved
+        if runs or bands:
+            caption = "Green is proved. The band covers the parts and times that have a tube."
+            caption += " Only the first three are drawn." * (len(outputs.C) > panels.MOST_PANELS)
+            draw = partial(panels.outputs_panel, outputs=outputs, runs=runs)
+            yield "The outputs", caption, partial(draw, bands=bands, bounds=bounds)
+    if sides := _sides(account):
+        draw = partial(panels.verdicts_panel, sides=sides, counted={"column of x0", "model"})
+        yield "The verdicts", "The weakest at each value, over all else that was asked.", draw
+    if runs:
+        caption = "The states that move most." + " No run can leave its tube." * bool(tubes) + some
+        yield "Over time", caption, partial(panels.states_panel, runs=runs, tubes=tubes)
+    if runs and not question.signal.steady:
+        end = min(max(run.t[-1] for run in runs), question.signal.horizon)
+        t = np.linspace(0, end, _INPUT_SAMPLES)
+        t = np.union1d(t, question.signal.breaks[question.signal.breaks < end])
+        inputs = np.transpose([question.signal.at(time) for time in t])
+        draw = partial(panels.input_panel, t=t, inputs=inputs, bound=question.input_bound)
+        yield "The input", "As it is stored. The proof is about this signal.", draw
+    if runs and question.system.n > 1:
+        caption = "Shadows on two states. A circle marks a start, and a far edge is left out."
+        yield "In the plane", caption + some, partial(panels.plane_panel, runs=runs, claims=claims)
+    if account.single:
+        yield from _of_one_run(account, claims)
+
+
+def _of_one_run(account: Account, claims: list[Region | Tube]) -> Iterator[Picture]:
+    question, notes, first = account.question, account.notes, next(iter(claims), None)
+    if isinstance(first, Tube):
+        caption = "Its cross-section is an ellipsoid. A flare or neck at its end is chosen."
+        yield "The tube's width", caption, _on_axes(plot.tube_width, first)
+    elif first and notes.run:
+        where = "Between the region's edge and its inner set" if first.rho_inner else "Inside"
         caption = f"The distance from the centre, in the region's measure. {where}, it only falls."
-        caption += " That holds once the input has settled." * (not question.signal.steady)
-        yield (
-            "Its level over time",
-            caption,
-            partial(plot.level_history, region, {"run": notes.run}),
-        )
-    if region and question.states.size and region.rho < np.inf:
+        yield "Its level over time", caption, _on_axes(plot.level_history, first, notes.run)
+    elif first:
+        yield _slice(first, notes.paper, traps=account.part.verdict == "bounded")
+    if isinstance(first, Region) and question.states.size and first.rho < np.inf:
         caption = "Their levels in the region, by column. Those above 1 are outside it."
-        yield "The given states", caption, partial(_levels, account, region)
-    if region and not tube:
-        yield from _of_region(account, region)
-    if notes.equilibrium is not None and not (account.answer and tube):
+        draw = partial(panels.levels_panel, levels=first.level(question.states))
+        yield "The given states", caption, partial(draw, outside=account.outside)
+    if notes.equilibrium is not None and not (account.answer and notes.run):
         side = "inside the unit circle" if question.system.dt else "left of the black line"
         caption = f"Of the Jacobian at the equilibrium, which is stable if all lie {side}."
-        at = question.system, notes.equilibrium, question.signal.final
-        yield "Eigenvalues", caption, partial(plot.spectrum, *at)
+        at = question.alone(account.part.cell).system, notes.equilibrium, question.signal.final
+        yield "Eigenvalues", caption, _on_axes(plot.spectrum, *at)
 
 
-def _of_tube(tube: Tube) -> Iterator[Picture]:
-    factor, last = visible_factor(tube), chain(tube)[-1]
-    closed = isinstance(last, Tube) and last.period is not None
-    if tube.period is None:
-        caption = "The states that move most. No run that starts in the tube can leave it."
-        yield "The run in its tube", caption, partial(plot.tube_history, tube, magnify=factor)
-    if tube.system.n > 1:
-        title = "The cycle" if closed else "In the plane"
-        caption = "The tube's shadow on two states"
-        caption += "." if last is tube else ", and the shadow of what it ends in."
-        if isinstance(last, Tube):
-            factor = min(factor, visible_factor(last))
-        yield title, caption, partial(plot.tube_plane, tube, magnify=factor)
-    caption = (
-        "Its cross-section is an ellipsoid. The shortest half-axis at the start is the margin."
-    )
-    caption += " The last width is chosen, so a flare or neck there is no sign of instability." * (
-        tube.then is None and tube.period is None
-    )
-    yield "The tube's width", caption, partial(plot.tube_width, tube)
-    if isinstance(last, Tube) and last is not tube:
-        yield "The closed tube's width", "Over one lap.", partial(plot.tube_width, last)
-
-
-def _of_region(account: Account, region: Region) -> Iterator[Picture]:
-    n, paper = region.system.n, account.notes.paper
+def _slice(region: Region, paper: Region | None, traps: bool) -> Picture:
+    n, regions = region.system.n, {"region": region}
     if n == 1:
-        yield "The region", "The model's rate over it.", partial(plot.phase_line, region)
-    elif run := account.notes.run:
-        caption = "The run and the region's shadow, on two states."
-        caption += " An edge far beyond the run is left out."
-        yield "In the plane", caption, partial(_plane, region, run)
-    elif _is_trap(account, region) or (region.ball_radius < _VAST):
-        yield _slice(account, region, paper if paper and paper.proved else None)
-    if account.question.x0 is None and (runs := _trials(region)):
-        stayed = sum(not run.blew_up and np.all(region.contains(run.x)) for run in runs.values())
-        caption = (
-            f"A check that does not rest on the proof: {stayed} of {len(runs)} runs from the edge, "
-            "or from far out, stayed in the region."
-        )
-        yield "Simulations", caption, partial(plot.level_history, region, runs)
-
-
-def _slice(account: Account, region: Region, paper: Region | None) -> Picture:
-    n, regions, options = region.system.n, {"region": region}, dict[str, Any]()
-    if paper and np.allclose(paper.center, region.center):
+        return "The region", "The model's rate over it.", _on_axes(plot.phase_line, region)
+    if paper and paper.proved and np.allclose(paper.center, region.center):
         regions["paper, Q = I"] = paper
-    caption, shaded = "Through the region's centre.", False
-    if region.rho_inner and region.rho > 1e6 * region.rho_inner and _is_trap(account, region):
-        options = {"plane": (0, 1), "reach": 1.3 * _extent(region)}
+    vast = region.ball_radius > (_VAST * region.inner_ball_radius if traps else _ONLY_ROUNDING)
+    shaded = n <= _SHADED_STATES and not vast
+    options = {"basin": shaded, "colors": ["region", "paper"][: len(regions)]}
+    options |= {"resolution": 121 if n <= 3 else 41}
+    caption = "Through the region's centre."
+    caption += " Grey starts return in simulation, which is evidence and not proof." * shaded
+    if vast:
+        options |= {"plane": (0, 1), "reach": 1.3 * region.inner_ball_radius or 1}
         caption += " Its outer edge, if any, lies far beyond the picture."
-    elif n <= _SHADED_STATES and region.rho < np.inf:
-        shaded = True
-        caption += " Grey starts return in simulation, which is evidence and not proof."
-    options |= {"basin": shaded, "colors": ["region", "paper"][: len(regions)]}
-    options["resolution"] = 121 if n <= 3 else 41
-    return "A slice", caption, partial(plot.region_slice, regions, **options)
+    return "A slice", caption, _on_axes(plot.region_slice, regions, **options)
 
 
-def _is_trap(account: Account, region: Region) -> bool:
-    return any(reading.claim is region and reading.fate == "bounded" for reading in account.shown)
+def _on_axes(draw: Callable[..., Any], *arguments: Any, **options: Any) -> Callable[[Figure], Any]:
+    return lambda figure: draw(*arguments, ax=figure.subplots(), **options)
 
 
-def _extent(region: Region) -> Any:
-    """Of the inner set, along the first two states."""
-    E = region.system.E[:, :2]
-    return region.rho_inner * np.sqrt(np.diag(np.linalg.inv(E.T @ region.P @ E)))
+def _claims(part: Part) -> list[Any]:
+    """The answer or else the last try, and what it ends in. A level set has other coordinates."""
+    reading = part.answer or next((r for r in part.readings if r.held), None)
+    reading = reading or next(iter(part.readings), None)
+    return list(chain(reading.claim)) if reading and not reading.finding.level_set else []
 
 
-def _run(run: Trajectory, ax: Axes) -> None:
-    sizes = np.abs(run.x).max(axis=0)
-    if run.blew_up:  # the last steps would flatten all the others
-        shown = sizes <= 3 * sizes[run.t <= 0.97 * run.t[-1]].max()
-        ax.axvline(run.t[-1], color=plot.PALETTE["failure"], label="blow-up")
-    t, x = (run.t[shown], run.x[:, shown]) if run.blew_up else (run.t, run.x)
-    for state, dashes in zip(np.sort(np.argsort(-np.ptp(x, axis=1))[:3]), DASHES, strict=False):
-        ax.plot(t, x[state], dashes, color=plot.PALETTE["run"], lw=1, label=f"$x_{{{state + 1}}}$")
-    ax.set(xlabel="time $t$", ylabel="state")
-    ax.legend()
+def _run(account: Account, part: Part) -> Trajectory | None:
+    """The part's simulation, or in a loaded report its tube's curve. A family's weights are cut."""
+    run, tube = account.all_notes[part.cell].run, next(iter(_claims(part)), None)
+    if not run and isinstance(tube, Tube) and tube.period is None:
+        run = Trajectory(tube.times, tube.center(tube.times), False)
+    return run and Trajectory(run.t, run.x[: account.question.system.n], run.blew_up)
 
 
-def _plane(region: Region, run: Trajectory, ax: Axes) -> None:
-    which = np.sort(np.argsort(-np.ptp(run.x, axis=1))[:2])
-    ax.plot(*run.x[which], "o-", markevery=[0], color=plot.PALETTE["run"], lw=0.7, label="run")
-    draw_shadow(ax, region, which, np.abs(run.x.T - region.center)[:, which].max() * 10)
-    ax.set(xlabel=f"$x_{{{which[0] + 1}}}$", ylabel=f"$x_{{{which[1] + 1}}}$")
-    ax.legend()
-
-
-def _levels(account: Account, region: Region, ax: Axes) -> None:
-    levels, outside = region.level(account.question.states), account.outside
-    for side, mark, concept, name in (
-        (~outside, ".", "states", "covered"),
-        (outside, "x", "failure", "not covered"),
-    ):
-        if side.any():
-            ax.plot(
-                np.flatnonzero(side), levels[side], mark, color=plot.PALETTE[concept], label=name
-            )
-    if levels.max() > 1e-3:
-        ax.axhline(1, color=plot.PALETTE["region"], label="edge of the region")
-    ax.set(xlabel="column", ylabel=r"level $\sqrt{v}\,/\,\rho$", ylim=(0, None))
-    ax.legend()
-
-
-def _trials(region: Region) -> dict[str, Trajectory]:
-    """Three runs from just inside the edge, one towards the witness, under the largest input."""
-    system, runs = region.system, {}
-    directions = np.random.default_rng(0).standard_normal((3, system.n))
-    if region.witness is not None:
-        directions[0] = region.witness - region.center
-    far = 1.0 if region.rho_inner < 1e-9 else 3 * region.rho_inner
-    size = 0.99 * region.rho if region.rho < 1e6 * far else far
-    starts = [region.center + d * size / np.sqrt(region.v(region.center + d)) for d in directions]
-
-    # Long enough for the slowest mode to decay, but no more than 500 turns of the fastest.
-    modes = np.array(
-        [np.linalg.eigvals(system.jacobian(x, region.u)) for x in (region.center, *starts)]
-    )
-    if system.dt:
-        duration = system.dt * np.clip(np.ceil(-6 / np.log(np.abs(modes[0]).max())), 5, 10_000)
-    else:
-        duration = 1 / max(abs(modes[0].real.max()) / 6, np.abs(modes.imag).max() / (1000 * np.pi))
-    swing = region.input_bound * np.ones(system.m) / np.sqrt(system.m or 1)
-
-    def swinging(t: float) -> Any:
-        return region.u + swing * np.cos(10 * np.pi * t / duration)
-
-    for number, x0 in enumerate(starts, 1):
-        u, late = swinging if region.input_bound else region.u, deadline_in(_TRIAL_SECONDS)
-        with suppress(ModelError):  # the integrator gave up
-            runs[f"start {number}"] = simulate(system, x0, duration, u, until=partial(_after, late))
-    return runs
-
-
-def _after(deadline: float, state: object) -> bool:
-    return passed(deadline)
+def _sides(account: Account) -> dict[str, panels.Stretches]:
+    """The verdict along each parameter, and over the starts and the models where it varies."""
+    question, ruling, sides = account.question, account.ruling, dict[str, panels.Stretches]()
+    family, *others = question.models
+    if isinstance(family, Family) and not others:
+        for axis, (name, (a, b)) in enumerate(family.ranges.items(), question.system.n):
+            shares = along(ruling, axis)
+            sides[name] = [(a + (b - a) * low, a + (b - a) * high, v) for low, high, v in shares]
+    strongest_first = sorted(ruling.parts, key=lambda part: -VERDICTS.index(part.verdict))
+    for name, field in (("column of x0", "start"), ("model", "model")):
+        weakest = {getattr(part.cell, field): part.verdict for part in strongest_first}
+        if len(set(weakest.values())) > 1:
+            gap = 0.45 if len(weakest) <= _MOST_RUNS else 0.5
+            sides[name] = [(k - gap, k + gap, weakest[k]) for k in sorted(weakest)]
+    return sides

@@ -1,5 +1,7 @@
 """Sweep the regularisation of H, and keep the most accurate model that can be certified."""
 
+from __future__ import annotations
+
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,7 +15,9 @@ from .._base.arrays import Array, MatrixLike, choice, real_array
 from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import CUBIC_STATES
 from .._base.progress import progress, suitable_threads
+from .._check.question import Question
 from .._model.system import QBSystem
+from .._results.answer import answer
 from .._results.region import Region
 from ..paper._stability import require_hurwitz
 from . import drafts
@@ -132,7 +136,7 @@ def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
     for best in [point for point in reversed(path) if point.inner_ball <= most] or path[:1]:
         own = replace(task, system=best.system, method="auto")
         P = np.diag(best.damping / best.damping.min())
-        region = drafts.region_of(own, np.zeros(len(X)), P, uniform=True)._seal()
+        region = _judged(own, drafts.region_of(own, np.zeros(len(X)), P, uniform=True))
         if region.inner_ball_radius <= most:
             break
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
@@ -172,5 +176,9 @@ def _certify(task: Task, X: Array) -> tuple[float, Region | None]:
         if not (system.m and np.all(region.contains(X))):
             region = drafts.best_region(task, center, cover=X)
         if np.all(region.contains(X)):
-            return limit, region._seal()
+            return limit, _judged(task, region)
     return limit, None
+
+
+def _judged(task: Task, draft: Region) -> Region:
+    return answer(Question.about(task.system, input_bound=task.input_bound, norm=task.norm), draft)

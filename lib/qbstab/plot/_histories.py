@@ -1,5 +1,7 @@
 """How deep inside a region or tube trajectories are, over time."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import matplotlib.pyplot as plt

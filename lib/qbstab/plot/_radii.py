@@ -1,5 +1,7 @@
 """Radii against the state dimension, as in the paper's figures."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt

@@ -1,5 +1,7 @@
 """An equilibrium and its region, in the state space."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt

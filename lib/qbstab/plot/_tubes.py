@@ -1,5 +1,7 @@
 """A run or a cycle in its tube. Bands and ellipses are shadows: they hold the whole ellipsoid."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
@@ -7,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
+from matplotlib.typing import ColorType
 
 from .._base.arrays import Array, Indices, number, real_array
 from .._base.errors import ModelError
@@ -16,6 +19,7 @@ from .._results.tube import Tube
 from ._style import DASHES
 
 _ANGLES = np.linspace(0, 2 * np.pi, 48)
+_SECTIONS = 10
 
 
 def tube_history(
@@ -27,13 +31,12 @@ def tube_history(
     magnify: a factor on the bands' width, for a thin tube. The legend states it.
     """
     ax, t, factor = ax or plt.subplots()[1], _times(tube), number("magnify", magnify, positive=True)
-    which = _chosen(tube, states, 3)
-    center, halves = tube.center(t)[which], np.linalg.norm(_shadows(tube, t, which), axis=2).T
-    for index, (state, x, half) in enumerate(zip(which, center, factor * halves, strict=True)):
-        name = None if index else _name(tube, factor)
-        ax.fill_between(t, x - half, x + half, color=_color(tube), alpha=0.35, lw=0, label=name)
+    for index, state in enumerate(_chosen(tube, states, 3)):
+        draw_band(ax, tube, state, factor, (_color(tube), 0.35))
+        ax.collections[-1].set(label=None if index else _name(tube, factor))
         style = "." * bool(tube.system.dt and len(t) <= 100) + DASHES[index % len(DASHES)]
-        ax.plot(t, x, style, color=PALETTE["run"], lw=1, label=f"$x_{{{state + 1}}}$")
+        x = tube.center(t)[state]
+        ax.plot(t, x, style, color=PALETTE["run"], lw=1, label=state_label(state))
     ax.set(xlabel=_clock(tube), ylabel="state")
     ax.legend()
     return ax
@@ -66,20 +69,20 @@ def tube_plane(
     tubes = [tube, tube.then] if isinstance(tube.then, Tube) else [tube]
     if len(which := _chosen(tubes[-1], plane, 2)) != 2:
         raise ModelError("A plane needs two different states. For one, use `tube_history`.")
-    for part in reversed(tubes):
+    for part in tubes:
         t = _times(part)
         center = part.center(t)[which]
         outlines = _outlines(center.T, factor * _shadows(part, t, which))
-        tint = tuple(0.55 + 0.45 * np.array(to_rgb(_color(part))))  # opaque, since they overlap
-        ax.add_collection(PolyCollection(list(outlines), color=tint, lw=0.5, rasterized=True))
-        ax.fill([], [], color=tint, label=_name(part, factor))
+        shapes = PolyCollection(list(outlines), color=tint(part), lw=0.5, rasterized=True)
+        ax.add_collection(shapes)
+        ax.fill([], [], color=tint(part), label=_name(part, factor))
         if part.period is None:
             ax.plot(*center, "o-", markevery=[0], color=PALETTE["run"], lw=0.7, label="run")
         else:
             ax.plot(*center, color=_color(part), lw=1.2, zorder=3)
     if isinstance(tube.then, Region):
         draw_shadow(ax, tube.then, which, 3 * float(np.ptp(outlines, axis=(0, 1)).max()))
-    ax.set(xlabel=f"$x_{{{which[0] + 1}}}$", ylabel=f"$x_{{{which[1] + 1}}}$")
+    ax.set(xlabel=state_label(which[0]), ylabel=state_label(which[1]))
     ax.legend(loc="upper right")  # "best" takes seconds among so many ellipses
     return ax
 
@@ -94,13 +97,33 @@ def draw_shadow(ax: Axes, region: Region, which: Indices, most: float) -> None:
             ax.plot(*edge.T, style, color=PALETTE["region"], label=name)
 
 
-def visible_factor(tube: Tube) -> float:
-    """The least of 1, 10, 100, … that makes a tube wide enough to see."""
-    t, which = _times(tube), _chosen(tube, None, 3)
-    widths = np.linalg.norm(_shadows(tube, t, which), axis=2).max(axis=1)
-    width = max(np.quantile(widths, 0.8), widths.max() / 5)
-    wanted = float(0.04 * np.ptp(tube.center(t)[which]) / width)
-    return float(10 ** np.floor(np.log10(max(wanted, 1))))
+def draw_band(ax: Axes, tube: Tube, state: int, factor: float, color: ColorType) -> None:
+    t = _times(tube)
+    x, half = tube.center(t)[state], np.linalg.norm(_shadows(tube, t, np.array(state)), axis=1)
+    ax.fill_between(t, x - factor * half, x + factor * half, color=color, lw=0, label="tube")
+
+
+def draw_sections(ax: Axes, tube: Tube, which: Indices, sides: Array) -> None:
+    """A few of its ellipses, evenly spaced along its path in a picture with these sides."""
+    t = _times(tube)
+    path = tube.center(t)[which].T
+    travelled = np.r_[0, np.linalg.norm(np.diff(path, axis=0) / sides, axis=1).cumsum()]
+    kept = np.unique(np.searchsorted(travelled, np.linspace(0, travelled[-1], _SECTIONS)))
+    outlines = list(_outlines(path[kept], _shadows(tube, t[kept], which)))
+    color, name = _color(tube), f"sections of the {_name(tube, 1)}"
+    ax.add_collection(PolyCollection(outlines, ec=color, fc=(color, 0.06), lw=0.9, label=name))
+    if tube.period:
+        ax.plot(*path.T, color=color, lw=1.6)
+
+
+def tint(tube: Tube | None) -> tuple[float, float, float]:
+    """Pale but opaque, for shapes that overlap."""
+    red, green, blue = 0.55 + 0.45 * np.array(to_rgb(_color(tube)))
+    return red, green, blue
+
+
+def state_label(state: int) -> str:
+    return f"$x_{{{state + 1}}}$"
 
 
 def _require_tube(tube: object) -> None:
@@ -146,8 +169,8 @@ def _outlines(centers: Array, shadows: Array, angles: Array = _ANGLES) -> Array:
     return centers[:, None] + circle @ np.linalg.qr(shadows.mT, mode="r")
 
 
-def _color(tube: Tube) -> str:
-    return PALETTE["tube" if tube.period is None else "cycle"]
+def _color(tube: Tube | None) -> str:
+    return PALETTE["cycle" if tube and tube.period else "tube"]
 
 
 def _name(tube: Tube, factor: float) -> str:
