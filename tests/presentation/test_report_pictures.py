@@ -69,6 +69,6 @@ def test_the_verdict_along_a_parameter_changes_before_the_blow_up_begins():
     [(LOGISTIC, 1), (LOGISTIC, -1), (LOGISTIC, None), (qb.QBSystem(-np.eye(2), None), [0, 0])],
 )
 def test_a_run_that_rests_or_blows_up_has_pictures_and_so_has_its_file(system, x0, tmp_path):
-    (report := qb.assess(system, x0, 2)).save(tmp_path / "report.npz")
+    (report := qb.assess(system, x0)).save(tmp_path / "report.npz")
     assert "<img" in report._repr_html_()
     qb.load_report(tmp_path / "report.npz").save_html(tmp_path / "report.html")

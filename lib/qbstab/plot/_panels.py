@@ -50,13 +50,13 @@ def outputs_panel(
             t = np.c_[band.starts[cuts], np.maximum.reduceat(band.ends, cuts)].ravel()
             ax.fill_between(t, low, high, color=tint(None), lw=0.3, label="proved band")
         _draw_runs(ax, runs, outputs.C[k], outputs.offset[k])
-        low, high = ax.get_ylim()
+        middle, height = np.mean(ax.get_ylim()), np.ptp(ax.get_ylim())
         for name, levels, color, dashes in (
             ("proved bound", bounds[k], PALETTE["tube"], "--"),
             ("limit", (outputs.low[k], outputs.high[k]), PALETTE["failure"], "-"),
         ):
             for level in levels:
-                if abs(level - (low + high) / 2) < _FARTHEST * (high - low):
+                if abs(level - middle) < _FARTHEST * height:
                     ax.axhline(level, color=color, ls=dashes, lw=1.2, label=name)
         ax.set(ylabel=f"output $y_{{{k + 1}}}$")
 
