@@ -1,13 +1,23 @@
 # %% [markdown]
 # # Benchmark
 #
-# How fast are qbstab's public calls beside the last release, cvxpy, Drake, SciPy and codac?
+# How fast are qbstab's public calls beside cvxpy, Drake, SciPy and codac?
 # `make bench` runs this notebook; [docs/benchmarks.md](../docs/benchmarks.md) gives the method and
 # the current figures. Leave the machine idle meanwhile.
 
 # %% tags=["parameters"]
 # Further parts: "limits" and "products".
-parts = ["default", "cvxpy", "drake", "growth", "sparse", "radau", "codac", "import"]
+parts = [
+    "default",
+    "cvxpy",
+    "drake",
+    "growth",
+    "sparse",
+    "radau",
+    "codac",
+    "sets",
+    "import",
+]
 threads = 1  # for every solver
 seconds = 900.0  # cap on each run
 cvxpy_seconds = 90.0  # cap on each run of cvxpy
@@ -38,7 +48,7 @@ from qbstab import plot
 from qbstab.cases import burgers_lqg, burgers_opinf, fitzhugh_nagumo, small
 
 sys.path.append("..")  # the machinery lives outside the notebooks
-from tools.bench import Bench
+from tools.bench import Bench, sets
 
 known = [
     "default",
@@ -49,6 +59,7 @@ known = [
     "limits",
     "radau",
     "codac",
+    "sets",
     "import",
     "products",
 ]
@@ -76,7 +87,9 @@ def duration(run, key="seconds"):
         return run.get("failure")
     if run[key] > 86_400:
         return f"{run[key] / 86_400:.3g} days"
-    return f"{1e3 * run[key]:.3g} ms" if run[key] < 0.9995 else f"{run[key]:.3g} s"
+    return (
+        f"{1e3 * run[key]:.3g} ms" if run[key] < 0.9995 else f"{run[key]:.3g} s"
+    )
 
 
 def gain(peer, ours):
@@ -97,16 +110,26 @@ def nearest(ratio, decimals=2):
 
 
 packages = "numpy", "scipy", "cvxpy", "scs", "clarabel", "drake", "codac"
-installed = {each.name.lower(): each.version for each in importlib.metadata.distributions()}
+installed = {
+    each.name.lower(): each.version
+    for each in importlib.metadata.distributions()
+}
 versions = {name: installed.get(name) for name in packages}
-machine = {"Machine": f"{platform.machine()}, {os.cpu_count()} cores", "Threads": threads}
+machine = {
+    "Machine": f"{platform.machine()}, {os.cpu_count()} cores",
+    "Threads": threads,
+}
 report("machine", [machine | {"Python": platform.python_version()} | versions])
 
 # %% [markdown]
 # Where $P$ is given, it is that of $Q = I$, or the paper's for its first test case.
 
 # %%
-burgers, neuron, learned = burgers_lqg.build(), fitzhugh_nagumo.build(), burgers_opinf.build()
+burgers, neuron, learned = (
+    burgers_lqg.build(),
+    fitzhugh_nagumo.build(),
+    burgers_opinf.build(),
+)
 families = {
     "Random": small.random_system,
     "Burgers LQG": lambda n: burgers.rom(n).closed_loop,
@@ -119,37 +142,37 @@ RANDOM, LQG, NEURON, OPINF, WKH = families
 
 def with_P(family, n):
     system = families[family](n)
-    return system, burgers.rom(n).Sigma if family == LQG else qb.lyapunov_pair(system).P
+    return system, burgers.rom(n).Sigma if family == LQG else qb.lyapunov_pair(
+        system
+    ).P
 
 
 # %% [markdown]
-# ## The default call against the release
+# ## The default call
 #
-# `certify(system)` chooses $P$, computes the radius and proves it. The search was tuned on the
-# first six models, and not on the others.
+# `certify(system)` chooses $P$, computes the radius and proves it.
+
 
 # %%
-tuned = [(RANDOM, 21), (RANDOM, 50), (RANDOM, 100), (LQG, 21), (NEURON, 21), (OPINF, 11)]
-held_out = [(RANDOM, 16), (RANDOM, 40), (LQG, 17), (NEURON, 18), (OPINF, 9), (WKH, 4)]
-
-
-def against_release(title, models, release):
-    gains = []
-    for family, n in fitting(*models):
-        old, new = (each.run("certify", families[family](n)) for each in (release, bench))
-        gains.append(quotient(old, "seconds", new) or np.nan)
-        row = {"Model": f"{family}, {n}", "Ball": new.get("ball")}
-        row["Over the release's"] = quotient(new, "ball", old)
-        yield row | {"Release": duration(old), "Now": duration(new), "Times faster": gain(old, new)}
-    if gains:
-        mean = np.exp(np.log(gains).mean())
-        yield {"Model": f"**Geometric mean, {title}**", "Times faster": f"{mean:.1f}"}
+def default_call(family, n):
+    run = bench.run("certify", families[family](n))
+    return {
+        "Model": f"{family}, {n}",
+        "Ball": run.get("ball"),
+        "`certify`": duration(run),
+    }
 
 
 if "default" in parts:
-    release = bench.of_release()
-    groups = ("tuned", tuned), ("held out", held_out)
-    report("default", [row for group in groups for row in against_release(*group, release)], 4)
+    models = (
+        (WKH, 4),
+        (OPINF, 11),
+        (LQG, 21),
+        (NEURON, 21),
+        (RANDOM, 21),
+        (RANDOM, 100),
+    )
+    report("default", [default_call(*model) for model in fitting(*models)], 4)
 
 # %% [markdown]
 # ## Theorem 4.1 against cvxpy
@@ -160,7 +183,10 @@ if "default" in parts:
 
 # %%
 def against_cvxpy(family, n):
-    model, capped = with_P(family, n), replace(bench, seconds=min(seconds, cvxpy_seconds))
+    model, capped = (
+        with_P(family, n),
+        replace(bench, seconds=min(seconds, cvxpy_seconds)),
+    )
     optimum = qb.certify(model[0], P=model[1], method="paper", tol=1e-5).rho
     for eps in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5):
         scs = capped.run("cvxpy", *model, name="SCS", eps=eps)
@@ -169,15 +195,23 @@ def against_cvxpy(family, n):
     ours = bench.run("certify", *model, method="paper")
     capped = replace(bench, seconds=scs.get("seconds", cvxpy_seconds) + 1)
     clarabel = capped.run("cvxpy", *model, name="CLARABEL")
-    counted = [run for run in (scs, clarabel) if run.get("radius", 0) * 1.001 > optimum]
+    counted = [
+        run for run in (scs, clarabel) if run.get("radius", 0) * 1.001 > optimum
+    ]
     fastest = min(counted, key=lambda run: run["seconds"], default={})
-    times = {"SCS": duration(scs), "Clarabel": duration(clarabel), "`certify`": duration(ours)}
+    times = {
+        "SCS": duration(scs),
+        "Clarabel": duration(clarabel),
+        "`certify`": duration(ours),
+    }
     row = {"Model": f"{family}, {n}", "Radius": ours.get("radius")}
     return row | times | {"Times faster": gain(fastest, ours)}
 
 
 if "cvxpy" in parts:
-    models = fitting((OPINF, 11), (RANDOM, 12), (RANDOM, 21), (LQG, 21), (NEURON, 21))
+    models = fitting(
+        (OPINF, 11), (RANDOM, 12), (RANDOM, 21), (LQG, 21), (NEURON, 21)
+    )
     report("cvxpy", [against_cvxpy(*model) for model in models], 4)
 
 # %% [markdown]
@@ -190,7 +224,9 @@ if "cvxpy" in parts:
 def against_drake(family, n):
     model = with_P(family, n)
     ours = bench.run("certify", *model)
-    drake = replace(bench, seconds=min(seconds, drake_seconds)).run("drake", *model)
+    drake = replace(bench, seconds=min(seconds, drake_seconds)).run(
+        "drake", *model
+    )
     row = {"Model": f"{family}, {n}", "Radius": ours.get("radius")}
     row["Drake's over the witness"] = quotient(drake, "radius", ours, "upper")
     times = {"Drake": duration(drake), "`certify`": duration(ours)}
@@ -210,29 +246,55 @@ if "drake" in parts:
 # %%
 def measured(n):
     model = with_P(RANDOM, n)
-    memory, times = (bench.run(job, *model, method="paper") for job in ("allocation", "proof"))
+    memory, times = (
+        bench.run(job, *model, method="paper")
+        for job in ("allocation", "proof")
+    )
     return {"n": n} | memory | times
 
 
 def proof_row(run):
-    names = {"`prove=False`": "unproved", "Proved": "proved", "`verify`": "verify"}
-    row = {"n": run["n"]} | {title: duration(run, key) for title, key in names.items()}
-    row["Proved over unproved"] = nearest(quotient(run, "proved", run, "unproved"))
-    row["`verify` over unproved"] = nearest(quotient(run, "verify", run, "unproved"))
+    names = {
+        "`prove=False`": "unproved",
+        "Proved": "proved",
+        "`verify`": "verify",
+    }
+    row = {"n": run["n"]} | {
+        title: duration(run, key) for title, key in names.items()
+    }
+    row["Proved over unproved"] = nearest(
+        quotient(run, "proved", run, "unproved")
+    )
+    row["`verify` over unproved"] = nearest(
+        quotient(run, "verify", run, "unproved")
+    )
     return row | {"Allocated, MB": run.get("allocated MB")}
 
 
 if "growth" in parts:
-    runs = [measured(n) for n in (5, 12, 21, 42, 70, 105) if n <= max(max_states, 5)]
+    runs = [
+        measured(n) for n in (5, 12, 21, 42, 70, 105) if n <= max(max_states, 5)
+    ]
     report("growth", [proof_row(run) for run in runs])
     figure, axes = plt.subplots(1, 2, figsize=(9, 3.5))
     n = np.array([run["n"] for run in runs])
-    for ax, key, power in zip(axes, ("proved", "allocated MB"), (4, 3), strict=True):
+    for ax, key, power in zip(
+        axes, ("proved", "allocated MB"), (4, 3), strict=True
+    ):
         values = np.array([run.get(key) for run in runs], dtype=float)
         ax.loglog(n, values, "o-", label="measured")
         last = n[-3:]
-        ax.loglog(last, values[-1] * (last / n[-1]) ** power, "k--", lw=1, label=f"$n^{power}$")
-        ax.set(xlabel="state dimension $n$", ylabel=key.replace("proved", "seconds"))
+        ax.loglog(
+            last,
+            values[-1] * (last / n[-1]) ** power,
+            "k--",
+            lw=1,
+            label=f"$n^{power}$",
+        )
+        ax.set(
+            xlabel="state dimension $n$",
+            ylabel=key.replace("proved", "seconds"),
+        )
         ax.set_xticks(n, n)
         ax.set_xticks([], minor=True)
         ax.legend()
@@ -251,25 +313,49 @@ def finite_differences(n, viscosity=0.05):
     h, i = 1 / (n + 1), np.arange(n - 1)
     A = viscosity / h**2 * (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n))
     places = np.r_[i, i + 1], np.r_[i * n + i + 1, (i + 1) * n + i]
-    return qb.QBSystem(A, sp.csr_array((np.repeat([-0.5, 0.5], n - 1) / h, places), (n, n * n)))
+    return qb.QBSystem(
+        A, sp.csr_array((np.repeat([-0.5, 0.5], n - 1) / h, places), (n, n * n))
+    )
 
 
 def large(name, system, **options):
     run = bench.run("saved", system, **options)
-    row = {"Model": f"{name}, {system.n}", "`time_limit`": options.get("time_limit")}
+    row = {
+        "Model": f"{name}, {system.n}",
+        "`time_limit`": options.get("time_limit"),
+    }
     row |= {
         "Radius": run.get("radius"),
-        "Witness over radius": nearest(quotient(run, "upper", run, "radius"), 3),
+        "Witness over radius": nearest(
+            quotient(run, "upper", run, "radius"), 3
+        ),
     }
-    row |= {"`certify`": duration(run, "certify"), "`load_region`": duration(run, "load")}
-    return row | {"Verified": run.get("verified"), "Peak, MB": round(run.get("MB", 0)) or None}
+    row |= {
+        "`certify`": duration(run, "certify"),
+        "`load_region`": duration(run, "load"),
+    }
+    return row | {
+        "Verified": run.get("verified"),
+        "Peak, MB": round(run.get("MB", 0)) or None,
+    }
 
 
 if "sparse" in parts and neuron.system.n <= max_states:
-    report("sparse", [large(NEURON, neuron.system, time_limit=limit) for limit in (None, 1)], 4)
+    report(
+        "sparse",
+        [large(NEURON, neuron.system, time_limit=limit) for limit in (None, 1)],
+        4,
+    )
 if "limits" in parts:
-    models = (RANDOM, small.random_system(250)), ("Burgers", finite_differences(1000))
-    report("limits", [large(*model) for model in models if model[1].n <= max_states], 4)
+    models = (
+        (RANDOM, small.random_system(250)),
+        ("Burgers", finite_differences(1000)),
+    )
+    report(
+        "limits",
+        [large(*model) for model in models if model[1].n <= max_states],
+        4,
+    )
 
 # %% [markdown]
 # ## A proved tube against SciPy's Radau
@@ -282,11 +368,15 @@ def against_radau(n):
     system, run = families[NEURON](n), {"x0": [0.0] * n, "t_end": 12.0}
     ours = bench.run("tube", system, pulse=True, **run)
     radau = bench.run("radau", system, tol=1e-11, **run)
-    apart = np.linalg.norm(np.subtract(ours.get("end", np.nan), radau.get("end", np.nan)))
+    apart = np.linalg.norm(
+        np.subtract(ours.get("end", np.nan), radau.get("end", np.nan))
+    )
     row = {"Model": f"{NEURON}, {n}", "Margin": ours.get("margin")}
     row |= {"error bound": ours.get("error"), "Ends apart": float(apart)}
     times = {"Radau": duration(radau), "`certify_run`": duration(ours)}
-    return row | times | {"Over Radau": nearest(quotient(ours, "seconds", radau))}
+    return (
+        row | times | {"Over Radau": nearest(quotient(ours, "seconds", radau))}
+    )
 
 
 if "radau" in parts:
@@ -303,17 +393,40 @@ if "radau" in parts:
 def against_codac(name, system, x0, t_end, pulse=False):
     x0 = np.array(x0, dtype=float)
     ours = bench.run("tube", system, x0=x0.tolist(), t_end=t_end, pulse=pulse)
-    row = {"Model": f"{name}, {system.n}", "Until": t_end, "`certify_run`": duration(ours)}
+    row = {
+        "Model": f"{name}, {system.n}",
+        "Until": t_end,
+        "`certify_run`": duration(ours),
+    }
     if "failure" in ours:
         return row
-    run = {"box": (x0[:, None] + ours["margin"] / system.n**0.5 * np.array([-1, 1])).tolist()}
-    run |= {"t_end": t_end} | ({} if pulse else {"goal": ours["width"], "cap": codac_seconds})
+    run = {
+        "box": (
+            x0[:, None] + ours["margin"] / system.n**0.5 * np.array([-1, 1])
+        ).tolist()
+    }
+    run |= {"t_end": t_end} | (
+        {} if pulse else {"goal": ours["width"], "cap": codac_seconds}
+    )
     codac = bench.run("stiff_lohner" if pulse else "lohner", system, **run)
-    hedge = "about " if pulse else "over " if codac.get("width", 0) > ours["width"] else ""
-    row |= {"Margin": ours["margin"], "Our width": ours["width"], "codac's": codac.get("width")}
+    hedge = (
+        "about "
+        if pulse
+        else "over "
+        if codac.get("width", 0) > ours["width"]
+        else ""
+    )
+    row |= {
+        "Margin": ours["margin"],
+        "Our width": ours["width"],
+        "codac's": codac.get("width"),
+    }
     if "failure" in codac:
         return row | {"Its time": codac["failure"]}
-    row |= {"Its steps": f"{codac['steps']:,}", "Its time": hedge + duration(codac)}
+    row |= {
+        "Its steps": f"{codac['steps']:,}",
+        "Its time": hedge + duration(codac),
+    }
     return row | {"Times faster": hedge + gain(codac, ours)}
 
 
@@ -323,9 +436,43 @@ if "codac" in parts:
         ("Lorenz", small.lorenz(), [1, 1, 1], 1),
     ]
     for rom in map(burgers.rom, (5, 9)):
-        runs.append(("Burgers, open loop", rom.system, rom.projector @ burgers.initial_state, 1))
+        runs.append(
+            (
+                "Burgers, open loop",
+                rom.system,
+                rom.projector @ burgers.initial_state,
+                1,
+            )
+        )
     runs.append((NEURON, families[NEURON](21), np.zeros(21), 12, True))
-    report("codac", [against_codac(*run) for run in runs if run[1].n <= max_states])
+    report(
+        "codac", [against_codac(*run) for run in runs if run[1].n <= max_states]
+    )
+
+# %% [markdown]
+# ## A box of starts against SciPy's single runs
+#
+# The limits of ARCH-COMP, proved by `assess` with `forever=False`.
+
+
+# %%
+def against_samples(name, problem):
+    ours, scipy = (
+        bench.run(job, problem.system(), name=name)
+        for job in ("limit", "sampled")
+    )
+    row = {
+        "Problem": name,
+        "Limit": problem.limit,
+        "Proved": ours.get("proved"),
+    }
+    row |= {"Bound": nearest(ours.get("bound"), 3), "Cells": ours.get("cells")}
+    row |= {"`assess`": duration(ours), "One SciPy run": duration(scipy)}
+    return row | {"In SciPy runs": nearest(quotient(ours, "seconds", scipy), 0)}
+
+
+if "sets" in parts:
+    report("sets", [against_samples(*item) for item in sets.PROBLEMS.items()])
 
 # %% [markdown]
 # ## Import time
@@ -338,13 +485,23 @@ def children_time():
 
 def seconds_to_import(module):
     command = [sys.executable, "-c", f"import {module}"]
-    timer = timeit.Timer(lambda: subprocess.run(command, check=True), timer=children_time)
+    timer = timeit.Timer(
+        lambda: subprocess.run(command, check=True), timer=children_time
+    )
     return min(timer.repeat(3, number=1))
 
 
 if "import" in parts:
     modules = "scipy.linalg", "qbstab", "cvxpy"
-    report("import", [{f"`{m}`": duration({"seconds": seconds_to_import(m)}) for m in modules}])
+    report(
+        "import",
+        [
+            {
+                f"`{m}`": duration({"seconds": seconds_to_import(m)})
+                for m in modules
+            }
+        ],
+    )
 
 # %% [markdown]
 # ## Theorem 4.1 against its own matrix products
@@ -364,4 +521,11 @@ def against_products(name, model):
 if "products" in parts:
     full = burgers.closed_loop, burgers.control_solution
     models = {"Random, 100": with_P(RANDOM, 100), "Burgers, 101": full}
-    report("products", [against_products(*item) for item in models.items() if max_states > 100])
+    report(
+        "products",
+        [
+            against_products(*item)
+            for item in models.items()
+            if max_states > 100
+        ],
+    )

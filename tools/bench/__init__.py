@@ -6,7 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,6 @@ from numpy.typing import NDArray
 import qbstab as qb
 
 ROOT = Path(__file__).parents[2]
-RELEASE = "150ede8"
 
 
 @dataclass(frozen=True)
@@ -25,34 +24,23 @@ class Bench:
     threads: int
     seconds: float
     gigabytes: float
-    python: str = sys.executable
-
-    def of_release(self) -> "Bench":
-        """For the release, which is installed from git with today's pins of its dependencies."""
-        home = ROOT / "build" / f"release-{RELEASE}"
-        python, source = home / "bin" / "python", f"git+{ROOT.as_uri()}@{RELEASE}"
-        if not (home / "installed").exists():
-            subprocess.run([sys.executable, "-m", "venv", home], check=True)
-            install = ["-I", "-m", "pip", "install", "--quiet", "--constraint", "constraints.txt"]
-            subprocess.run([python, *install, source], cwd=ROOT, check=True)
-            (home / "installed").touch()
-        return replace(self, python=str(python))
+    library: Path | None = None  # a folder with another qbstab, to time in place of ours
 
     def run(
         self, job: str, system: qb.QBSystem, P: NDArray[Any] | None = None, **options: Any
     ) -> dict[str, Any]:
-        """The figures of a function in `jobs.py` or `tubes.py`, or their "failure"."""
+        """The figures of a function in `jobs.py`, `tubes.py` or `sets.py`, or a "failure"."""
         threads = {f"{name}_NUM_THREADS": str(self.threads) for name in ("OMP", "OPENBLAS", "MKL")}
         threads["RAYON_NUM_THREADS"] = str(self.threads)  # Clarabel's
         environment = os.environ | threads | {"TQDM_DISABLE": "1"}
-        if self.python != sys.executable:
-            environment.pop("PYTHONPATH", None)  # it may lead to today's qbstab
+        if self.library:
+            environment["PYTHONPATH"] = str(self.library)
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             qb.save_system(system, folder / "system.npz")
             order = {"job": job, "P": None if P is None else P.tolist(), "options": options}
-            (folder / "order.json").write_text(json.dumps(order | vars(self)))
-            command = [self.python, "-m", "tools.bench.worker", name]
+            (folder / "order.json").write_text(json.dumps(order | vars(self), default=str))
+            command = [sys.executable, "-m", "tools.bench.worker", name]
             process = subprocess.run(
                 command, cwd=ROOT, env=environment, capture_output=True, text=True
             )

@@ -80,12 +80,12 @@ def allocation(system: qb.QBSystem, P: Array, **options: Any) -> Work:
 
 def solver(system: qb.QBSystem, P: Array) -> Work:
     """Theorem 4.1 alone: the normal form and the minimisation, to a gap of 1e-3."""
-    from qbstab._regions.bounds.normal_form import NormalForm
+    from qbstab._regions.bounds.normal_form import Model, NormalForm
     from qbstab._regions.bounds.theorem_4_1 import spectral_bound
 
     def work() -> Figures:
-        form = NormalForm(system, np.zeros(system.m), np.eye(system.n), np.zeros(system.n), P)
-        bound = spectral_bound(form.q, form.C, "paper", 1e-3, 5000)
+        form = NormalForm(Model(system, np.zeros(system.m), np.eye(system.n)), np.zeros(system.n), P)
+        bound = spectral_bound(form.q, form.frame.C, "paper", 1e-3, 5000)
         return {"radius": 1 / bound.alpha, "steps": bound.steps}
 
     return work

@@ -1,4 +1,4 @@
-"""Time one job: python -m tools.bench.worker FOLDER. The release must be able to run this too."""
+"""Time one job: python -m tools.bench.worker FOLDER. A release must be able to run this too."""
 
 import importlib
 import json
@@ -14,7 +14,7 @@ import numpy as np
 
 import qbstab as qb
 
-from . import jobs, tubes
+from . import jobs, sets, tubes
 
 _ENOUGH_SECONDS = 1  # shorter jobs are repeated, ours and the peers' alike
 _LATE_IMPORTS = "scipy.integrate", "scipy.interpolate", "scipy.optimize", "scs"  # not timed
@@ -34,7 +34,7 @@ def main(folder: Path) -> None:
         importlib.import_module(name)
     system = qb.load(folder / "system.npz", quiet=True)
     P = None if order["P"] is None else np.array(order["P"])
-    job = (vars(jobs) | vars(tubes))[order["job"]]
+    job = (vars(jobs) | vars(sets) | vars(tubes))[order["job"]]
     work, times = job(system, P, **order["options"]), list[float]()
     clock = time.process_time if order["threads"] == 1 else time.perf_counter
     while sum(times) < _ENOUGH_SECONDS:
