@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import solve_continuous_lyapunov
 
 from .._base.arrays import EPS, Array
 from .._model.field import Blocks
@@ -13,7 +14,7 @@ from .load import defect
 
 JOINT_ROUNDING = 50 * EPS  # of a state: what each piece's stored coefficients cost the check
 _AHEAD = 10  # pieces: a state is weighed by how wide it has been by then
-_LAST = 0.1  # the weight of the last ellipsoid, beside 1 for all the others together
+_LAST = 0.2  # the weight of the last ellipsoid, beside 1 for all the others together
 _BLUR = 0.03  # the share of the widths' squares that may come from a start wider than was asked
 _ROOM = 1.002  # so that the box is proved to lie in the first ellipsoid, in spite of rounding
 
@@ -58,8 +59,8 @@ def outlook(
     S, sides, widths = np.diag(box), [np.diag(spread)], [box]
     curve, transitions = [], []
     for piece in pieces:
-        A, errors = _linear_step(field, ubar, piece, S)
-        S = A @ S @ A.T + errors @ errors.T
+        A, added = _linear_step(field, ubar, piece, S)
+        S = A @ S @ A.T + added
         if not np.abs(S).max() < HUGE**2:
             break
         curve.append(piece)
@@ -71,8 +72,9 @@ def outlook(
     ahead = np.array(widths)[np.minimum(np.arange(len(widths)) + _AHEAD, len(curve))]
     harms = 1 / (ahead + EPS**2 * ahead.max(1, keepdims=True) + HUGE**-4)
     weights = [_LAST * np.diag(harms[-1])]
-    for A, harm in zip(transitions[::-1], harms[:0:-1], strict=True):
-        half = np.diag(harm) / (2 * len(curve))
+    for piece, A, harm in zip(curve[::-1], transitions[::-1], harms[:0:-1], strict=True):
+        # By time alone, a short transient would hardly count, and its tube would be too round.
+        half = np.diag(harm) * (1 / len(curve) + (piece.t1 - piece.t0) / curve[-1].t1) / 4
         weights.append(A.T @ (weights[-1] + half) @ A + half)
     first = np.diag(np.maximum(box, _BLUR / weights[-1].diagonal()))
     return Outlook(curve, np.array(sides), np.array(weights[::-1]), first)
@@ -89,17 +91,18 @@ def errors_on(remainder: Blocks, defects: Array, F: Array) -> list[Array]:
 
 
 def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Array, Array]:
-    """The derivative of the piece's last offset by its first, and what the errors add to it."""
-    x, u, h = piece.x[:1], piece.u[:1], piece.t1 - piece.t0
+    """The derivative of the piece's last offset by its first, and what the errors add to S."""
+    x, u, h, n = piece.x[:1], piece.u[:1], piece.t1 - piece.t0, field.n
     units = np.sqrt(S.diagonal()) + HUGE**-2
     values, axes = np.linalg.eigh(S / units / units[:, None])
     F, J = units[:, None] * axes * np.sqrt(np.abs(values)), field(x, u)[1][0]
-    errors = np.concatenate(
-        errors_on(field.remainder(x, u, ubar), defect(piece)[None], F[None]), -1
-    )
+    remainder = field.remainder(x, u, ubar)
+    errors = np.concatenate(errors_on(remainder, defect(piece)[None], F[None]), axis=-1)[0]
     if field.system.dt is not None:
-        return J, errors[0]
-    stored = np.diag(JOINT_ROUNDING * np.abs(piece.x).max(0))
-    return transition(field, piece), np.c_[
-        np.linalg.inv(np.eye(field.n) / h - J) @ errors[0], stored
-    ]
+        return J, errors @ errors.T
+    effects = errors / (1 / h + np.abs(J.diagonal()))[:, None]
+    added = effects @ effects.T + np.diag(JOINT_ROUNDING * np.abs(piece.x).max(0)) ** 2
+    if (0, 1) in remainder and np.isfinite(added + J).all():  # it may swing with the fast modes
+        B, damping = remainder[0, 1][0], 1 / (2 * h) + np.linalg.eigvals(J).real.max(initial=0)
+        added += piece.t1 * solve_continuous_lyapunov(J - damping * np.eye(n), -B @ B.T)
+    return transition(field, piece), added
