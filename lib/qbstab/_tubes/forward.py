@@ -11,9 +11,10 @@ import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
-from .._base.limits import most_pieces
+from .._check.inside import entrance
+from .._check.tube_work import most_pieces
 from .._results.region import Region
-from .._results.tube import Tube, entrance
+from .._results.tube import Tube
 from .curve import HUGE, Piece
 from .growth import Grower
 from .load import Collapse, Crowded, whitening
@@ -50,10 +51,11 @@ def forward_tube(
     With `then`, the tube goes on beyond t_end, which may be 0, until it lies in that. Without
     `partial`, no work is spent on proving one that ends early. Raises only `OutOfTime`.
     """
-    ubar, count = task.bound(task.signal.misfit), int(min(most, most_pieces(task.system.n)))
+    ubar, count = task.bound(task.signal.misfit), int(min(most, most_pieces(task.system)))
     goal = then and _Goal(task, then, t_end)
     curve = islice(_curve(task, HUGE if goal else t_end), count)
     spread = np.zeros(task.system.n) if spread is None else spread
+    box = spread if spread.any() else None
     view = outlook(task.field, ubar, goal.curve(curve) if goal else curve, spread, goal or _never)
     pieces, crowded = list[Piece](), len(view.curve) == count
     grow = Grower if task.system.dt is None else forward_steps
@@ -64,7 +66,7 @@ def forward_tube(
             last = goal and goal.arrival(piece)
             pieces.append(last or piece)
             if last or (not goal and piece.t1 == t_end):
-                return Reach(task.proved(pieces, ubar, then), None, view)
+                return Reach(task.proved(pieces, ubar, then, spread=box), None, view)
     except Collapse as collapse:
         crowded = isinstance(collapse, Crowded)
         stopped = collapse.t
@@ -75,7 +77,7 @@ def forward_tube(
             return Reach(None, NoTube(cause, "Pass a finite {}.", "t_end"), view)
     tube = None
     with suppress(Collapse):
-        tube = task.proved(pieces, ubar, partial=True) if pieces and partial else None
+        tube = task.proved(pieces, ubar, spread=box, partial=True) if pieces and partial else None
     obstacle = _obstacle(task, max(t_end, stopped), stopped, spread, count * crowded)
     obstacle.tube = tube
     return Reach(tube, obstacle, view)
@@ -155,13 +157,8 @@ class _Goal:
 
     def _passing(self, piece: Piece) -> tuple[float, float] | None:
         """A time for the hand-over at which the curve is inside, and its level."""
-        signal, s = self.task.signal, np.ones(1)
-        period = getattr(signal, "period", None)
-        if (
-            piece.t1 != round(piece.t1 / period) * period
-            if period
-            else piece.t0 < signal.breaks[-1]
-        ):
+        signal, period, s = self.task.signal, self.task.signal.period, np.ones(1)
+        if piece.t1 != round(piece.t1 / period) * period if period else piece.t0 < signal.settled:
             return None
         for zoom in range(_ZOOMS if isinstance(self.then, Tube) and not period else 0):
             s = s[self._levels(piece, s).argmin()] + np.linspace(-1, 1, 17) / 8**zoom

@@ -15,7 +15,7 @@ import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
-from .._base.limits import most_pieces
+from .._check.tube_work import most_pieces
 from .collocation import FIT, POINTS, Stride, across_sliver, lyapunov_step, mixed
 from .curve import Piece
 from .field import Field
@@ -75,7 +75,7 @@ class Shaper:
                 self.tick()
                 if surplus > _HOPELESS + _HOPELESS_PACE * len(curve) or _too_thin(M, whole):
                     raise Collapse(t)
-                if len(shaped) >= most_pieces(len(M)):
+                if len(shaped) >= most_pieces(self.field.system):
                     raise Crowded(t)
                 piece = whole.part(stride.stop(t, whole.t0), t)
                 length = t - piece.t0

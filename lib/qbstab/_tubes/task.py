@@ -4,16 +4,21 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, MatrixLike, number, vector
-from .._base.errors import NotCertifiable, Option
-from .._base.limits import CUBIC_TUBE_STATES, TUBE_STATES, most_pieces
+from .._base.errors import ModelError, NotCertifiable, Option
+from .._base.limits import TUBE_STATES, most_pieces
 from .._base.progress import Clock, deadline_in, suitable_threads, timed
 from .._check import tube as check
-from .._model.inputs import Input, Signal, signal
+from .._check import tube_work as work
+from .._check.ledger import admit
+from .._model.field import solve
+from .._model.inputs import Input, signal
+from .._model.signal import Signal, widened
 from .._model.system import QBSystem, require_system
 from .._regions.task import Task
 from .._results.region import Region
@@ -21,9 +26,12 @@ from .._results.tube import Tube
 from .curve import HUGE, Piece, Run
 from .fate import Fate, watch
 from .field import Field
-from .load import Collapse
+from .load import Collapse, Crowded
 
 _SPLITS = 6  # how often a piece that fails its check is halved
+_FAILURES = 8  # with twice those of the first round: where halving is taken to have no effect
+_LARGEST_START = 1e-10 * HUGE  # leaves a run room to grow before it counts as blown up
+_COEFFICIENTS = 256  # of P, transformed at once and in place: P is most of a tube's memory
 
 
 class NoTube(NotCertifiable):
@@ -54,6 +62,20 @@ class RunTask:
     norm: Array
     clock: Clock
 
+    def __post_init__(self) -> None:
+        """Raises `NoTube` for a model or a start beyond the limits."""
+        if (n := self.system.n) > TUBE_STATES:
+            cause = f"The model is too large for a tube: it has {n} states, and the limit is "
+            raise NoTube(f"{cause}{TUBE_STATES}.", "Reduce the model first.")
+        try:
+            work.require_checkable(self.system)
+        except ModelError as error:
+            raise NoTube(
+                f"The model is too large for a tube. {error.cause}", error.remedy
+            ) from None
+        if np.abs(self.x0).max() > _LARGEST_START:
+            raise NoTube("x0 is too large for floats.", "Rescale the states.")
+
     @classmethod
     def checked(
         cls,
@@ -64,19 +86,15 @@ class RunTask:
         input_bound: float,
         norm: MatrixLike,
         clock: Clock,
+        period: float | None = None,
     ) -> "RunTask":
         """An input that varies is read up to t_end, or until it settles if that is ∞."""
         require_system(system)
-        if system.n > (most := TUBE_STATES if system._cubic is None else CUBIC_TUBE_STATES):
-            raise NotCertifiable(
-                f"The model is too large for a tube: it has {system.n} states, and the limit is "
-                f"{most}. Reduce the model first."
-            )
-        start, task = vector("x0", x0, system.n), Task.checked(system, None, norm, input_bound)
-        if np.abs(start).max() > 1e-10 * HUGE:
-            raise NotCertifiable("No tube found: x0 is too large for floats. Rescale the states.")
-        fitted = signal(system, u, t_end, lambda: _tick(clock))
-        return cls(system, start, fitted, task.input_bound, task.norm, clock)
+        start, idle = vector("x0", x0, system.n), Signal.constant(np.zeros(system.m))
+        task = cls(system, start, idle, 0.0, np.eye(system.n), clock)  # sizes first, and at once
+        given = Task.checked(system, None, norm, input_bound)
+        fitted = signal(system, u, t_end, task.tick, period)
+        return replace(task, signal=fitted, input_bound=given.input_bound, norm=given.norm)
 
     @cached_property
     def field(self) -> Field:
@@ -103,7 +121,10 @@ class RunTask:
 
     def tick(self, steps: int = 1) -> None:
         """Show progress, and raise `OutOfTime` after the deadline."""
-        _tick(self.clock, steps)
+        if self.clock.expired:
+            remedy = "Raise {}, or shorten {}."
+            raise OutOfTime("No tube found within the time limit.", remedy, "time_limit", "t_end")
+        self.clock.bar.update(steps)
 
     def bound(self, misfit: float) -> float:
         return widened(self.input_bound, misfit)
@@ -113,6 +134,8 @@ class RunTask:
         pieces: list[Piece],
         ubar: float,
         then: Region | Tube | None = None,
+        *,
+        spread: Array | None = None,
         partial: bool = False,
     ) -> Tube:
         """The tube of these pieces, of which those that fail are halved. Raises `Collapse`.
@@ -120,41 +143,40 @@ class RunTask:
         If `partial`, it ends before the first that still fails.
         """
         memo: check.Memo = {}
-        for splits in range(_SPLITS + 1):
-            if len(pieces) > most_pieces(self.system.n):
-                raise too_many_pieces(self.system.n, pieces[-1].t1)
-            draft = self._assembled(pieces, ubar, then)
-            if not check.well_formed(draft._claim()):
+        for splits in count():
+            if len(pieces) > work.most_pieces(self.system):
+                raise Crowded(pieces[-1].t1)
+            draft = replace(self._assembled(pieces, ubar), then=then, spread=spread)
+            if not check.well_formed(draft):
                 raise Collapse(0.0)
-            best = check.bounds(draft._claim(), self.tick, memo)
-            failed = np.flatnonzero(~best.pieces_hold)
-            if not failed.size:
+            best = check.bounds(draft, self.tick, memo)
+            if not (failed := np.flatnonzero(~best.pieces_hold)).size:
                 break
             if not splits:
-                patience = 2 * failed.size + 8
-            if splits == _SPLITS or failed.size > patience or self.system.dt is not None:
-                if not (partial and failed[0]):
-                    raise Collapse(pieces[failed[-1]].t1)
-                return self.proved(pieces[: failed[0]], ubar)
-            pieces = [
-                part
-                for piece, holds in zip(pieces, best.pieces_hold, strict=True)
-                for part in ([piece] if holds else _halves(piece))
-            ]
+                patience = 2 * failed.size + _FAILURES
+            if splits < _SPLITS and failed.size <= patience and self.system.dt is None:
+                halved = (
+                    _halves(p, holds) for p, holds in zip(pieces, best.pieces_hold, strict=True)
+                )
+                pieces = list(chain.from_iterable(halved))
+            elif partial and failed[0]:
+                pieces = pieces[: failed[0]]
+            else:
+                raise Collapse(pieces[failed[-1]].t1)
         # The slack lets another machine, whose eigenvectors differ in rounding, redo the proof.
         lap = best.lap and (best.lap[0] * (1 - 1e-6), best.lap[1] * (1 + 1e-6))
         tube = replace(draft, margin=best.margin * (1 - 1e-9), error=best.error * 1.1, lap=lap)
-        if not (check.holds(tube._claim(), memo=memo) and (then is None or then.proved)):
+        if not admit(tube, memo=memo):
             raise Collapse(tube.t_end)
-        return tube._seal()
+        return tube
 
-    def _assembled(self, pieces: list[Piece], ubar: float, then: Region | Tube | None) -> Tube:
+    def _assembled(self, pieces: list[Piece], ubar: float) -> Tube:
         def joined(parts: list[Array]) -> Array:
             return np.concatenate([*(part[:-1] for part in parts), parts[-1][-1:]])
 
-        inverse, closed = self.system._solve(np.eye(self.system.n)), pieces[0].k is not None
+        inverse, closed = solve(self.system, np.eye(self.system.n)), pieces[0].k is not None
         P = joined([piece.shape for piece in pieces])
-        for block in np.array_split(P, 1 + len(P) // 256):  # in place: P is most of the memory
+        for block in np.array_split(P, 1 + len(P) // _COEFFICIENTS):
             product = inverse.T @ block @ inverse
             block[:] = (product + product.mT) / 2
         return Tube(
@@ -166,9 +188,6 @@ class RunTask:
             inputs=np.array([piece.u for piece in pieces]),
             P=P,
             phase=np.array([piece.k for piece in pieces]) if closed else None,
-            then=then,
-            margin=0.0,
-            error=np.inf,
             lap=(0.0, np.inf) if closed else None,
         )
 
@@ -191,17 +210,6 @@ def too_many_pieces(n: int, t_end: float, most: int | None = None) -> NoTube:
     )
 
 
-def widened(input_bound: float, misfit: float) -> float:
-    """The user's input bound, plus the misfit of the stored input."""
-    return float(np.nextafter(input_bound + misfit, np.inf)) if misfit else input_bound
-
-
-def _tick(clock: Clock, steps: int = 1) -> None:
-    if clock.expired:
-        raise OutOfTime("No tube found within the time limit. Raise time_limit, or shorten t_end.")
-    clock.bar.update(steps)
-
-
-def _halves(piece: Piece) -> list[Piece]:
+def _halves(piece: Piece, holds: bool) -> list[Piece]:
     middle = (piece.t0 + piece.t1) / 2
-    return [piece.part(piece.t0, middle), piece.part(middle, piece.t1)]
+    return [piece] if holds else [piece.part(piece.t0, middle), piece.part(middle, piece.t1)]
