@@ -84,7 +84,9 @@ def solver(system: qb.QBSystem, P: Array) -> Work:
     from qbstab._regions.bounds.theorem_4_1 import spectral_bound
 
     def work() -> Figures:
-        form = NormalForm(Model(system, np.zeros(system.m), np.eye(system.n)), np.zeros(system.n), P)
+        form = NormalForm(
+            Model(system, np.zeros(system.m), np.eye(system.n)), np.zeros(system.n), P
+        )
         bound = spectral_bound(form.q, form.frame.C, "paper", 1e-3, 5000)
         return {"radius": 1 / bound.alpha, "steps": bound.steps}
 
