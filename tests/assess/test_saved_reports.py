@@ -76,19 +76,19 @@ def test_a_part_is_saved_as_a_part(saved, tmp_path):
     [
         ("region", {"starts": [[1.01]]}),
         ("region", {"spread": [0.81]}),
-        ("region", {"input_final": [0.3]}),
+        ("region", {"signal_final": [0.3]}),
         ("region", {"input_bound": 0.3}),
         ("region", {"model0_H": [[6.0]]}),
         ("region", {"model0_dt": 1.0}),
         ("region", {"states": [[2.0]]}),
-        ("table", {"input_coefficients": np.full((1, 2, 1), 5.0)}),
-        ("table", {"input_breaks": [0, 2.0]}),
-        ("table", {"input_final": [0.3]}),
-        ("table", {"input_period": 1.0}),
+        ("table", {"signal_coefficients": np.full((1, 2, 1), 5.0)}),
+        ("table", {"signal_breaks": [0, 2.0]}),
+        ("table", {"signal_final": [0.3]}),
+        ("table", {"signal_period": 1.0}),
         ("table", {"outputs_high": [0.2001]}),
         ("table", {"outputs_C": [[2.0]]}),
         ("function", {"t_end": 2.0}),
-        ("function", {"verdict": "converges", "input_horizon": np.inf}),
+        ("function", {"verdict": "converges", "signal_horizon": np.inf}),
         ("level set", {"model0_A": [[-1, 1], [1, -0.999]]}),
         ("level set", {"starts": [[3.0], [2.0]]}),
         ("blow-up", {"verdict": "finite_time"}),
@@ -111,10 +111,10 @@ def test_unless_it_is_still_true(saved, tmp_path):
 
 def test_a_cell_cannot_be_removed(saved, tmp_path):
     path = saved("ensemble")[1]
-    last = int(np.load(path)["cells"]) - 1
+    last = 3
     gone = dict.fromkeys(name for name in np.load(path) if name.startswith(f"cell{last}_"))
     with pytest.raises((qb.NotCertifiable, qb.ModelError), match="leave part|no proof covers"):
-        altered(path, tmp_path, cells=last, **gone)
+        altered(path, tmp_path, **gone)
 
 
 @pytest.mark.parametrize(
@@ -125,8 +125,7 @@ def test_a_cell_cannot_be_removed(saved, tmp_path):
         {"input_bound": np.nan},
         {"t_end": -1.0},
         {"norm": [[-1.0]]},
-        {"input_sampled_tail": -1.0},
-        {"cells": 1e9},
+        {"signal_sampled_tail": -1.0},
         {"cell0_model": 1},
         {"cell0_low": [-1.0]},
         {"cell0_claims": [99]},

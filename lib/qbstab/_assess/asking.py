@@ -28,7 +28,7 @@ _PIECES_BEYOND = 2000  # that an input may take to settle, if only a horizon nee
 
 def checked_question(system: Models, clock: Clock, **given: Any) -> Question:
     """`given` has the other arguments of `assess` that belong to the question, by name."""
-    models = _models(system)
+    models = checked_models(system)
     first, u, t_end = first_of(models[0]), given["u"], given["t_end"]
     task = Task.checked(first, None, matrix_of(given["norm"], first), given["input_bound"])
     starts, states = (_columns(name, given[name], first.n) for name in ("x0", "states"))
@@ -82,7 +82,7 @@ def matrix_of(norm: MatrixLike, system: QBSystem) -> MatrixLike:
         raise ModelError("E is not symmetric positive definite.", "Leave out {}.", "norm") from None
 
 
-def _models(system: Any) -> tuple[Model, ...]:
+def checked_models(system: Any) -> tuple[Model, ...]:
     models = tuple(system) if isinstance(system, list | tuple) else (system,)
     if not models:
         raise ModelError("The list of models is empty.", "Pass at least one.")

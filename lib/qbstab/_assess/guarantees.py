@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._check.facts import VERDICTS, Breach, Part, Reading, Ruling, Verdict
 from .._check.matching import chain, is_open
-from .._check.question import Cell, Question, first_of
+from .._check.question import Cell, Question
 from .._model.family import Family
 from .._results.region import Region
 from .._results.statements import basin, destiny, members
@@ -129,10 +129,7 @@ def along(ruling: Ruling, axis: int) -> list[tuple[float, float, Verdict]]:
 
 def assumptions(question: Question, ruling: Ruling) -> list[str]:
     """What cannot be proved, and is taken for granted."""
-    signal, found = question.signal, []
-    for model in question.models:
-        systems = model.members if isinstance(model, Family) else [first_of(model)]
-        found += [doubt for system in systems for doubt in system.notes.doubts]
+    signal, found = question.signal, question.doubts
     if signal.source == "function":
         found += ["The input function stays close to its stored fit. That is sampled, not proved."]
         if signal.settled < inf and not signal.period:

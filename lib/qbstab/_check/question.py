@@ -113,6 +113,12 @@ class Question:
         """The first start."""
         return self.starts[:, 0] if self.starts.size else None
 
+    @property
+    def doubts(self) -> list[str]:
+        """What the loader could not settle, of any of the models."""
+        members = (model.members if isinstance(model, Family) else [model] for model in self.models)
+        return list(dict.fromkeys(d for group in members for s in group for d in s.notes.doubts))
+
     def alone(self, cell: Cell) -> "Question":
         """The question about the cell's model and start, with all of their box."""
         starts = self.starts if cell.start is None else self.starts[:, [cell.start]]

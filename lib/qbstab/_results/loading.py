@@ -8,11 +8,11 @@ from .._base.errors import ModelError
 from .._files.entry import PathLike
 from .._files.stored import open_stored
 from .claim import check
-from .formats import Kinds, read_claim
+from .formats import read_claim
 from .region import Region
 from .tube import Tube
 
-RESULTS = Kinds(Region, Tube)
+RESULTS = Region, Tube
 
 
 def load_region(path: PathLike) -> Region | Tube:
