@@ -21,6 +21,7 @@ import qbstab as qb
 import saved_claims
 from qbstab._base.progress import Clock
 from qbstab._check import tube as check
+from qbstab._check.ledger import entry
 from qbstab._cli import main
 from qbstab._tubes.run import finite_tube
 from qbstab._tubes.task import RunTask
@@ -62,7 +63,7 @@ def test_a_saved_tube_comes_back_proved_and_the_same(tmp_path, capsys):
         tube.save(path := tmp_path / "tube.npz")
         loaded = qb.load_region(path)
         assert isinstance(loaded, qb.Tube) and loaded.proved and str(loaded) == str(tube)
-        assert loaded._digest() == tube._digest() and type(loaded.then) is type(tube.then)
+        assert entry(loaded).digest == entry(tube).digest and type(loaded.then) is type(tube.then)
         assert np.load(path)["format_version"] == 2  # which the first release refuses
         assert main(["verify", str(path)]) == 0 and str(tube) in capsys.readouterr().out
 

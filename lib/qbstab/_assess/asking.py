@@ -43,7 +43,7 @@ def checked_question(system: Models, clock: Clock, **given: Any) -> Question:
         _require_no_run(given)
     horizon = inf if t_end is None else checked_horizon(first, t_end)
     if not isinstance(forever := given["forever"], bool | np.bool_):
-        raise ModelError(f"forever is {forever!r}.", "Pass True or False.")
+        raise ModelError(f"forever is {forever!r}.", "Set {} to True or False.", "forever")
     if not forever and horizon == inf:
         raise ModelError(
             "The question has no horizon.", "Pass {}, or leave out {}.", "t_end", "forever"
@@ -66,7 +66,7 @@ def checked_question(system: Models, clock: Clock, **given: Any) -> Question:
 def checked_spread(spread: MatrixLike, n: int) -> Array:
     half = real_array("spread", 0.0 if spread is None else spread)
     if (half < 0).any():
-        raise ModelError("spread has a negative entry.", "Pass the box's half-widths.")
+        raise ModelError("spread has a negative entry.", "Give {} the half-widths.", "spread")
     return np.full(n, half.item()) if half.size == 1 else vector("spread", half, n)
 
 
@@ -105,10 +105,10 @@ def _columns(name: str, value: MatrixLike, n: int) -> Array:
 
 
 def _require_no_run(given: dict[str, Any]) -> None:
-    about_runs = [f"`{name}`" for name in ("t_end", "spread", "period") if given[name] is not None]
-    about_runs += ["an input that varies"] * (callable(given["u"]) or is_table(given["u"]))
-    if about_runs:
-        raise ModelError(f"Got {about_runs[0]}, but no run.", "Pass its start as {}.", "x0")
+    about_runs = [name for name in ("t_end", "spread", "period") if given[name] is not None]
+    if about_runs := about_runs + ["u"] * (callable(given["u"]) or is_table(given["u"])):
+        remedy = "Pass its start as {}, or leave out {}."
+        raise ModelError("There is no run to follow in time.", remedy, "x0", about_runs[0])
 
 
 def _input(

@@ -15,12 +15,7 @@ from .._results.region import Region
 from .._results.statements import basin, destiny, members
 from .._results.words import as_given, counted, down, exactly, inwards, up
 
-_FATES = {
-    "converges": "converges to an equilibrium",
-    "cycles": "ends on a cycle, and goes round it for ever",
-    "bounded": "stays bounded for ever",
-}
-_SPELLED = 4  # outputs, or sides of a box, that a sentence lists
+_SPELLED = 4  # outputs that a sentence lists
 
 
 @dataclass(frozen=True)
@@ -36,18 +31,13 @@ class Proved:
 
 
 def of_verdict(question: Question, ruling: Ruling) -> Proved | None:
-    if ruling.verdict == "not_certified":
+    first = ruling.parts[0]
+    if ruling.verdict == "not_certified" or not first.answer:
         return None
-    answers = [part.answer for part in ruling.parts if part.answer]
-    if len(answers) == 1 and question.is_run(ruling.parts[0].cell):
-        return of_reading(question, answers[0], is_answer=True)
-    verdicts = {part.verdict for part in ruling.parts}
-    fate = _FATES.get(ruling.verdict) or f"stays bounded up to t = {as_given(question.t_end)}"
-    if verdicts == {"cycles", "converges"}:
-        fate = "converges to an equilibrium, or ends on a cycle"
-    until = question.t_end if ruling.verdict == "finite_time" else inf
-    restricted = any(answer.finding.level_set for answer in answers)
-    return Proved(f"{runs_of(question)} {fate}", _conditions(question, until, restricted))
+    alone = len(ruling.parts) == 1 and question.is_run(first.cell)
+    if alone and first.answer.fate == ruling.verdict:
+        return of_reading(question, first.answer, is_answer=True)
+    return _of_many(question, ruling, runs_of(question), ruling.verdict)
 
 
 def of_reading(question: Question, reading: Reading, is_answer: bool = False) -> Proved:
@@ -84,7 +74,7 @@ def of_outputs(question: Question, ruling: Ruling) -> Proved | None:
     kept = f"within {'its' if one else 'their'} limits" if ruling.within_limits else "bounded"
     stays = f"the output stays {kept}" if one else f"the outputs stay {kept}"
     when = "for ever" if question.t_end == inf else f"up to t = {as_given(question.t_end)}"
-    statement = f"{stays} {when}, {where}, in {runs_of(question)}"
+    statement = f"in {runs_of(question).rstrip(',')}, {stays} {when}, {where}"
     return Proved(statement, _conditions(question, question.t_end))
 
 
@@ -100,17 +90,12 @@ def of_escape(question: Question, part: Part) -> Proved | None:
 
 def of_some(question: Question, ruling: Ruling) -> list[Proved]:
     """Where the parts differ: the ranges of a parameter, starts and models that fare better."""
-    weakest = VERDICTS.index(ruling.verdict)
-    conditions = _conditions(question, inf, any(_is_restricted(part) for part in ruling.parts))
-    found = []
-    for verdict in VERDICTS[weakest + 1 :] if ruling.complete and not question.only else ():
-        if not any(part.verdict == verdict for part in ruling.parts):
-            continue
-        fate = _FATES.get(verdict) or f"stays bounded up to t = {as_given(question.t_end)}"
-        fate = "converges to an equilibrium, or ends on a cycle" if verdict == "cycles" else fate
-        places = _better(question, ruling, verdict)
-        found += [Proved(f"every run {where} {fate}", conditions) for where in places]
-    return found
+    better = VERDICTS[VERDICTS.index(ruling.verdict) + 1 :] if ruling.complete else ()
+    return [
+        _of_many(question, ruling, f"every run asked about {which}", verdict)
+        for verdict in better
+        for which in _with_verdict(question, ruling, verdict)
+    ]
 
 
 def along(ruling: Ruling, axis: int) -> list[tuple[float, float, Verdict]]:
@@ -188,7 +173,20 @@ def where(question: Question, cell: Cell) -> str:
     return ", ".join(found) or "the whole box"
 
 
-def _better(question: Question, ruling: Ruling, verdict: Verdict) -> list[str]:
+def _of_many(question: Question, ruling: Ruling, runs: str, verdict: Verdict) -> Proved:
+    """About runs of which that verdict is the weakest."""
+    some_rest = any(part.verdict == "converges" for part in ruling.parts)
+    fate = {
+        "converges": "converges to an equilibrium",
+        "cycles": "converges to an equilibrium, or " * some_rest + "ends up going round a cycle",
+        "bounded": "stays bounded for ever",
+    }.get(verdict, f"stays bounded up to t = {as_given(question.t_end)}")
+    restricted = any(part.answer and part.answer.finding.level_set for part in ruling.parts)
+    until = question.t_end if verdict == "finite_time" else inf
+    return Proved(f"{runs} {fate}", _conditions(question, until, restricted))
+
+
+def _with_verdict(question: Question, ruling: Ruling, verdict: Verdict) -> list[str]:
     model, found = question.models[0], []
     if len(question.models) == 1 and isinstance(model, Family):
         for index, (name, (a, b)) in enumerate(model.ranges.items()):
@@ -206,7 +204,7 @@ def _better(question: Question, ruling: Ruling, verdict: Verdict) -> list[str]:
             weakest[index] = min(rank, weakest.get(index, rank))
         better = [str(index) for index, rank in weakest.items() if VERDICTS[rank] == verdict]
         found += [f"{phrase}{'s' * (len(better) > 1)} {', '.join(better)}"] * bool(better)
-    return [f"asked about {place}" for place in found]
+    return found
 
 
 def _of_breach(question: Question, breach: Breach) -> Proved:
@@ -241,10 +239,6 @@ def _last_row(question: Question) -> float:
 
 def _reach(question: Question) -> float:
     return inf if question.endless else question.t_end
-
-
-def _is_restricted(part: Part) -> bool:
-    return bool(part.answer and part.answer.finding.level_set)
 
 
 def _listed(x: Array) -> str:

@@ -90,7 +90,7 @@ def assess(
         or not isinstance(jobs, int | np.integer)
         or not (jobs > 0 or jobs == -1)
     ):
-        raise ModelError(f"jobs is {jobs!r}.", "Pass a positive whole number, or −1 for all cores.")
+        raise ModelError(f"jobs is {jobs!r}.", "Set {} to 1 or more, or to −1 for all.", "jobs")
     seconds = None if time_limit is None else number("time_limit", time_limit)
     with timed("Assessing", seconds) as clock, np.errstate(all="ignore"):
         runs = {"x0": x0, "spread": spread, "states": states, "t_end": t_end, "forever": forever}

@@ -63,7 +63,7 @@ def report_arrays(
 
     def number_of(claim: Any) -> int:
         if claim not in numbers:
-            then = {"then": number_of(later) for later in chain(claim)[1:]}
+            then = {"then": number_of(claim.then)} if chain(claim)[1:] else {}
             numbers[claim] = len(numbers)
             arrays.update(prefixed(f"claim{numbers[claim]}_", formats.own_arrays(claim) | then))
         return numbers[claim]

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array
 from .._model.level_set import are_off
 from .claims import RegionClaim
 from .contraction import contracts
@@ -160,9 +159,9 @@ def _is_contradicted(reading: Reading, blow_up: float | None) -> bool:
 
 
 def _escape(reading: Reading) -> Escape | None:
-    tube = reading.claim
-    x: Array = tube.curve[-1]
-    norm = ((x * (tube.norm * Enclosure(x)).sum(-1)).sum().sqrt() - tube.error).lower().item()
-    return (
-        Escape(float(tube.times[-1]), norm) if norm > 0 and not reading.finding.level_set else None
-    )
+    """Worth telling only if the run has grown."""
+    tube, x = reading.claim, reading.claim.curve[[0, -1]]
+    first, last = (x * (Enclosure(x) @ tube.norm)).sum(-1).sqrt()
+    norm = (last - tube.error).lower().item()
+    grown = norm > 2 * first.upper() and not reading.finding.level_set
+    return Escape(float(tube.times[-1]), norm) if grown else None

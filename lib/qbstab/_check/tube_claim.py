@@ -1,7 +1,6 @@
 """The numbers that the proof of a tube is about. `tube.py` says what makes them true."""
 
 from dataclasses import KW_ONLY, dataclass
-from math import inf
 
 from .._base.arrays import Array
 from .._model.system import QBSystem
@@ -36,10 +35,10 @@ class TubeClaim:
     curve: Array
     inputs: Array
     P: Array
-    phase: Array | None = None
-    then: "RegionClaim | TubeClaim | None" = None
-    margin: float = 0.0
-    error: float = inf
-    lap: tuple[float, float] | None = None
+    phase: Array | None
+    then: "RegionClaim | TubeClaim | None"
+    margin: float
+    error: float
+    lap: tuple[float, float] | None
     _: KW_ONLY
     spread: Array | None = None

@@ -47,7 +47,7 @@ def conserved_by(system: Model) -> Array:
         return null
     rows = np.linalg.solve(null[:, (pivots := pivots_of(null))], null)
     rows = np.where(np.abs(rows) > _ROUNDING * n, rows, 0.0) * scales / scales[pivots, None]
-    return rows[are_conserved(system, rows)]
+    return np.ascontiguousarray(rows[are_conserved(system, rows)])
 
 
 def pivots_of(rows: Array) -> Any:

@@ -11,6 +11,7 @@ from .._base import bernstein
 from .._base.arrays import EPS, Array, MatrixLike, number, real_array
 from .._base.errors import ModelError, NotCertifiable
 from .._base.limits import DEGREE
+from .field import input_vector
 from .signal import MOST_LAPS, Signal
 from .system import QBSystem
 
@@ -53,7 +54,7 @@ def signal(
     if is_table(u):
         return _from_table(system, *u, t_end, period)
     if not callable(u):
-        return Signal.constant(system._input(cast(MatrixLike, u)))
+        return Signal.constant(input_vector(system, cast(MatrixLike, u)))
     at, watched = checked_function(system, u), min(watched, t_end)
     far = _FAR if period or t_end == inf else [0.0]
     times = np.sort(np.r_[far, watched * _EVEN if watched < inf else []])
@@ -75,7 +76,7 @@ def checked_function(system: QBSystem, u: Callable[[float], MatrixLike]) -> Func
         try:
             if (value := u(float(t))) is None:
                 raise ModelError("it returns None. Return the input.")
-            return system._input(value)
+            return input_vector(system, value)
         except (ModelError, OverflowError) as error:
             raise ModelError(f"The input function fails at t = {t:g}: {error}") from None
 

@@ -34,7 +34,9 @@ def checked_outputs(n: int, outputs: OutputsLike, limits: Any = None) -> Outputs
         raise ModelError("limits is not a pair.", "Pass (low, high), with ±inf for none.") from None
     low, high = _limit(low, -np.inf, len(C)), _limit(high, np.inf, len(C))
     if not (low <= high).all():
-        raise ModelError("A lower limit lies above its upper limit.", "Pass (low, high).")
+        raise ModelError(
+            "A lower limit lies above its upper limit.", "Give {} the lower first.", "limits"
+        )
     return Outputs(C, offset, low, high)
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,16 @@ class Region(Result, RegionClaim):
     >>> region.verify()
     True
     """
+
+    # A search's draft has defaults for these. A result has none.
+    rho: float = field()
+    rho_inner: float = field()
+    ball_radius: float = field()
+    inner_ball_radius: float = field()
+    rho_upper: float = field()
+    witness: Array | None = field()
+    method: str = field()
+    converged: bool = field()
 
     def v(self, x: MatrixLike) -> Array:
         """The Lyapunov function at x (n,), or at each column of x (n, k)."""

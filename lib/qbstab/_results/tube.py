@@ -40,7 +40,7 @@ class Tube(Result, TubeClaim):
     True
     """
 
-    then: Region | Tube | None = None
+    then: Region | Tube | None
 
     @property
     def t_end(self) -> float:

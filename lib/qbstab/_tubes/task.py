@@ -188,6 +188,9 @@ class RunTask:
             inputs=np.array([piece.u for piece in pieces]),
             P=P,
             phase=np.array([piece.k for piece in pieces]) if closed else None,
+            then=None,
+            margin=0.0,
+            error=np.inf,
             lap=(0.0, np.inf) if closed else None,
         )
 
