@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import chain
 from math import inf
 
 import numpy as np
@@ -13,9 +14,12 @@ from .._base.arrays import EPS, Array
 from .._base.limits import DEGREE
 from .._model.inputs import Signal
 from .field import Field
+from .units import balanced_units, floored
 
-TOLERANCE = 1e-11  # of the state's size, for the defect's effect over one piece
+TOLERANCE = 1e-11  # of each state's size, for the defect's effect over one piece
 HUGE = 1e50  # a run that passes this counts as blown up
+NEVER = 1e100  # a time that only a run at rest can reach
+_SAMPLED = 32  # pieces whose Jacobians set the units
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,24 +62,48 @@ _AT_PROBES = tuple(f(DEGREE, _PROBES)[:, 1:] for f in (bernstein.basis, bernstei
 
 
 class Run:
-    """The pieces of one run so far. `blow_up` is the time at which it could not go on."""
+    """The pieces of one run so far. `blow_up` is the time at which it could not go on.
 
-    def __init__(
-        self,
-        field: Field,
-        x0: Array,
-        signal: Signal,
-        tick: Callable[[], object],
-        tolerance: float = TOLERANCE,
-    ) -> None:
-        self.field, self.signal, self.tick, self.tolerance = field, signal, tick, tolerance
+    Its tolerances and distances are in its own `units`, so that the user's do not count.
+    """
+
+    def __init__(self, field: Field, x0: Array, signal: Signal, tick: Callable[[], object]) -> None:
+        self.field, self.x0, self.signal, self.tick = field, x0, signal, tick
         self.pieces: list[Piece] = []
         self.t, self.x = 0.0, x0
         self.blow_up: float | None = None
-        self._peaks = np.abs(x0)
-        self._step = 1 / (np.abs(field(x0[None], signal.on(0, 0)[:1])[1]).max() or 1.0)
+        self._peaks, self.units = np.abs(x0), self.units_until(0.0)
+        J = field(x0[None], signal.on(0, 0)[:1])[1][0]
+        self._step = 1 / (np.abs(J * self.units / self.units[:, None]).max() or 1.0)
 
-    def advance(self, t_end: float = inf) -> Iterator[Piece]:
+    @property
+    def joints(self) -> Array:
+        """x0 and the end of each piece, in rows."""
+        return np.array([self.x0, *(piece.x[-1] for piece in self.pieces)])
+
+    def size(self, X: Array) -> Array:
+        """The length of a state, or of each row, in the run's units."""
+        return np.linalg.norm(X / self.units, axis=-1)
+
+    def units_until(self, t_end: float) -> Array:
+        """Those of `balanced_units`, for the pieces that start before t_end."""
+        pieces = [piece for piece in self.pieces if piece.t0 < t_end]
+        X = np.array([self.x0, *(piece.x[-1] for piece in pieces)])
+        U = np.array([self.signal.on(0, 0)[0], *(piece.u[-1] for piece in pieces)])
+        some = slice(None, None, 1 + len(X) // _SAMPLED)
+        given = self.field.norm.diagonal() ** -0.5
+        return balanced_units(self.field(X[some], U[some])[1], np.abs(X).max(0), given)
+
+    def until(self, t_end: float) -> list[Piece]:
+        """The pieces up to a time that the run has reached."""
+        *curve, last = (piece for piece in self.pieces if piece.t0 < t_end)
+        return [*curve, last.part(last.t0, t_end)]
+
+    def follow(self, t_end: float = NEVER) -> Iterator[Piece]:
+        """The pieces that start before t_end, which are simulated only when they are needed."""
+        return chain([piece for piece in self.pieces if piece.t0 < t_end], self.advance(t_end))
+
+    def advance(self, t_end: float = NEVER) -> Iterator[Piece]:
         """Add pieces until t_end or a blow-up."""
         if t_end > self.signal.horizon:
             raise ValueError("the input has not been read that far")
@@ -89,13 +117,15 @@ class Run:
                 return
             self.pieces.append(piece)
             self.t, self.x = piece.t1, piece.x[-1]
+            if len(self.pieces).bit_count() == 1:  # whenever the run has doubled
+                self.units = self.units_until(self.t)
             yield piece
 
     def _map(self, dt: float) -> Piece:
         t1 = dt * (len(self.pieces) + 1)
         u = self.signal.on(self.t, t1)
-        (x,), (J,) = self.field(self.x[None], u)
-        noise = EPS * (np.abs(J) @ np.abs(self.x) + np.abs(x))
+        x = self.field(self.x[None], u)[0][0]
+        noise = self.field.noise(np.abs(self.x), np.abs(u[0])) + EPS * np.abs(x)
         return Piece(self.t, t1, np.array([self.x, x]), u, 0 * x, noise)
 
     def _flow(self, t_end: float) -> Piece | None:
@@ -123,25 +153,19 @@ class Run:
                 solve = _collocation_solver(J, h)
             step = solve((f - _SLOPES @ changes / h).ravel()).reshape(changes.shape)
             changes += step
-            scale = self._scale(x0 + changes)
+            scale = floored(np.maximum(self._peaks, np.abs(x0 + changes).max(0)), self.units)
             before, moved = moved, np.abs(step / scale).max()
-            if not 1e-3 * self.tolerance < moved < before:
+            if not 1e-3 * TOLERANCE < moved < before:
                 break
         values, slopes = _AT_PROBES
         f, J = field(x0 + values @ changes, bernstein.values(u, _PROBES))
         defects, x = f - slopes @ changes / h, np.vstack([x0, x0 + changes])
         size = np.abs(x).max(0)
-        noise = EPS * (np.abs(J[-1]) @ size + np.abs(field.B) @ np.abs(u).max(0) + np.abs(field.c))
+        noise = field.noise(size, np.abs(u).max(0))
         effect = lapack.dgesv(np.eye(field.n) / h - J[-1], np.eye(field.n))[2]
-        allowed = self.tolerance * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
+        allowed = TOLERANCE * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
         errors = np.abs(defects @ effect.T / allowed).max(1)
         return Piece(self.t, t1, x, u, defects[errors.argmax()], noise), float(errors.max())
-
-    def _scale(self, X: Array) -> Array:
-        """Each state's largest size so far, but not far below the others'."""
-        peaks = np.maximum(self._peaks, np.abs(X).max(0))
-        units = np.sqrt(self.field.norm.diagonal())
-        return np.maximum(peaks, 1e-2 * (peaks * units).max() / units + 1e-280)
 
 
 def transition(field: Field, piece: Piece) -> Array:

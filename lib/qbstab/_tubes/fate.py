@@ -1,28 +1,50 @@
-"""Where a simulation seems to go, once its input is constant. This proves nothing."""
+"""Where a simulation seems to go, once its input is constant or repeats. This proves nothing."""
 
 from dataclasses import dataclass
 from itertools import islice
-from typing import Literal
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import NotCertifiable
-from .curve import Run
+from .curve import HUGE, NEVER, Run
 from .cycle import Cycle, cycle_near
+from .units import floored
 
-_PATIENCE = 4000  # pieces; a map's are single steps, and it gets ten times as many
-_CLOSE = 0.03  # of the run's farthest distance from an equilibrium
+_PATIENCE = 4000  # pieces
+_MAP_PATIENCE = 10  # times as many, since a map's pieces are single steps, and cheap
+_CLOSE = 0.03  # of each state's farthest distance from an equilibrium
+_LINEAR = 0.1  # how far Newton's step may miss an equilibrium, against its length
+_BLUR = 1e-7  # of a state: what rounding may leave open of an ill-conditioned equilibrium
+_STILL = 1e-12  # of its top speed: a run that is slower only drifts by rounding
+_SUDDEN = 1e-6  # of the time: a last piece that is shorter shows a blow-up, not mere growth
+_QUICKENING = 0.7  # growth by one factor takes at most this share of the time that it took before
+
+
+@dataclass(frozen=True)
+class Escape:
+    """The run does `what` near the time t. Unless that was `reached`, it is extrapolated."""
+
+    t: float
+    what: str
+    reached: bool = True
+
+    def __str__(self) -> str:
+        return f"{self.what} near t = {self.t:.4g}"
 
 
 @dataclass(frozen=True, eq=False)
 class Fate:
-    """What was seen by the time t."""
+    """`seen` completes "The run …". At most one of the others is there."""
 
-    kind: Literal["settles", "cycles", "neither", "blows_up"]
-    t: float
+    seen: str
     equilibrium: Array | None = None
     cycle: Cycle | None = None
+    escape: Escape | None = None
+
+    @property
+    def kind(self) -> str:
+        return "settles" if self.equilibrium is not None else "other"
 
 
 def watch(run: Run) -> Fate:
@@ -30,20 +52,62 @@ def watch(run: Run) -> Fate:
     flows = run.field.system.dt is None
     for _ in run.advance(run.signal.breaks[-1]):
         pass
-    first, patience = len(run.pieces), _PATIENCE * (1 if flows else 10)
+    first, patience = len(run.pieces), _PATIENCE * (1 if flows else _MAP_PATIENCE)
     while True:
-        seen = len(run.pieces) - first
-        for _ in islice(run.advance(1e100), 4 + seen // 3):
+        count = len(run.pieces) - first
+        for _ in islice(run.advance(), 4 + count // 3):
             pass
         if run.blow_up is not None:
-            return Fate("blows_up", run.blow_up)
-        last = seen > patience or run.t >= 1e100
-        if (equilibrium := _attracting(run, 1.0 if last else _CLOSE)) is not None:
-            return Fate("settles", run.t, equilibrium=equilibrium)
+            return _unsettled(run)
+        last = count > patience or run.t >= NEVER
+        center = None if run.signal.period else _attracting(run, 1.0 if last else _CLOSE)
+        if center is not None:
+            return Fate("seems to settle at an equilibrium", equilibrium=center)
         if flows and (cycle := cycle_near(run)):
-            return Fate("cycles", run.t, cycle=cycle)
+            return Fate(f"seems to reach a cycle of period {cycle.period:.5g}", cycle=cycle)
         if last:
-            return Fate("neither", run.t)
+            return _unsettled(run)
+
+
+def escape(run: Run) -> Escape | None:
+    """How the run ended, or how it would if its growth went on quickening as it has."""
+    if run.blow_up is not None:
+        last = run.t - run.pieces[-1].t0 if run.pieces else 0.0
+        merely = run.field.system.dt or last > _SUDDEN * run.t and np.abs(run.x).max() > HUGE**0.9
+        return Escape(run.blow_up, f"grows beyond {HUGE:g}" if merely else "blows up")
+    times, peaks = _later_peaks(run)
+    if not peaks[-1] > 8 * peaks[0] > 0:  # three doublings
+        return None
+    levels = np.linspace(np.log(peaks[0]), np.log(peaks[-1]), 4)
+    spans = np.diff(np.interp(levels, np.log(peaks), times))
+    if not (ratios := spans[1:] / spans[:-1]).max() < _QUICKENING:
+        return None
+    rest = spans[-1] * ratios[-1] / (1 - ratios[-1])  # of a geometric series
+    what = f"grows ever faster, {_growth(times, peaks)}, as if to blow up"
+    return Escape(run.t + float(rest), what, reached=False)
+
+
+def _unsettled(run: Run) -> Fate:
+    if found := escape(run):
+        return Fate(str(found), escape=found)
+    (times, peaks), seen = _later_peaks(run), f"neither settles nor cycles by t = {run.t:.4g}"
+    if peaks[-1] > 2 * peaks[0] > 0 and run.t < NEVER:
+        return Fate(f"has grown {_growth(times, peaks)}, and {seen}")
+    speeds = [run.size(piece.x[-1] - piece.x[0]) / (piece.t1 - piece.t0) for piece in run.pieces]
+    if run.t >= NEVER or max(speeds[-len(times) // 2 :]) <= _STILL * max(speeds):
+        return Fate("seems to come to rest, but at a state that is not exponentially stable")
+    return Fate(seen)
+
+
+def _growth(times: Array, peaks: Array) -> str:
+    return f"{float(f'{peaks[-1] / peaks[0]:.2g}'):g}-fold since t = {times[0]:.4g}"
+
+
+def _later_peaks(run: Run) -> tuple[Array, Array]:
+    """The times of the later half of the joints, and the run's largest norm up to each."""
+    X, times = run.joints, np.array([0.0, *(piece.t1 for piece in run.pieces)])
+    peaks = np.maximum.accumulate(run.size(X))
+    return times[len(X) // 2 :], peaks[len(X) // 2 :]
 
 
 @np.errstate(all="ignore")
@@ -62,8 +126,9 @@ def _attracting(run: Run, share: float) -> Array | None:
         return None
     if not flows:
         f, J = f - run.x, J - np.eye(field.n)
-    offset = run.x - center
-    distance, rounding = field.size(offset), 1e-7 * field.size(center)
-    farthest = field.size(np.array([piece.x[0] for piece in run.pieces]) - center)
-    linear = field.size(np.linalg.lstsq(J, f, rcond=0)[0] - offset) <= 0.1 * distance + rounding
-    return center if linear and distance <= share * farthest + rounding else None
+    units, offset = run.units, run.x - center
+    step = units * np.linalg.lstsq(J * units / units[:, None], f / units, rcond=0)[0]
+    blur = _BLUR * floored(np.abs(center), units)
+    farthest = floored(np.abs(run.joints - center).max(0), units)
+    linear = run.size(step - offset) <= _LINEAR * run.size(offset) + run.size(blur)
+    return center if linear and (np.abs(offset) <= share * farthest + blur).all() else None

@@ -1,17 +1,29 @@
-"""A closed tube around a limit cycle."""
+"""A closed tube around a cycle."""
 
 from contextlib import suppress
+from dataclasses import replace
 from math import inf
 
-from .._base.arrays import MatrixLike
-from .._base.errors import NotCertifiable
+import numpy as np
+import scipy.linalg as la
+
+from .._base.arrays import Array, MatrixLike, is_definite, symmetric_part
+from .._base.errors import NotCertifiable, Option
 from .._model.system import QBSystem, require_system
 from .._results.tube import Tube
-from .cycle import Cycle, closed_shape
-from .load import Collapse
+from .backward import in_any_units
+from .curve import Piece
+from .cycle import Cycle, monodromy
+from .field import Field
+from .load import Collapse, whitening
+from .shape import Shaper
 from .task import NoTube, RunTask, tube_work
 
 _TURNS = (1.0, 0.2, 5.0)  # κ times the period, in the order in which they are tried
+_LAPS = 30
+_SURPLUS = 1.2  # more closes the tube in fewer laps, and makes it thinner
+_WIDTH = 0.1  # of the cycle's extent: the ball that the first lap starts from
+_DECAY = 0.1  # the share of the cycle's contraction that the tube spends on its least decay
 
 
 def certify_orbit(
@@ -40,31 +52,79 @@ def certify_orbit(
     require_system(system)
     if system.dt is not None:
         raise NotCertifiable(
-            "Closed tubes are for continuous time only, and this system is a map (it has dt). "
-            "Call `certify_run` with a finite t_end, or `trap`."
+            "Closed tubes are for continuous time only, and this system is a map (it has dt).",
+            "Call {} with a finite t_end, or {}.",
+            "certify_run",
+            "trap",
         )
     with tube_work("Certifying the cycle", system, time_limit) as clock:
         task = RunTask.checked(system, x0, inf, u, input_bound, norm, clock)
-        fate = task.fate
-        if fate.cycle:
-            return closed_tube(task, fate.cycle)
-    seen = {
-        "settles": "settles at an equilibrium. Call `certify_run` with t_end=inf",
-        "blows_up": f"blows up near t = {fate.t:.4g}. Try another x0",
-        "neither": f"reaches no attracting cycle by t = {fate.t:.4g}: it may be chaotic, or "
-        "nothing contracts. Call `certify_run` with a finite t_end, or `trap`",
-    }
-    raise NoTube(f"No closed tube found: the run {seen[fate.kind]}.", task.run.blow_up)
+        if cycle := (fate := task.fate).cycle:
+            return in_any_units(task, lambda field: closed_tube(task, cycle, field))
+    cause = f"The run {fate.seen}."
+    if fate.escape:
+        raise NoTube(cause, "Try another {}.", "x0")
+    if fate.equilibrium is not None:
+        raise NoTube(cause, "Call {} with {}.", "certify_run", Option("t_end", inf))
+    remedy = "It may be chaotic, or nothing contracts. Call {} with a finite t_end, or {}."
+    raise NoTube(cause, remedy, "certify_run", "trap")
 
 
-def closed_tube(task: RunTask, cycle: Cycle) -> Tube:
+def closed_tube(task: RunTask, cycle: Cycle, field: Field | None = None) -> Tube:
     """Around a cycle that `watch` found. Raises `NoTube`."""
-    ubar = task.bound(task.signal.tail)
+    field = field or task.field
+    ubar = task.bound(task.signal.misfit if task.signal.period else task.signal.tail)
+    extent = field.size(np.array([piece.x[0] for piece in cycle.pieces]) - cycle.pieces[0].x[0])
+    extent = extent or field.size(task.run.joints) or 1.0  # under an input it may be a point
     for turn in _TURNS:
+        rate = min(-np.log(cycle.multiplier + 1e-300), turn) / cycle.period
+        kappa = 0.0 if task.signal.period else turn / cycle.period  # an input keeps the time
         with suppress(Collapse):
-            return task.proved(closed_shape(task.field, ubar, task.tick, cycle, turn), ubar)
-    remedy = "Lower input_bound" if task.input_bound else "Try another norm"
+            shaper = Shaper(field, ubar, _DECAY * rate, extent, task.tick, kappa)
+            return task.proved(_closed_shape(shaper, cycle.pieces), ubar)
     raise NoTube(
-        f"No closed tube found: the run reaches a cycle of period {cycle.period:.6g}, but no "
-        f"ellipsoids close around it (a lap shrinks offsets to {cycle.multiplier:.3g}). {remedy}."
+        f"The run reaches a cycle of period {cycle.period:.6g}, but no tube closes around it (a "
+        f"lap shrinks offsets to {cycle.multiplier:.3g}).",
+        *(("Lower {}.", "input_bound") if task.input_bound else ("Try another {}.", "norm")),
     )
+
+
+def _closed_shape(shaper: Shaper, curve: list[Piece]) -> list[Piece]:
+    """Pieces with M(0) ⪯ M(period), by backward laps. Raises `Collapse`."""
+    field = shaper.field
+    shaped = shaper.backward(curve, field.norm / (_WIDTH * shaper.widest) ** 2)
+    joints = {piece.t0: piece.shape[0] for piece in shaped}
+    start = 0
+    if shaper.kappa:  # the phase is free, so start where the tube is widest, and easiest to enter
+        sizes = [_largest(joints[piece.t0], field.norm) for piece in curve]
+        start = int(np.argmin(sizes[: len(sizes) * 2 // 3 + 1]))  # later ones recall the ball
+    M, curve = joints[curve[start].t0], _rotated(curve, start) if start else curve
+    for _ in range(_LAPS):
+        shaped = shaper.backward(curve, M)
+        if _largest(shaped[0].shape[0], M) < 1 - 1e-6:
+            return [p if shaper.kappa else replace(p, k=np.zeros(field.n)) for p in shaped]
+        M = _periodic(shaped[0].shape[0], M, monodromy(field, shaped))
+    raise Collapse(0.0)
+
+
+def _periodic(first: Array, last: Array, monodromy: Array) -> Array:
+    """The M that a lap would reproduce, if it added a little more than this one has added.
+
+    Plain laps would take long to get there if the cycle attracts weakly.
+    """
+    V = whitening(last)
+    back = V.T @ last  # V⁻¹
+    lap = back @ monodromy @ V
+    added = V.T @ first @ V - lap.T @ lap
+    M = symmetric_part(back.T @ la.solve_discrete_lyapunov(lap.T, _SURPLUS * added) @ back)
+    return M if is_definite(M) else first
+
+
+def _rotated(curve: list[Piece], start: int) -> list[Piece]:
+    order = curve[start:] + curve[:start]
+    times = np.cumsum([0.0] + [piece.t1 - piece.t0 for piece in order]).tolist()
+    return [replace(p, t0=t0, t1=t1) for p, t0, t1 in zip(order, times, times[1:], strict=False)]
+
+
+def _largest(S: Array, D: Array) -> float:
+    return float(la.eigh(S, D, eigvals_only=True)[-1])

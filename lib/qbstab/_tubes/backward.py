@@ -1,0 +1,78 @@
+"""A tube that is built backward from its last ellipsoid, in the user's norm or the run's units."""
+
+from collections.abc import Callable, Iterator
+from math import inf
+from typing import TypeVar
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._results.region import Region
+from .._results.tube import Tube
+from .curve import Piece
+from .field import Field
+from .load import Collapse, Crowded, whitening
+from .shape import Shaper
+from .steps import backward_steps
+from .task import NoTube, OutOfTime, RunTask, too_many_pieces
+
+_Result = TypeVar("_Result")
+_ALIKE = 2  # units that differ from the user's by less than this factor would find no more
+_DECAY = 0.5  # of log v, over the whole tube: it keeps the check's inequality strict
+
+
+def fields(task: RunTask, t_end: float = inf) -> Iterator[Field]:
+    """The model with each norm to search in.
+
+    The user's comes first, since it gives the widest balls in that norm. The run's own units
+    follow, so that a poor choice of units costs no proof.
+    """
+    yield task.field
+    units = task.run.units_until(t_end)
+    stretch = np.linalg.eigvalsh(task.norm * np.outer(units, units))
+    if not stretch[-1] < _ALIKE**2 * stretch[0]:
+        yield Field(task.system, np.diag(4.0 ** -np.round(np.log2(units))))
+
+
+def in_any_units(task: RunTask, search: Callable[[Field], _Result], t_end: float = inf) -> _Result:
+    """What the search finds with the first of the `fields` that serves, or its last `NoTube`."""
+    for field in fields(task, t_end):
+        try:
+            return search(field)
+        except OutOfTime:
+            raise
+        except NoTube as error:
+            failure = error
+    raise failure
+
+
+def backward_tube(
+    task: RunTask, field: Field, curve: list[Piece], M: Array, then: Region | Tube | None = None
+) -> Tube:
+    """With eᵀMe ≤ 1 as its last ellipsoid. Raises `NoTube`."""
+    ubar, t_end = task.bound(task.signal.misfit), curve[-1].t1
+    try:
+        widest = max(peak(field, curve), longest_axis(M, field.norm))
+        if task.system.dt is None:
+            pieces = Shaper(field, ubar, _DECAY / t_end, widest, task.tick).backward(curve, M)
+        else:
+            pieces = backward_steps(field, ubar, widest, task.tick, curve, M)
+        return task.proved(pieces, ubar, then)
+    except Crowded:
+        raise too_many_pieces(task.system.n, t_end) from None
+    except (Collapse, ArithmeticError, np.linalg.LinAlgError) as error:  # or M has overflowed
+        t = error.t if isinstance(error, Collapse) else t_end
+        limit = "the input bound" if task.input_bound else "rounding errors"
+        cause = f"A tube up to t = {t_end:.6g} would be too thin for {limit} at t = {t:.4g}."
+        raise NoTube(cause, "Lower {}." if task.input_bound else "", "input_bound") from None
+
+
+def longest_axis(M: Array, norm: Array) -> float:
+    """The radius of the smallest ball around the ellipsoid eᵀMe ≤ 1."""
+    V = whitening(M)
+    return float(np.sqrt(np.linalg.eigvalsh(V.T @ norm @ V)[-1]))
+
+
+def peak(field: Field, curve: list[Piece], *later: Array) -> float:
+    """The curve's largest norm, or 1 if it rests at the origin."""
+    return field.size(np.array([curve[0].x[0], *(piece.x[-1] for piece in curve), *later])) or 1.0

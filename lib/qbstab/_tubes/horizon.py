@@ -1,0 +1,138 @@
+"""A tube up to a finite time. If that is out of reach: the obstacle, and the longest tube."""
+
+from math import inf
+
+import numpy as np
+
+from .._base.arrays import Array
+from .._check.tube_work import most_pieces, piece_work
+from .._results.claim import down
+from .._results.tube import Tube
+from .backward import backward_tube, in_any_units, peak
+from .curve import Piece
+from .fate import escape
+from .field import Field
+from .forward import Reach, forward_tube
+from .outlook import outlook
+from .task import NoTube, OutOfTime, RunTask, too_many_pieces
+
+_WIDTH = 0.01  # of the run's peak norm
+_SHARP = 1e-5  # of the run's size: while its foretold errors are less, a tube has room for them
+_GLANCE = 500  # pieces, after each of which the run's pace is held against the limit on them
+LONG = 2000  # pieces of the run that take a few seconds to prove, and outlast a fast transient
+_ESCAPE = 10, 1000  # how many times its size an escaping run is followed, at least and at most
+_ESCAPE_WORK = 10_000  # between these, that factor times the work of one piece
+
+
+def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube:
+    """Backward from a ball, which gives the widest margin, or else forward, which bears more input.
+
+    Raises `NoTube`, with the longest tube that could be proved instead.
+    """
+    _follow(task, t_end)
+    try:
+        return _into_a_ball(task, t_end, width)
+    except OutOfTime:
+        raise
+    except NoTube:
+        _require_sharp(task, task.run.until(t_end), _SHARP)
+    tube = reached(forward_tube(task, t_end))
+    if width:
+        cause = f"A tube that ends in a ball of radius {width:g} is too thin for the input bound."
+        raise NoTube(cause, "Raise {}, or leave it out.", "width")
+    return tube
+
+
+def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
+    """Along as much of the curve as is cheap to prove."""
+    if not (curve := _sharp(task, curve[:LONG], _SHARP)):
+        return None
+    try:
+        return _into_a_ball(task, curve[-1].t1)
+    except OutOfTime:
+        raise
+    except NoTube:
+        return forward_tube(task, curve[-1].t1, most=LONG).tube
+
+
+def escaping_tube(task: RunTask) -> Tube | None:
+    """Along a run that escapes, to far beyond the size that it kept for the first half of it."""
+    run = task.run
+    factor = np.clip(_ESCAPE_WORK / piece_work(task.system), *_ESCAPE)
+    peaks = np.maximum.accumulate(run.size(run.joints))
+    usual = peaks[sum(piece.t0 < run.t / 2 for piece in run.pieces)]
+    return longest_tube(task, run.pieces[: np.searchsorted(peaks, factor * usual)])
+
+
+def escaped(task: RunTask) -> NoTube:
+    obstacle = NoTube(f"The run {escape(task.run)}.", "Shorten {}.", "t_end")
+    return _with(obstacle, escaping_tube(task))
+
+
+def reached(reach: Reach) -> Tube:
+    """The forward tube, if it is all that was asked."""
+    if reach.obstacle or not reach.tube:
+        raise _with(reach.obstacle or NoTube(), reach.tube) from None
+    return reach.tube
+
+
+def _follow(task: RunTask, t_end: float) -> None:
+    """Simulate up to t_end. Raises `NoTube` as soon as that is seen to be out of reach."""
+    run, most = task.run, most_pieces(task.system)
+    for count, piece in enumerate(run.follow(t_end), 1):
+        if count % _GLANCE and count <= most:
+            continue
+        curve, tube = run.pieces[:count], None
+        pace = max(piece.t1 / count, (piece.t1 - curve[-_GLANCE // 5 :][0].t0) / (_GLANCE // 5))
+        needed = count + (t_end - piece.t1) / pace
+        if count == LONG:
+            _require_sharp(task, curve, _WIDTH)
+            if most / 10 < needed < most and (tube := longest_tube(task, curve)):
+                needed *= len(tube.times) / count  # a tube has shorter pieces than its curve
+        if count > most or needed > most * (1 if count >= LONG else 10):
+            if escape(run):
+                raise escaped(task)
+            obstacle = too_many_pieces(task.system.n, t_end, most)
+            raise _with(obstacle, tube or longest_tube(task, curve[: min(_GLANCE, most // 10)]))
+    if run.t < t_end:
+        raise escaped(task)
+
+
+def _sharp(task: RunTask, curve: list[Piece], share: float) -> list[Piece]:
+    """The curve, until the linear model foretells errors of this share of its size."""
+    run, size = task.run, float(task.run.size(task.x0))
+
+    def is_blurred(piece: Piece, S: Array) -> bool:
+        nonlocal size
+        task.tick()
+        size = max(size, float(run.size(piece.x[-1])))
+        return bool(run.size(np.sqrt(np.abs(S.diagonal()))) > share * (size or inf))
+
+    return outlook(task.field, 0.0, curve, np.zeros(task.system.n), is_blurred).curve
+
+
+def _require_sharp(task: RunTask, curve: list[Piece], share: float) -> None:
+    if len(sharp := _sharp(task, curve, share)) < len(curve):
+        t = curve[len(sharp)].t0
+        cause = (
+            f"The run is too sensitive to be followed: it magnifies the errors of a simulation "
+            f"to {share:g} of its size by t = {t:.4g}."
+        )
+        raise _with(NoTube(cause, "Shorten {}.", "t_end"), longest_tube(task, sharp)) from None
+
+
+def _into_a_ball(task: RunTask, t_end: float, width: float | None = None) -> Tube:
+    curve = task.run.until(t_end)
+
+    def search(field: Field) -> Tube:
+        M = task.norm / width**2 if width else field.norm / (_WIDTH * peak(field, curve)) ** 2
+        return backward_tube(task, field, curve, M)
+
+    return in_any_units(task, search, t_end)
+
+
+def _with(obstacle: NoTube, tube: Tube | None) -> NoTube:
+    reach = f" A proved tube reaches t = {down(tube.t_end)}." if tube else ""
+    refusal = NoTube(obstacle.cause + reach, obstacle.remedy, *obstacle.options)
+    refusal.tube = tube
+    return refusal
