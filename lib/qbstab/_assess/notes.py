@@ -1,27 +1,35 @@
 """What `assess` saw and tried on the way, for the report's words and pictures."""
 
-import re
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
-from .._check.facts import Reading
+from .._base.errors import Refusal
+from .._base.progress import Clock
+from .._check.facts import VERDICTS, Finding, Reading, Verdict
+from .._check.judge import read
+from .._check.matching import chain
 from .._check.question import Question
+from .._model.level_set import LevelSet
 from .._model.simulation import Trajectory
 from .._results.region import Region
 from .._results.tube import Tube
 from .._results.words import down
-from .._tubes.fate import Fate
-from .._tubes.task import RunTask
+from .._tubes.passing import passing_times
+from .._tubes.task import NoTube, RunTask
 
+_Result = TypeVar("_Result")
 _DRAWN = 6000  # states of the simulation that are kept for pictures
+_DRAWN_EACH = 16  # and the most from one piece
 
 
 @dataclass(frozen=True, eq=False)
 class Notes:
-    """No verdict rests on these.
+    """No verdict rests on these. They are about the given model, also if a claim is not.
 
     escape: what the run does at the time `blow_up`. Mere growth ends a simulation too.
     equilibrium: where the run settles, or else what Newton's method reaches from `near`.
@@ -39,10 +47,79 @@ class Notes:
     max_input: float | None = None
 
 
+@dataclass(eq=False)
+class Log:
+    """Makes the attempts at a question about one run, and keeps what the judge reads in each."""
+
+    question: Question
+    clock: Clock
+    readings: list[Reading] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+    def reaches(self, verdict: Verdict) -> bool:
+        """Whether the question has an answer that is at least so strong."""
+        return any(VERDICTS.index(r.verdict) >= VERDICTS.index(verdict) for r in self.readings)
+
+    def keep(self, **observed: Any) -> None:
+        self.notes = replace(self.notes, **observed)
+
+    def note(self, what: str, result: str) -> None:
+        self.keep(tried=(*self.notes.tried, (what, result)))
+
+    def prove(
+        self, what: str, make: Callable[[], Region | Tube | None], on: LevelSet | None = None
+    ) -> Reading | None:
+        """An attempt at a claim, about the given model or the one `on` a level set."""
+        if not (claim := self.attempt(what, make)):
+            return None
+        reading = self.add(claim, on)
+        self.note(what, _outcome(self.question, reading) if reading else "It failed the check.")
+        return reading
+
+    def attempt(self, what: str, make: Callable[[], _Result]) -> _Result | None:
+        """What `make` returns, unless it fails or the time is up.
+
+        A search that the clock cut short may be lucky, so that more time would give less. Its
+        result is dropped, except for the first region without a run: `certify` gives that too.
+        """
+        spared = self.question.x0 is None and not self.readings
+        self.clock.bar.set_description_str(what, refresh=False)
+        try:
+            if spared or not self.clock.expired:
+                found = make()
+                if spared or isinstance(found, Tube) or not self.clock.expired:
+                    return found
+        except Refusal as error:  # its remedy is for those who call that function themselves
+            failure = error.cause
+            if isinstance(error, NoTube) and error.tube:
+                self.add(error.tube)
+        except (np.linalg.LinAlgError, TimeoutError) as error:
+            failure = f"The computation broke down ({error})."
+        if not self.clock.expired:
+            self.note(what, failure)
+        elif not self.notes.timed_out:
+            self.note(what, "The time ran out.")
+            self.keep(timed_out=True)
+        return None
+
+    def add(self, claim: Region | Tube, on: LevelSet | None = None) -> Reading | None:
+        question, X = self.question, self.question.states
+        X, steps = on.coordinates(X) if on else X, question.system.dt is not None
+        times = tuple(
+            passing_times(part.times, part.center, part.level, X, steps, lambda: self.clock.expired)
+            for part in chain(claim)
+            if isinstance(part, Tube) and X.size
+        )
+        if reading := read(question, question.cells()[0], Finding(claim, times, on)):
+            self.readings.append(reading)
+        return reading
+
+
 def sampled_run(task: RunTask, t_end: float) -> Trajectory | None:
+    """What has been simulated up to t_end."""
     if not (pieces := [piece for piece in task.run.pieces if piece.t0 < t_end]):
         return None
-    each = 1 if task.system.dt else max(1, min(_DRAWN // len(pieces), 16))
+    each = 1 if task.system.dt else max(1, min(_DRAWN // len(pieces), _DRAWN_EACH))
     s, kept = np.arange(1, each + 1) / each, pieces[:: 1 + len(pieces) // _DRAWN]
     t = np.concatenate([[0], *(p.t0 + s * (p.t1 - p.t0) for p in kept)])
     x = np.vstack([task.x0, *(bernstein.values(p.x, s) for p in kept)])
@@ -50,31 +127,14 @@ def sampled_run(task: RunTask, t_end: float) -> Trajectory | None:
     return Trajectory(t[t <= t_end], x[t <= t_end].T, blew_up)
 
 
-def cause(error: Exception) -> str:
-    """A refusal's first sentence. Its advice is for those who called that function themselves."""
-    sentence = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]
-    sentence = re.sub(r"^No (region|tube|closed tube) (found|for all time): ", "", sentence)
-    return sentence[0].upper() + sentence[1:]
-
-
-def seen(fate: Fate, escape: str) -> str:
-    if fate.cycle:
-        return f"It seems to reach a cycle of period {fate.cycle.period:.5g}."
-    return {
-        "settles": "It seems to settle at an equilibrium.",
-        "blows_up": f"It {escape} near t = {fate.t:.4g}.",
-        "neither": f"By t = {fate.t:.4g} it has neither settled nor reached a closed curve.",
-    }[fate.kind]
-
-
-def outcome(question: Question, reading: Reading) -> str:
+def _outcome(question: Question, reading: Reading) -> str:
     claim, missed = reading.claim, []
     if question.x0 is not None and not reading.held:
         if isinstance(claim, Tube):
             return "Proved."
         if question.signal.settled > 0:
             return "Proved, for the input's final value."
-        missed.append(f"x0 (level {float(claim.level(question.x0)):.3g})")
+        missed.append("x0")
     if count := reading.outside.sum():
         missed.append(f"{count} of the {reading.outside.size} states")
     if isinstance(claim, Tube) and not missed:

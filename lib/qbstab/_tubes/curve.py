@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 from .._base import bernstein
 from .._base.arrays import EPS, Array
 from .._base.limits import DEGREE
-from .._model.inputs import Signal
+from .._model.signal import Signal
 from .field import Field
 from .units import balanced_units, floored
 
@@ -70,10 +70,10 @@ class Run:
     def __init__(self, field: Field, x0: Array, signal: Signal, tick: Callable[[], object]) -> None:
         self.field, self.x0, self.signal, self.tick = field, x0, signal, tick
         self.pieces: list[Piece] = []
-        self.t, self.x = 0.0, x0
+        self.t, self.x, self.tolerance = 0.0, x0, TOLERANCE
         self.blow_up: float | None = None
         self._peaks, self.units = np.abs(x0), self.units_until(0.0)
-        J = field(x0[None], signal.on(0, 0)[:1])[1][0]
+        J = field(x0[None], signal.at(0)[None])[1][0]
         self._step = 1 / (np.abs(J * self.units / self.units[:, None]).max() or 1.0)
 
     @property
@@ -89,7 +89,7 @@ class Run:
         """Those of `balanced_units`, for the pieces that start before t_end."""
         pieces = [piece for piece in self.pieces if piece.t0 < t_end]
         X = np.array([self.x0, *(piece.x[-1] for piece in pieces)])
-        U = np.array([self.signal.on(0, 0)[0], *(piece.u[-1] for piece in pieces)])
+        U = np.array([self.signal.at(0), *(piece.u[-1] for piece in pieces)])
         some = slice(None, None, 1 + len(X) // _SAMPLED)
         given = self.field.norm.diagonal() ** -0.5
         return balanced_units(self.field(X[some], U[some])[1], np.abs(X).max(0), given)
@@ -155,7 +155,7 @@ class Run:
             changes += step
             scale = floored(np.maximum(self._peaks, np.abs(x0 + changes).max(0)), self.units)
             before, moved = moved, np.abs(step / scale).max()
-            if not 1e-3 * TOLERANCE < moved < before:
+            if not 1e-3 * self.tolerance < moved < before:
                 break
         values, slopes = _AT_PROBES
         f, J = field(x0 + values @ changes, bernstein.values(u, _PROBES))
@@ -163,7 +163,7 @@ class Run:
         size = np.abs(x).max(0)
         noise = field.noise(size, np.abs(u).max(0))
         effect = lapack.dgesv(np.eye(field.n) / h - J[-1], np.eye(field.n))[2]
-        allowed = TOLERANCE * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
+        allowed = self.tolerance * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
         errors = np.abs(defects @ effect.T / allowed).max(1)
         return Piece(self.t, t1, x, u, defects[errors.argmax()], noise), float(errors.max())
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
-from .._model.inputs import Signal
+from .._model.signal import Signal
 from .curve import Piece, Run, transition
 from .field import Field
 
@@ -54,8 +54,9 @@ def monodromy(field: Field, pieces: list[Piece]) -> Array:
     return reduce(lambda total, piece: transition(field, piece) @ total, pieces, np.eye(field.n))
 
 
-def ends_a_period(piece: Piece, period: float) -> bool:
-    return piece.t1 == round(piece.t1 / period) * period
+def ends_a_period(piece: Piece, period: float | None) -> bool:
+    """Any time does, of an input that has no period."""
+    return not period or piece.t1 == round(piece.t1 / period) * period
 
 
 def _free_loops(run: Run) -> Iterator[_Loop]:

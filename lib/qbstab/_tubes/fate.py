@@ -9,6 +9,7 @@ from .._base.arrays import Array
 from .._base.errors import NotCertifiable
 from .curve import HUGE, NEVER, Run
 from .cycle import Cycle, cycle_near
+from .load import ROUNDING
 from .units import floored
 
 _PATIENCE = 4000  # pieces
@@ -16,7 +17,7 @@ _MAP_PATIENCE = 10  # times as many, since a map's pieces are single steps, and 
 _CLOSE = 0.03  # of each state's farthest distance from an equilibrium
 _LINEAR = 0.1  # how far Newton's step may miss an equilibrium, against its length
 _BLUR = 1e-7  # of a state: what rounding may leave open of an ill-conditioned equilibrium
-_STILL = 1e-12  # of its top speed: a run that is slower only drifts by rounding
+_STILL = 1e-12  # of its top speed: a state that is slower has come to rest
 _SUDDEN = 1e-6  # of the time: a last piece that is shorter shows a blow-up, not mere growth
 _QUICKENING = 0.7  # growth by one factor takes at most this share of the time that it took before
 
@@ -42,12 +43,8 @@ class Fate:
     cycle: Cycle | None = None
     escape: Escape | None = None
 
-    @property
-    def kind(self) -> str:
-        return "settles" if self.equilibrium is not None else "other"
 
-
-def watch(run: Run) -> Fate:
+def watch(run: Run, until_rest: bool = False) -> Fate:
     """Continue the run, and look at it at ever longer intervals."""
     flows = run.field.system.dt is None
     for _ in run.advance(run.signal.breaks[-1]):
@@ -59,7 +56,7 @@ def watch(run: Run) -> Fate:
             pass
         if run.blow_up is not None:
             return _unsettled(run)
-        last = count > patience or run.t >= NEVER
+        last = count > patience or run.t >= NEVER or (until_rest and _rests(run))
         center = None if run.signal.period else _attracting(run, 1.0 if last else _CLOSE)
         if center is not None:
             return Fate("seems to settle at an equilibrium", equilibrium=center)
@@ -76,7 +73,7 @@ def escape(run: Run) -> Escape | None:
         merely = run.field.system.dt or last > _SUDDEN * run.t and np.abs(run.x).max() > HUGE**0.9
         return Escape(run.blow_up, f"grows beyond {HUGE:g}" if merely else "blows up")
     times, peaks = _later_peaks(run)
-    if not peaks[-1] > 8 * peaks[0] > 0:  # three doublings
+    if len(times) < _PATIENCE / 8 or not peaks[-1] > 8 * peaks[0] > 0:  # three doublings
         return None
     levels = np.linspace(np.log(peaks[0]), np.log(peaks[-1]), 4)
     spans = np.diff(np.interp(levels, np.log(peaks), times))
@@ -93,10 +90,16 @@ def _unsettled(run: Run) -> Fate:
     (times, peaks), seen = _later_peaks(run), f"neither settles nor cycles by t = {run.t:.4g}"
     if peaks[-1] > 2 * peaks[0] > 0 and run.t < NEVER:
         return Fate(f"has grown {_growth(times, peaks)}, and {seen}")
-    speeds = [run.size(piece.x[-1] - piece.x[0]) / (piece.t1 - piece.t0) for piece in run.pieces]
-    if run.t >= NEVER or max(speeds[-len(times) // 2 :]) <= _STILL * max(speeds):
+    if run.t >= NEVER or _rests(run):
         return Fate("seems to come to rest, but at a state that is not exponentially stable")
     return Fate(seen)
+
+
+def _rests(run: Run) -> bool:
+    """Whether each state has all but stopped, or moves only as rounding drives it."""
+    speeds = np.array([np.ptp(piece.x, axis=0) / (piece.t1 - piece.t0) for piece in run.pieces])
+    still = _STILL * speeds.max(0) + ROUNDING * run.pieces[-1].noise / (run.field.system.dt or 1)
+    return bool((speeds[-1] <= still).all())
 
 
 def _growth(times: Array, peaks: Array) -> str:

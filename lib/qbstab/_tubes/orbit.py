@@ -1,5 +1,7 @@
 """A closed tube around a cycle."""
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import replace
 from math import inf
@@ -9,7 +11,9 @@ import scipy.linalg as la
 
 from .._base.arrays import Array, MatrixLike, is_definite, symmetric_part
 from .._base.errors import NotCertifiable, Option
+from .._check.question import Question
 from .._model.system import QBSystem, require_system
+from .._results.answer import answer
 from .._results.tube import Tube
 from .backward import in_any_units
 from .curve import Piece
@@ -53,26 +57,27 @@ def certify_orbit(
     if system.dt is not None:
         raise NotCertifiable(
             "Closed tubes are for continuous time only, and this system is a map (it has dt).",
-            "Call {} with a finite t_end, or {}.",
+            "Use {} with a finite t_end, or {}.",
             "certify_run",
             "trap",
         )
     with tube_work("Certifying the cycle", system, time_limit) as clock:
         task = RunTask.checked(system, x0, inf, u, input_bound, norm, clock)
         if cycle := (fate := task.fate).cycle:
-            return in_any_units(task, lambda field: closed_tube(task, cycle, field))
+            tube = in_any_units(task, lambda field: closed_tube(task, cycle, field))
+            setting = {"signal": task.signal, "input_bound": task.input_bound, "norm": task.norm}
+            return answer(Question.about(system, **setting), tube)
     cause = f"The run {fate.seen}."
     if fate.escape:
         raise NoTube(cause, "Try another {}.", "x0")
     if fate.equilibrium is not None:
-        raise NoTube(cause, "Call {} with {}.", "certify_run", Option("t_end", inf))
-    remedy = "It may be chaotic, or nothing contracts. Call {} with a finite t_end, or {}."
+        raise NoTube(cause, "Use {} with {}.", "certify_run", Option("t_end", inf))
+    remedy = "It may be chaotic, or nothing contracts. Use {} with a finite t_end, or {}."
     raise NoTube(cause, remedy, "certify_run", "trap")
 
 
-def closed_tube(task: RunTask, cycle: Cycle, field: Field | None = None) -> Tube:
+def closed_tube(task: RunTask, cycle: Cycle, field: Field) -> Tube:
     """Around a cycle that `watch` found. Raises `NoTube`."""
-    field = field or task.field
     ubar = task.bound(task.signal.misfit if task.signal.period else task.signal.tail)
     extent = field.size(np.array([piece.x[0] for piece in cycle.pieces]) - cycle.pieces[0].x[0])
     extent = extent or field.size(task.run.joints) or 1.0  # under an input it may be a point

@@ -1,19 +1,25 @@
 """A tube around one simulation, for a finite time or for ever."""
 
+from __future__ import annotations
+
 from math import inf
 
 import numpy as np
 
-from .._base.arrays import MatrixLike, number
+from .._base.arrays import Array, MatrixLike, checked_spread, number
 from .._base.errors import ModelError
 from .._base.limits import most_pieces
+from .._check.question import Question
 from .._model.inputs import Input
 from .._model.system import QBSystem
+from .._results.answer import answer
 from .._results.tube import Tube
 from .backward import in_any_units
 from .curve import HUGE
 from .endless import region_around, tube_into
-from .horizon import escaped, finite_tube
+from .field import Field
+from .forward import forward_tube
+from .horizon import escaped, finite_tube, reached
 from .orbit import closed_tube
 from .task import NoTube, RunTask, too_many_pieces, tube_work
 
@@ -27,6 +33,8 @@ def certify_run(
     norm: MatrixLike = None,
     width: float | None = None,
     *,
+    spread: MatrixLike = None,
+    period: float | None = None,
     time_limit: float | None = None,
 ) -> Tube:
     """A proved tube around the simulation from x0 (n,), which no trajectory in it can leave.
@@ -38,7 +46,9 @@ def certify_run(
     input_bound: the tube holds for every input within this distance of u.
     norm: the (n, n) matrix W of the balls' norm √(xᵀWx); the identity by default.
     width: the radius of the last ball, for a finite t_end. By default it is 1% of the run's peak
-        norm, or more if `input_bound` needs it.
+        norm, or whatever `input_bound` and the states' units need.
+    spread: half-widths (n,), or one number, of a box of starts around x0 that the tube must hold.
+    period: u repeats with this period. With t_end=inf, `then` is a closed tube that follows it.
     time_limit: seconds, after which the call gives up.
 
     Raises `ModelError` for bad input, and `NotCertifiable` if no tube is found. Where a shorter
@@ -53,14 +63,22 @@ def certify_run(
     with tube_work("Certifying the run", system, time_limit) as clock:
         horizon = checked_horizon(system, t_end)
         width = None if width is None else number("width", width, positive=True)
+        box = checked_spread(spread, system.n)
         if width and not 1 / HUGE < width < HUGE:
-            raise ModelError(f"width is {width:g}. Pass one near the size of the states.")
-        if width and horizon == inf:
-            raise ModelError("With t_end=inf the tube ends in a region. Leave out `width`.")
-        task = RunTask.checked(system, x0, horizon, u, input_bound, norm, clock)
+            raise ModelError(f"width is {width:g}.", "Pass one near the size of the states.")
+        if width and (horizon == inf or box.any()):
+            cause = "For all time, or from a box of starts, the tube does not end in a ball."
+            raise ModelError(cause, "Leave out {}.", "width")
+        task = RunTask.checked(system, x0, horizon, u, input_bound, norm, clock, period)
         if horizon == inf:
-            return endless_tube(task)
-        return finite_tube(task, horizon, width)
+            _require_goal(task)
+            tube = in_any_units(task, lambda field: _endless_tube(task, field, box))
+        elif box.any():
+            tube = reached(forward_tube(task, horizon, box))
+        else:
+            tube = finite_tube(task, horizon, width)
+        setting = {"signal": task.signal, "input_bound": task.input_bound, "norm": task.norm}
+        return answer(Question.about(system, task.x0, t_end=horizon, spread=box, **setting), tube)
 
 
 def checked_horizon(system: QBSystem, t_end: float) -> float:
@@ -73,19 +91,21 @@ def checked_horizon(system: QBSystem, t_end: float) -> float:
     if horizon / dt > most_pieces(system.n):
         raise too_many_pieces(system.n, horizon)
     if not round(horizon / dt):
-        raise ModelError(f"t_end is {horizon:g}, less than one step. Pass at least dt = {dt:g}.")
+        raise ModelError(f"t_end is {horizon:g}, less than one step.", f"Pass at least {dt:g}.")
     return dt * round(horizon / dt)
 
 
-def endless_tube(task: RunTask) -> Tube:
-    """Into a region or closed tube around the run's fate. Raises `NoTube`."""
-    fate = task.fate
-    if (center := fate.equilibrium) is not None:
-        return in_any_units(task, lambda f: tube_into(task, region_around(task, center, f), f))
-    if cycle := fate.cycle:
-        return in_any_units(task, lambda f: tube_into(task, closed_tube(task, cycle, f), f))
-    if fate.escape:
+def _require_goal(task: RunTask) -> None:
+    """Refuse a run that neither settles nor cycles."""
+    if (fate := task.fate).escape:
         raise escaped(task)
-    maps = " A map's cycle has no closed tube." * bool(task.system.dt)
-    remedy = "Pass a finite {}, or call {} for a region that bounds it."
-    raise NoTube(f"The run {fate.seen}.{maps}", remedy, "t_end", "trap")
+    if fate.equilibrium is None and not fate.cycle:
+        maps = " A map's cycle has no closed tube." * bool(task.system.dt)
+        remedy = "Pass a finite {}, or use {} for a region that bounds it."
+        raise NoTube(f"The run {fate.seen}.{maps}", remedy, "t_end", "trap")
+
+
+def _endless_tube(task: RunTask, field: Field, box: Array) -> Tube:
+    cycle, center = task.fate.cycle, task.fate.equilibrium
+    then = closed_tube(task, cycle, field) if cycle else region_around(task, np.asarray(center), field)
+    return reached(forward_tube(task, 0.0, box, then)) if box.any() else tube_into(task, then, field)
