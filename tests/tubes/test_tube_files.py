@@ -23,7 +23,7 @@ from qbstab._base.progress import Clock
 from qbstab._check import tube as check
 from qbstab._check.ledger import entry
 from qbstab._cli import main
-from qbstab._tubes.run import finite_tube
+from qbstab._tubes.horizon import finite_tube
 from qbstab._tubes.task import RunTask
 from tube_oracles import Model, Section, leaks
 

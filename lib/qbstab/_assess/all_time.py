@@ -29,7 +29,7 @@ from .._results.region import Region
 from .._results.tube import Tube
 from .._tubes.backward import fields
 from .._tubes.endless import leads_to, tube_into
-from .._tubes.fate import Fate, watch
+from .._tubes.fate import Fate
 from .._tubes.field import Field
 from .._tubes.horizon import LONG
 from .._tubes.orbit import closed_tube
@@ -58,11 +58,17 @@ class AllTime:
     """
 
     def __init__(
-        self, log: Log, options: Options, secure: Callable[[float], None], on: LevelSet | None = None
+        self,
+        log: Log,
+        options: Options,
+        secure: Callable[[float], None],
+        on: LevelSet | None = None,
     ) -> None:
         self.log, self.secure, self.on, self.objective = log, secure, on, options.objective
         self.question = question = restated(log.question, on) if on else log.question
-        self.near = on.coordinates(options.near) if on and options.near is not None else options.near
+        self.near = (
+            on.coordinates(options.near) if on and options.near is not None else options.near
+        )
         system, signal = question.system, question.signal
         self.search = Task(
             system=system,
@@ -78,9 +84,9 @@ class AllTime:
             setting = question.x0, signal, question.input_bound, question.norm, log.clock
             self.task = log.attempt("A tube around the run", lambda: RunTask(system, *setting))
 
-    def watch(self, until_rest: bool = False) -> None:
+    def watch(self) -> None:
         what, task = "Simulating the run" + " on its level set" * bool(self.on), self.task
-        if task and (fate := self.log.attempt(what, lambda: watch(task.run, until_rest))):
+        if task and (fate := self.log.attempt(what, lambda: task.fate)):
             self.log.note(what, f"It {fate.seen}.")
             self.fate = fate
 
@@ -123,7 +129,10 @@ class AllTime:
         """What adds to the answer, or stands in for one."""
         log, question, system = self.log, self.question, self.question.system
         center = self._stable() if self.fate.equilibrium is None else self.fate.equilibrium
-        search, lasts = replace(self.search, effort=_SIDE), [chain(r.claim)[-1] for r in log.readings]
+        search, lasts = (
+            replace(self.search, effort=_SIDE),
+            [chain(r.claim)[-1] for r in log.readings],
+        )
         is_global = any(isinstance(last, Region) and last.rho == inf for last in lasts)
         if log.reaches("cycles") and not is_global:  # that says what a small basin cannot
             log.prove("A trapping region", lambda: drafts.trapping_region(search), self.on)
@@ -164,7 +173,9 @@ class AllTime:
         if isinstance(then, Region):
             end = task.run.x if self.fate.equilibrium is None else self.fate.equilibrium
             deep = reading.verdict != "not_certified" and then.level(task.x0) < _DEEP
-            if not then.contains(end) or (deep and not (earliest and self.fate.equilibrium is not None)):
+            if not then.contains(end) or (
+                deep and not (earliest and self.fate.equilibrium is not None)
+            ):
                 return
         what = f"A tube from x0 into the {'region' if isinstance(then, Region) else 'closed tube'}"
         self.log.prove(what, lambda: tube_into(task, then, field or task.field, earliest), self.on)

@@ -103,7 +103,7 @@ class _Inquiry:
     def _for_all_time(self) -> AllTime:
         """Returns the search that the answer is from."""
         log, given = self.log, self.given
-        given.watch(until_rest=bool(self._level_set()))  # later, rounding moves it off that set
+        given.watch()
         if not given.fate.escape and (level_set := self._level_set()):
             restricted = AllTime(log, self.options, self.secure, level_set)
             restricted.watch()
@@ -123,7 +123,9 @@ class _Inquiry:
         """For a model that is too large for tubes."""
         question, signal, clock = self.question, self.question.signal, self.log.clock
         u = signal.final if signal.steady else signal.at
-        run = simulate(question.system, question.x0, question.t_end, u, until=lambda _: clock.expired)
+        run = simulate(
+            question.system, question.x0, question.t_end, u, until=lambda _: clock.expired
+        )
         self.log.keep(run=run, blow_up=run.t[-1] if run.blew_up else None)
 
     def _note_run(self, task: RunTask) -> None:

@@ -12,7 +12,7 @@ from .._base.errors import Refusal
 from .._base.progress import Clock
 from .._check.facts import VERDICTS, Finding, Reading, Verdict
 from .._check.judge import read
-from .._check.matching import chain
+from .._check.matching import chain, is_open
 from .._check.question import Question
 from .._model.level_set import LevelSet
 from .._model.simulation import Trajectory
@@ -110,6 +110,8 @@ class Log:
             for part in chain(claim)
             if isinstance(part, Tube) and X.size
         )
+        if is_open(claim) and not chain(claim)[1:]:  # a state counts only within the horizon
+            times = tuple(np.minimum(t, question.t_end) for t in times)
         if reading := read(question, question.cells()[0], Finding(claim, times, on)):
             self.readings.append(reading)
         return reading

@@ -75,7 +75,9 @@ def tube_into(task: RunTask, then: Region | Tube, field: Field, earliest: float 
     try:
         return backward_tube(task, field, curve, M / room**2, then)
     except NoTube:
-        if task.input_bound and (tube := forward_tube(task, earliest, then=then, partial=False).tube):
+        if task.input_bound and (
+            tube := forward_tube(task, earliest, then=then, partial=False).tube
+        ):
             return tube
         raise
 

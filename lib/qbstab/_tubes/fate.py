@@ -9,7 +9,6 @@ from .._base.arrays import Array
 from .._base.errors import NotCertifiable
 from .curve import HUGE, NEVER, Run
 from .cycle import Cycle, cycle_near
-from .load import ROUNDING
 from .units import floored
 
 _PATIENCE = 4000  # pieces
@@ -18,6 +17,7 @@ _CLOSE = 0.03  # of each state's farthest distance from an equilibrium
 _LINEAR = 0.1  # how far Newton's step may miss an equilibrium, against its length
 _BLUR = 1e-7  # of a state: what rounding may leave open of an ill-conditioned equilibrium
 _STILL = 1e-12  # of its top speed: a state that is slower has come to rest
+_NOISY = 10  # times the rounding of its rate: so has one that is slower than this
 _SUDDEN = 1e-6  # of the time: a last piece that is shorter shows a blow-up, not mere growth
 _QUICKENING = 0.7  # growth by one factor takes at most this share of the time that it took before
 
@@ -44,7 +44,7 @@ class Fate:
     escape: Escape | None = None
 
 
-def watch(run: Run, until_rest: bool = False) -> Fate:
+def watch(run: Run) -> Fate:
     """Continue the run, and look at it at ever longer intervals."""
     flows = run.field.system.dt is None
     for _ in run.advance(run.signal.breaks[-1]):
@@ -56,7 +56,7 @@ def watch(run: Run, until_rest: bool = False) -> Fate:
             pass
         if run.blow_up is not None:
             return _unsettled(run)
-        last = count > patience or run.t >= NEVER or (until_rest and _rests(run))
+        last = count > patience or run.t >= NEVER or _rests(run)
         center = None if run.signal.period else _attracting(run, 1.0 if last else _CLOSE)
         if center is not None:
             return Fate("seems to settle at an equilibrium", equilibrium=center)
@@ -97,9 +97,9 @@ def _unsettled(run: Run) -> Fate:
 
 def _rests(run: Run) -> bool:
     """Whether each state has all but stopped, or moves only as rounding drives it."""
-    speeds = np.array([np.ptp(piece.x, axis=0) / (piece.t1 - piece.t0) for piece in run.pieces])
-    still = _STILL * speeds.max(0) + ROUNDING * run.pieces[-1].noise / (run.field.system.dt or 1)
-    return bool((speeds[-1] <= still).all())
+    speeds = np.abs(np.diff(run.joints, axis=0)) / [[piece.t1 - piece.t0] for piece in run.pieces]
+    still = _STILL * speeds.max(0) + _NOISY * run.pieces[-1].noise / (run.field.system.dt or 1)
+    return bool((speeds[-3:] <= still).all())
 
 
 def _growth(times: Array, peaks: Array) -> str:

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._check.tube_work import most_pieces, piece_work
-from .._results.words import down
 from .._results.tube import Tube
+from .._results.words import down
 from .backward import backward_tube, in_any_units, peak
 from .curve import Piece
 from .fate import escape

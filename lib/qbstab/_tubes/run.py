@@ -6,7 +6,7 @@ from math import inf
 
 import numpy as np
 
-from .._base.arrays import Array, MatrixLike, checked_spread, number
+from .._base.arrays import Array, MatrixLike, number, real_array, vector
 from .._base.errors import ModelError
 from .._base.limits import most_pieces
 from .._check.question import Question
@@ -95,6 +95,13 @@ def checked_horizon(system: QBSystem, t_end: float) -> float:
     return dt * round(horizon / dt)
 
 
+def checked_spread(spread: MatrixLike, n: int) -> Array:
+    half = real_array("spread", 0.0 if spread is None else spread)
+    if (half < 0).any():
+        raise ModelError("spread has a negative entry.", "Pass half-widths as {}.", "spread")
+    return np.full(n, half.item()) if half.size == 1 else vector("spread", half, n)
+
+
 def _require_goal(task: RunTask) -> None:
     """Refuse a run that neither settles nor cycles."""
     if (fate := task.fate).escape:
@@ -107,5 +114,9 @@ def _require_goal(task: RunTask) -> None:
 
 def _endless_tube(task: RunTask, field: Field, box: Array) -> Tube:
     cycle, center = task.fate.cycle, task.fate.equilibrium
-    then = closed_tube(task, cycle, field) if cycle else region_around(task, np.asarray(center), field)
-    return reached(forward_tube(task, 0.0, box, then)) if box.any() else tube_into(task, then, field)
+    then = (
+        closed_tube(task, cycle, field) if cycle else region_around(task, np.asarray(center), field)
+    )
+    return (
+        reached(forward_tube(task, 0.0, box, then)) if box.any() else tube_into(task, then, field)
+    )
