@@ -90,7 +90,7 @@ def test_a_forced_run_and_the_inputs_around_it():
         offset = side * (1e-3 * (1 - np.exp(-t)) + tube.margin * np.exp(-t))
         assert tube.contains([solution(t) + offset], t).all()
     assert 1e-3 * (1 - np.exp(-10)) < tube.error < 4e-3
-    assert "sampled, not proved" in " ".join(str(tube).split())
+    assert "That was sampled" in " ".join(str(tube).split())
 
 
 @pytest.mark.parametrize(
@@ -165,7 +165,7 @@ def test_a_map_has_a_tube_at_its_steps():
     tube = qb.certify_run(system, 0.05, np.inf)
     assert_follows(tube, solution)
     assert tube.margin < 0.05 and tube.then.center == 0.5
-    assert "blows up" in refusal(system, -0.05, 10)
+    assert "grows beyond 1e+50" in refusal(system, -0.05, 10)  # no map ends in a finite time
 
 
 @pytest.mark.parametrize("u", [lambda t: t, ([0, 6], [[0, 6]])])

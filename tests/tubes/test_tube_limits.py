@@ -77,7 +77,7 @@ def test_bad_input_is_refused_before_any_work(change, message, bar):
 @pytest.mark.parametrize(
     ("arguments", "message", "steps"),
     [
-        ((ROTATION, [0, 1], 1e7), "more than the limit of 100,000 pieces", 500),
+        ((ROTATION, [0, 1], 1e7), "more than the limit of 100,000 pieces. A proved tube", 1500),
         ((HALVING, 1, 1e7), "more than the limit of 100,000 pieces", 0),
         ((DECAY, 0, 1e7, np.sin), "input needs too many pieces", 500),
         ((DECAY, 0, 1, lambda t: hash(str(t)) % 2), "input needs too many pieces", 500),

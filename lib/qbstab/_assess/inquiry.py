@@ -26,7 +26,7 @@ from .._results.region import Region
 from .._results.tube import Tube
 from .._tubes.fate import escape
 from .._tubes.forward import forward_tube
-from .._tubes.horizon import LONG, escaping_tube, finite_tube, longest_tube, reached
+from .._tubes.horizon import LONG, SHORT, escaping_tube, finite_tube, longest_tube, reached
 from .._tubes.task import RunTask
 from .all_time import AllTime, Options
 from .notes import Log, Notes, sampled_run
@@ -34,7 +34,6 @@ from .notes import Log, Notes, sampled_run
 __all__ = ["Options", "inquire"]
 
 _LARGE = 30  # states, beyond which a simulation may take longer than a short run's tube
-_STRETCH = 250  # pieces of a long run that are proved first, in case the time runs out
 _BEYOND = 1.25  # times a tube's length: the pictures show the run go on in what follows
 
 
@@ -95,7 +94,7 @@ class _Inquiry:
             return
         self.is_secured, what = True, f"A tube up to t = {t_end:g}"
         if len(curve) > LONG // 2 and not log.reaches("finite_time"):
-            log.prove("A tube for the run's start", lambda: longest_tube(task, curve[:_STRETCH]))
+            log.prove("A tube for the run's start", lambda: longest_tube(task, curve[:SHORT]))
         proved = log.prove(what, lambda: finite_tube(task, t_end))
         if proved and self.question.outputs and task.input_bound:
             log.prove(f"{what} that is thinner", lambda: reached(forward_tube(task, t_end)))

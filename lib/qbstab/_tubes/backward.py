@@ -9,7 +9,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._results.region import Region
 from .._results.tube import Tube
-from .curve import Piece
+from .curve import HUGE, Piece
 from .field import Field
 from .load import Collapse, Crowded, whitening
 from .shape import Shaper
@@ -29,6 +29,7 @@ def fields(task: RunTask, t_end: float = inf) -> Iterator[Field]:
     """
     yield task.field
     units = task.run.units_until(t_end)
+    units = np.maximum(units / units.max(), 1 / HUGE)
     stretch = np.linalg.eigvalsh(task.norm * np.outer(units, units))
     if not stretch[-1] < _ALIKE**2 * stretch[0]:
         yield Field(task.system, np.diag(4.0 ** -np.round(np.log2(units))))

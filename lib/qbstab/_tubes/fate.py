@@ -59,9 +59,9 @@ def watch(run: Run) -> Fate:
         last = count > patience or run.t >= NEVER or _rests(run)
         center = None if run.signal.period else _attracting(run, 1.0 if last else _CLOSE)
         if center is not None:
-            return Fate("seems to settle at an equilibrium", equilibrium=center)
+            return Fate("settles at an equilibrium", equilibrium=center)
         if flows and (cycle := cycle_near(run)):
-            return Fate(f"seems to reach a cycle of period {cycle.period:.5g}", cycle=cycle)
+            return Fate(f"reaches a cycle of period {cycle.period:.5g}", cycle=cycle)
         if last:
             return _unsettled(run)
 
@@ -91,7 +91,7 @@ def _unsettled(run: Run) -> Fate:
     if peaks[-1] > 2 * peaks[0] > 0 and run.t < NEVER:
         return Fate(f"has grown {_growth(times, peaks)}, and {seen}")
     if run.t >= NEVER or _rests(run):
-        return Fate("seems to come to rest, but at a state that is not exponentially stable")
+        return Fate("comes to rest, but at a state that is not exponentially stable")
     return Fate(seen)
 
 

@@ -19,6 +19,7 @@ from .task import NoTube, OutOfTime, RunTask, too_many_pieces
 _WIDTH = 0.01  # of the run's peak norm
 _SHARP = 1e-5  # of the run's size: while its foretold errors are less, a tube has room for them
 _GLANCE = 500  # pieces, after each of which the run's pace is held against the limit on them
+SHORT = 250  # pieces of the run that are quickly proved
 LONG = 2000  # pieces of the run that take a few seconds to prove, and outlast a fast transient
 _ESCAPE = 10, 1000  # how many times its size an escaping run is followed, at least and at most
 _ESCAPE_WORK = 10_000  # between these, that factor times the work of one piece
@@ -34,13 +35,11 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
         return _into_a_ball(task, t_end, width)
     except OutOfTime:
         raise
-    except NoTube:
+    except NoTube as error:
         _require_sharp(task, task.run.until(t_end), _SHARP)
-    tube = reached(forward_tube(task, t_end))
-    if width:
-        cause = f"A tube that ends in a ball of radius {width:g} is too thin for the input bound."
-        raise NoTube(cause, "Raise {}, or leave it out.", "width")
-    return tube
+        if width:
+            raise NoTube(error.cause, "Raise {}, or leave it out.", "width") from None
+    return reached(forward_tube(task, t_end))
 
 
 def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
@@ -93,7 +92,7 @@ def _follow(task: RunTask, t_end: float) -> None:
             if escape(run):
                 raise escaped(task)
             obstacle = too_many_pieces(task.system.n, t_end, most)
-            raise _with(obstacle, tube or longest_tube(task, curve[: min(_GLANCE, most // 10)]))
+            raise _with(obstacle, tube or longest_tube(task, curve[: min(SHORT, most // 10)]))
     if run.t < t_end:
         raise escaped(task)
 
