@@ -95,3 +95,8 @@ def of_another_class(kind, n, rng, inputs=0):
     B, N = rng.standard_normal((n, inputs)), rng.standard_normal((inputs, n, n))
     G, dt = None if kind == "map" else E @ G, 0.1 if "map" in kind else None
     return qb.QBSystem(E @ A, E @ H, E, E @ B, E @ N, G=G, dt=dt)
+
+
+def rescaled(system, scales):
+    """The same model for z = x / scales. It is exact if the scales are powers of two."""
+    return system.projected(np.diag(scales), np.diag(1 / np.asarray(scales)))

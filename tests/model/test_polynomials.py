@@ -9,8 +9,8 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import qbstab as qb
-from qbstab._model.derived import digest, rescaled
 from qbstab._model.family import corners, family_digest, lifted, member
+from qbstab._model.field import digest
 from qbstab._model.system import changed, is_quadratic_flow, noted
 
 N, M = 3, 2
@@ -98,17 +98,6 @@ def test_the_digest_follows_the_numbers_and_not_their_storage():
     assert (
         len({digest(system), *(digest(changed(system, **{k: changes[k]})) for k in changes)}) == 6
     )
-
-
-@pytest.mark.parametrize("layout", [np.asarray, sp.csr_array])
-def test_rescaling_is_exact(layout):
-    system = changed(model(), H=layout(model().H), E=np.eye(N) + draw((N, N)) / 4)
-    scales = np.array([2.0**-20, 1, 2.0**9])
-    other = rescaled(system, scales)
-    assert (exact(other, X / scales, U) * fractions(scales) == exact(system, X, U)).all()
-    assert (other.E * scales[:, None] / scales == system.E).all()
-    with pytest.raises(qb.ModelError, match="range of the floats"):
-        rescaled(system, np.full(N, 2.0**-270))
 
 
 @pytest.mark.parametrize("dt", [None, 0.5])

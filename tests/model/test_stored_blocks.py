@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import qbstab as qb
-from qbstab._model.derived import digest
 from qbstab._model.family import member
+from qbstab._model.field import digest
 
 TABLE = [[1, 0, 0], [0, 1, 0], [4, 1, 0], [1, 1, 1], [0, 0, 2], [0, 1, 0]]
 SYSTEM = qb.from_monomials(TABLE, [[-1, 0, 2, 3, 0, 0], [0, -1, 0, 4, 5, 1e-30]], inputs=1)

@@ -10,10 +10,10 @@ from numpy.testing import assert_array_equal
 
 import qbstab as qb
 import systems
-from qbstab._model.derived import rescaled
 from qbstab._regions import drafts
 from qbstab._regions.task import MODEST, Task
 from qbstab.cases import small
+from systems import rescaled
 
 WORKLOADS = Path(__file__).parents[3] / "shared" / "workloads"
 

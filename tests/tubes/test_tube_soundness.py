@@ -11,6 +11,7 @@ import pytest
 import qbstab as qb
 import systems
 from qbstab._check import tube as check
+from qbstab._model.system import changed
 from qbstab.cases.small import mean_field_wake
 from tube_oracles import Model, Wave, judge_run, leaks
 
@@ -109,7 +110,7 @@ def test_no_state_leaves_a_closed_tube(cycle):
         G = -growth * np.outer([0, 1], np.eye(8)[1])
         plain, x0 = qb.QBSystem([[0, 1], [-1, growth]], None, G=G), [2, 0]
     n, size = plain.n, 0.03 * growth
-    forced = plain._with(B=size * normal((n, 1)), N=size * normal((1, n, n)), c=size * normal(n))
+    forced = changed(plain, B=size * normal((n, 1)), N=size * normal((1, n, n)), c=size * normal(n))
     V, rows = systems.invertible(n, rng), systems.invertible(n, rng)
     tube = qb.certify_orbit(forced.projected(V, rows), np.linalg.solve(V, x0), 1, 1e-4)
     model = Model(tube.system)

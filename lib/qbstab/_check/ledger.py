@@ -13,8 +13,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from .._model.derived import digest
 from .._model.family import Family, corners, family_digest, lifted
+from .._model.field import digest
 from .._model.system import QBSystem
 from . import region, tube
 from .claims import RegionClaim

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._base.arrays import symmetric_part
 from .._model.conserved import are_conserved
-from .._model.derived import digest
 from .._model.family import Family, family_digest, lifted
+from .._model.field import digest
 from .._model.level_set import LevelSet, restricted
 from .._model.signal import MOST_LAPS, Signal
 from .claims import RegionClaim

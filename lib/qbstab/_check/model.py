@@ -1,15 +1,14 @@
 """The user's model, enclosed around a state x and an input u."""
 
 from collections.abc import Callable, Sequence
-from itertools import product
 from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from .._base.arrays import Array, Indices
-from .._base.rational import Rationals, rationals
-from .._model.field import Blocks, accumulate, exactly_expanded, expanded, summed
+from .._base.rational import Rationals, collected, rationals
+from .._model.field import Blocks, accumulate, expanded, summed
 from .._model.system import QBSystem
 from .._model.terms import Degrees, Term, dense
 from . import exact
@@ -37,9 +36,9 @@ def around(
 def enclosed_blocks(
     terms: Sequence[Term], x: Array, u: Array, most: Degrees, number: Number = precise
 ) -> Blocks:
-    """`expanded`, a few equations at a time, and by the entries of those terms that have few."""
+    """`expanded`, a few equations at a time. A sparse H goes by its entries, below degree 2."""
     terms = [term for term in terms if term.degree <= most[0] or x.any()]
-    few = [t for t in terms if t.degree > max(most[0], 1) and _SPARSE * t.count < prod(t.shape)]
+    few = [t for t in terms if t.degrees == (2, 0) and most[0] < 2 and _SPARSE * t.count < t.n**3]
     full = [term for term in terms if term not in few]
 
     def of_rows(rows: Indices) -> Blocks:
@@ -47,12 +46,10 @@ def enclosed_blocks(
 
     parts = list(map(of_rows, _groups(np.arange(len(x)), sum(prod(t.shape) for t in full))))
     blocks = {degrees: number(stacked([part[degrees] for part in parts])) for degrees in parts[0]}
-    for term in few:
-        for d, k in product(range(most[0] + 1), range(min(most[1], term.inputs) + 1)):
-            places, values = exactly_expanded(term, x, u, (d, k))
-            block = Precise(np.zeros(len(x) ** (d + 1) * len(u) ** k))
-            block.fill(places, exact.enclosed(values))
-            accumulate(blocks, (d, k), number(block.reshape(len(x), -1)))
+    for slope in (number(_exact_slope(H, x)) for H in few):
+        accumulate(blocks, (0, 0), slope @ x[:, None] * 0.5)
+        if most[0]:
+            accumulate(blocks, (1, 0), slope)
     return blocks
 
 
@@ -83,6 +80,14 @@ def substituted(block: Any, *factors: Any) -> Any:
             result = turned[..., None, :, :] @ block.reshape(*stack, -1, n, trailing)
         block, trailing = result.reshape(*stack, rows, columns), trailing * n
     return block
+
+
+def _exact_slope(H: Term, x: Array) -> Precise:
+    (i, j, k, value), slope = H.entries(), Precise(np.zeros(H.n**2))
+    terms = np.tile(rationals(value), 2) * rationals(x)[np.r_[k, j]]
+    places, sums = collected(terms, H.n * np.r_[i, i] + np.r_[j, k])
+    slope.fill(places, exact.enclosed(sums))
+    return slope.reshape(H.n, H.n)
 
 
 def _groups(rows: Indices, entries: int) -> list[Indices]:

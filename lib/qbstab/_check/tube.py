@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._base.arrays import Array, Indices
 from .._base.limits import DEGREE
-from .._model.derived import digest
+from .._model.field import digest
 from .bracket import Bracket
 from .eigenvalues import eigenvalue_range, whitening
 from .enclosure import Enclosure, quietly
@@ -86,12 +86,6 @@ def proof(
         return None
     fits = 0 < claim.margin <= best.margin and best.error <= claim.error
     return best if fits and best.pieces_hold.all() else None
-
-
-def holds(claim: TubeClaim, memo: Memo | None = None) -> bool:  # SHIM
-    from .ledger import admit
-
-    return bool(admit(claim, memo=memo))
 
 
 def well_formed(claim: TubeClaim) -> bool:

@@ -18,8 +18,7 @@ from .._base.arrays import Array, MatrixLike, vector
 from .._base.errors import ModelError
 from .._base.limits import FAMILY_PARAMETERS
 from .._base.rational import rational, rationals
-from .derived import digest
-from .field import accumulate, summed
+from .field import accumulate, digest, summed
 from .system import Notes, QBSystem, from_terms, require_system
 from .terms import Degrees, Term, exact_terms
 

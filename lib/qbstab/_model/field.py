@@ -1,8 +1,8 @@
 """The right side of a model: its value, and its Taylor shift in any arithmetic."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from functools import wraps
-from itertools import combinations
+from hashlib import sha256
 from math import inf
 from typing import Any, Protocol, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
@@ -12,9 +12,8 @@ import scipy.linalg as la
 import scipy.sparse as sp
 from scipy.linalg.lapack import dgetrs
 
-from .._base.arrays import Array, Indices, MatrixLike, real_array, vector
+from .._base.arrays import Array, MatrixLike, real_array, vector
 from .._base.errors import ModelError
-from .._base.rational import Rationals, collected, rationals
 from .terms import Degrees, Term, dense
 
 # One matrix for each pair of degrees: of floats, of enclosures or of polynomials in time.
@@ -51,6 +50,16 @@ def remembered(derive: Callable[[_Owner], _Found]) -> Callable[[_Owner], _Found]
         return known
 
     return get
+
+
+def digest(system: Model) -> str:
+    """64 hex digits that depend on every number of the model, and not on how it is stored."""
+    found = sha256(f"{len(system.E)} {system.m} {(system.dt or 0.0).hex()}".encode())
+    for term in (Term(system.E, 1), *system.terms):
+        places, values = term.places()
+        found.update(f" {term.degree} {term.inputs} {len(values)} ".encode())
+        found.update(places.astype("<i8").tobytes() + values.astype("<f8").tobytes())
+    return found.hexdigest()
 
 
 def input_vector(system: Model, u: MatrixLike) -> Array:
@@ -139,33 +148,6 @@ def expanded(
         powers = {d: block for (d, inputs), block in by_input.items() if inputs == k}
         result |= {(d, k): block for d, block in _shifted(powers, x, 1, most[0], contract).items()}
     return result
-
-
-def exactly_expanded(term: Term, x: Array, u: Array, kept: Degrees) -> tuple[Indices, Rationals]:
-    """What the term gives to one block of `expanded`, without rounding: flat places and values.
-
-    The work follows the entries that are not zero, so sparse models stay cheap.
-    """
-    *indices, entries = term.entries()
-    points = [rationals(u)] * term.inputs + [rationals(x)] * term.degree
-    values, all_places, all_terms = rationals(entries), [indices[0][:0]], [rationals(x[:0])]
-    for axes in _choices(term.degrees, kept):
-        places, terms = indices[0], values
-        for axis, (point, index) in enumerate(zip(points, indices[1:], strict=True)):
-            if axis in axes:
-                places = places * len(point) + index
-            else:
-                terms = terms * point[index]
-        all_places.append(places)
-        all_terms.append(terms)
-    return collected(np.concatenate(all_terms), np.concatenate(all_places))
-
-
-def _choices(degrees: Degrees, kept: Degrees) -> Iterator[tuple[int, ...]]:
-    """The ways to keep so many of a block's factors."""
-    for of_u in combinations(range(degrees[1]), kept[1]):
-        for of_x in combinations(range(degrees[1], sum(degrees)), kept[0]):
-            yield of_u + of_x
 
 
 def _shifted(

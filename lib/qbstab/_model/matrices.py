@@ -1,6 +1,7 @@
 """Check the matrices that a user passes, and copy them into a system's layout."""
 
 from collections.abc import Iterable
+from math import comb
 
 import numpy as np
 import scipy.linalg as la
@@ -9,69 +10,54 @@ import scipy.sparse as sp
 from .._base.arrays import EPS, Array, MatrixLike, freeze, real_array
 from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
-from .terms import Term, real_matrix, require_room
-
-_EXPAND = "Expand it with qbstab.expand_compressed({}, ordering), with ordering 'lower' or 'upper'."
+from .terms import REDUCE, Block, Term, real_matrix, require_room
 
 
-def as_quadratic(value: MatrixLike, n: int) -> Array | sp.csr_array:
-    """A read-only copy of H, from shape (n, n²) or (n, n, n) with the output axis first."""
-    if value is None:
-        value = np.zeros((n, n * n)) if n <= CUBIC_STATES else sp.csr_array((n, n * n))
-    H = real_matrix("H", value)
-    if H.shape == (n, n, n) or (n == 1 and np.prod(H.shape) == 1):
-        H = H.reshape((n, n * n))
-    if H.shape == (n, n * (n + 1) // 2) and n > 1:
+def as_block(name: str, value: MatrixLike, n: int, degree: int, columns: int = 1) -> Block:
+    """A read-only copy of shape (n, columns · n^degree), from that or from the tensor.
+
+    Only a block like H stays sparse.
+    """
+    M, shape = real_matrix(name, value), (n, columns * n**degree)
+    if M.shape == (n,) * (degree + 1) or n == columns == np.prod(M.shape) == 1:
+        M = M.reshape((n, n**degree))
+    if M.shape != shape and M.shape == (n, comb(n + degree - 1, degree)):
         raise ModelError(
-            f"H has shape {H.shape}, one column for each distinct product.",
-            _EXPAND.format("H"),
+            f"{name} has shape {M.shape}, one column for each distinct product.",
+            f"Expand it with qbstab.expand_compressed({name}, ordering), where ordering is "
+            "'lower' or 'upper'.",
         )
-    if H.shape != (n, n * n):
-        raise ModelError(f"H has shape {H.shape}.", f"With {n} states, pass shape {(n, n * n)}.")
-    if isinstance(H, np.ndarray):
-        return H
-    rows = sp.csr_array(H, copy=True)
-    rows.data = real_array("H", rows.data).copy()
+    if M.shape != shape:
+        raise ModelError(f"{name} has shape {M.shape}.", f"With {n} states, pass shape {shape}.")
+    if isinstance(M, np.ndarray):
+        return M
+    if (degree, columns) != (2, 1):
+        return real_array(name, M)
+    rows = sp.csr_array(M, copy=True)
+    rows.data = real_array(name, rows.data).copy()
     rows.sum_duplicates()
-    rows.data = real_array("H", rows.data)  # a sum can overflow
+    rows.data = real_array(name, rows.data)  # a sum can overflow
     freeze(rows)
     return rows
 
 
-def as_cubic(value: MatrixLike, n: int) -> Array | None:
-    """A read-only G of shape (n, n³), from that or from (n, n, n, n). None if it is zero."""
-    if value is None:
-        return None
-    if n > CUBIC_STATES:
-        raise ModelError(
-            f"The model has {n} states. With a cubic term the limit is {CUBIC_STATES}.",
-            "Reduce the model first.",
-        )
-    G = real_matrix("G", value)
-    if G.shape == (n, n * (n + 1) * (n + 2) // 6) and n > 1:
-        raise ModelError(
-            f"G has shape {G.shape}, one column for each distinct product.",
-            _EXPAND.format("G"),
-        )
-    if G.shape not in ((n, n**3), (n,) * 4) and not n == np.prod(G.shape) == 1:
-        raise ModelError(f"G has shape {G.shape}.", f"With {n} states, pass shape {(n, n**3)}.")
-    G = real_array("G", G).reshape(n, n**3)
-    return G if G.any() else None
+def as_nonlinear(H: MatrixLike, G: MatrixLike, n: int) -> tuple[Block, Block | None]:
+    """H, which may be zero, and G, which is None then."""
+    if H is None:
+        H = np.zeros((n, n * n)) if n <= CUBIC_STATES else sp.csr_array((n, n * n))
+    if G is not None and n > CUBIC_STATES:
+        cause = f"The model has {n} states. With a cubic term the limit is {CUBIC_STATES}."
+        raise ModelError(cause, REDUCE)
+    cubic = None if G is None else as_block("G", G, n, 3)
+    return as_block("H", H, n, 2), cubic if cubic is not None and Term(cubic).count else None
 
 
 def as_others(terms: Iterable[Term], n: int, m: int) -> tuple[Term, ...]:
     """Read-only copies of the blocks that no attribute holds, without those that are zero."""
     terms = [term for term in terms if term.count]
     require_room(n, m, *(term.degrees for term in terms))
-    for term in terms:
-        if term.matrix.shape != (shape := (n, m**term.inputs * n**term.degree)):
-            raise ModelError(f"A block has shape {term.matrix.shape}.", f"Pass shape {shape}.")
     return tuple(
-        Term(
-            as_quadratic(t.matrix, n) if t.degrees == (2, 0) else real_array("A block", t.matrix),
-            *t.degrees,
-        )
-        for t in terms
+        Term(as_block("A block", t.matrix, n, t.degree, m**t.inputs), *t.degrees) for t in terms
     )
 
 

@@ -11,7 +11,7 @@ from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
 from .matrices import require_invertible
 from .system import QBSystem
-from .terms import Term
+from .terms import REDUCE, Term
 
 
 def from_second_order(
@@ -35,18 +35,14 @@ def from_second_order(
     k = len(np.atleast_2d(real_array("M", M)))
     M, D, K = square("M", M, k), square("D", D, k), square("K", K, k)
     if G is not None and 2 * k > CUBIC_STATES:
-        raise ModelError(
-            f"With a cubic term the limit is {CUBIC_STATES // 2} coordinates, and M has {k}.",
-            "Reduce the model first.",
-        )
+        cause = f"With a cubic term the limit is {CUBIC_STATES // 2} coordinates, and M has {k}."
+        raise ModelError(cause, REDUCE)
     require_invertible("M", M)
     forces = QBSystem(K, H, B=B, G=G)  # checks the shapes
     i, j, l, value = Term(forces.H).entries()
     rows = sp.csr_array((-value, (k + i, 2 * k * j + l)), (2 * k, 4 * k * k))
-    if forces.G is not None:
-        G = np.zeros((2 * k,) * 4)
-        G[k:, :k, :k, :k] = -Term(forces.G, 3).tensor()
+    G = None if forces.G is None else np.pad(-Term(forces.G, 3).tensor(), [(k, 0), *[(0, k)] * 3])
     I, O = np.eye(k), np.zeros((k, k))
     A, E, B = np.block([[O, I], [-K, -D]]), la.block_diag(I, M), np.vstack([0 * forces.B, forces.B])
     dense = not sp.issparse(forces.H) and k <= CUBIC_STATES
-    return QBSystem(A, rows.toarray() if dense else rows, E, B, G=None if forces.G is None else G)
+    return QBSystem(A, rows.toarray() if dense else rows, E, B, G=G)

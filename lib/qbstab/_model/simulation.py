@@ -99,15 +99,7 @@ def _reader(system: QBSystem, u: Input, times: Array) -> tuple[Callable[[float],
     if times[0] < 0:
         raise ModelError("The input's samples start at t = 0.", "Start the run no earlier.")
     table = signal(system, u, times[-1] + (system.dt or 0), int)
-    breaks, lines = table.breaks, table.coefficients
-
-    def at(time: float) -> Array:
-        if (k := int(np.searchsorted(breaks, time, side="right")) - 1) == len(lines):
-            return table.final
-        share = (time - breaks[k]) / (breaks[k + 1] - breaks[k])
-        return lines[k, 0] + share * (lines[k, -1] - lines[k, 0])
-
-    return at, breaks
+    return table.at, table.breaks
 
 
 def _stepped(

@@ -14,7 +14,7 @@ from .._base.arrays import Array, MatrixLike, number, real_array, square, states
 from .._base.errors import ModelError, NotCertifiable
 from .conserved import conserved_by, named
 from .field import drift, drift_slope, expanded, forcing, input_vector, linear_part, solve, summed
-from .matrices import as_cubic, as_inputs, as_others, as_quadratic, require_invertible
+from .matrices import as_inputs, as_nonlinear, as_others, require_invertible
 from .newton import NoRoot, root
 from .terms import NAMED, Term, fed_back, require_room
 
@@ -76,15 +76,15 @@ class QBSystem:
         if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
             raise ModelError(f"A has shape {A.shape}.", "Pass a square matrix that is not empty.")
         n = len(A)
-        B, N = as_inputs(B, N, n)
+        (B, N), (H, G) = as_inputs(B, N, n), as_nonlinear(H, G, n)
         terms = {
             "A": A,
-            "H": as_quadratic(H, n),
+            "H": H,
             "E": square("E", np.eye(n) if E is None else E, n),
             "B": B,
             "N": N,
             "c": vector("c", np.zeros(n) if c is None else c, n),
-            "G": as_cubic(G, n),
+            "G": G,
             "dt": None if dt is None else number("dt", dt) or None,  # python-control's 0
             "others": as_others(others, n, len(N)),
             "notes": notes or Notes(),
@@ -221,25 +221,9 @@ class QBSystem:
         remedy = "Pass another guess as {} or another constant input as {}, or use {}, which "
         raise NotCertifiable(cause, remedy + "needs no equilibrium.", "near", "u", "trap")
 
-    # SHIMS BEGIN
-    @property
-    def _cubic(self) -> Term | None:
-        return None if self.G is None else Term(self.G, 3)
-
     @property
     def _is_quadratic_flow(self) -> bool:
         return is_quadratic_flow(self)
-
-    def _with(self, **changes: Any) -> QBSystem:
-        return changed(self, **changes)
-
-    def _input(self, u: MatrixLike) -> Array:
-        return input_vector(self, u)
-
-    def _solve(self, right: Array) -> Array:
-        return solve(self, right)
-
-    # SHIMS END
 
 
 ON_LEVEL_SET = "Use {} with a start: it certifies on that start's level set."

@@ -21,6 +21,8 @@ from .._base.limits import BLOCK_ENTRIES, CUBIC_STATES, MODEL_BLOCKS, MODEL_DEGR
 from .._base.rational import Rationals, collected, nearest, rationals
 
 Degrees: TypeAlias = tuple[int, int]  # in x, and in u
+Block: TypeAlias = Array | sp.csr_array
+REDUCE = "Reduce the model first."
 
 # The blocks that a system has an attribute for.
 NAMED = {(0, 0): "c", (1, 0): "A", (2, 0): "H", (3, 0): "G", (0, 1): "B", (1, 1): "N"}
@@ -30,7 +32,7 @@ NAMED = {(0, 0): "c", (1, 0): "A", (2, 0): "H", (3, 0): "G", (0, 1): "B", (1, 1)
 class Term:
     """(x, u) ↦ matrix (u⊗…⊗u⊗x⊗…⊗x), with `inputs` factors u and `degree` factors x."""
 
-    matrix: Array | sp.csr_array
+    matrix: Block
     degree: int = 2
     inputs: int = 0
 
@@ -114,7 +116,7 @@ def tensor_shape(n: int, m: int, degrees: Degrees) -> tuple[int, ...]:
     return n, *(m,) * degrees[1], *(n,) * degrees[0]
 
 
-def dense(matrix: Array | sp.csr_array) -> Array:
+def dense(matrix: Block) -> Array:
     return matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
 
 
@@ -155,7 +157,7 @@ def require_room(n: int, m: int, *kinds: Degrees) -> None:
             raise ModelError(
                 f"The terms of degree {d} in {n} states{inputs} take {entries:,} entries, and the "
                 f"limit is {BLOCK_ENTRIES:,}.",
-                "Reduce the model first.",
+                REDUCE,
             )
         total += (
             0
@@ -166,7 +168,7 @@ def require_room(n: int, m: int, *kinds: Degrees) -> None:
         raise ModelError(
             f"The model takes {total:,} entries in {len(kinds):,} blocks, and the limits are "
             f"{MODEL_ENTRIES:,} and {MODEL_BLOCKS:,}.",
-            "Reduce the model first.",
+            REDUCE,
         )
 
 
@@ -195,7 +197,7 @@ def exact_terms(
         rest = rest - rationals(part)
 
 
-def expand_compressed(H: MatrixLike, ordering: str) -> Array | sp.csr_array:
+def expand_compressed(H: MatrixLike, ordering: str) -> Block:
     """The (n, n²) matrix with the same H (x⊗x) as a compressed H of shape (n, n(n+1)/2).
 
     `ordering` names the columns: "lower" is x1², x1x2, x2², x1x3, … and "upper" is
@@ -224,5 +226,5 @@ def expand_compressed(H: MatrixLike, ordering: str) -> Array | sp.csr_array:
     return matrix @ sp.csr_array((np.ones(count), (np.arange(count), columns)), (count, n**degree))
 
 
-def real_matrix(name: str, value: MatrixLike) -> Array | sp.csr_array:
+def real_matrix(name: str, value: MatrixLike) -> Block:
     return value if sp.issparse(value) else real_array(name, value)
