@@ -78,7 +78,7 @@ def test_a_certificate_by_slabs_is_formed_once_saved_and_checked(monkeypatch, tm
     qb.certify(system, np.eye(6), prove=False)
     unproved = len(passes)
     qb.certify(system, np.eye(6)).save(tmp_path / "region.npz")
-    assert len(passes) == 2 * unproved
+    assert len(passes) == 2 * unproved + 1  # the checker forms the best one again, for itself
     region = qb.load_region(tmp_path / "region.npz")
     assert region.proved and not replace(region, rho=1.000001 * region.rho).verify()
     q, m = region.certificate.q, region.certificate.factor

@@ -153,7 +153,7 @@ def _bracket(claim: RegionClaim, strength: Strength, left: Precise, blocks: Bloc
         return forcing_bound(half, q, half.norm().upper(), t)
 
     decay = gershgorin(decay_form(claim, left, blocks[1, 0]))[0]
-    sizes = {(0, 0): forcing(blocks[0, 0], t[0]), (1, 0): -decay}
+    sizes: Blocks = {(0, 0): forcing(blocks[0, 0], t[0]), (1, 0): -decay}
     if ubar > 0:
         sizes[0, 1] = forcing(blocks[0, 1], t[1])
     if (1, 1) in blocks:
@@ -179,7 +179,7 @@ def _step(claim: RegionClaim, strength: Strength, left: Precise, blocks: Blocks)
         return Enclosure(0.0 if block.is_zero() else spectral_norm(block))
 
     alpha, gamma, reach, norms = strength
-    sizes = {degrees: size(degrees) for degrees in blocks if degrees != (1, 0)} | norms
+    sizes: Blocks = {**norms, **{key: size(key) for key in blocks if key != (1, 0)}}
     w = _powers([(key, size / Enclosure(v_low)) for key, size in sizes.items()], claim.input_bound)
     rate = float((Enclosure(float(q.min())) / v_high).lower())
     return Step(Bracket((0.0, -decay, alpha, gamma), reach), rate, w)

@@ -20,7 +20,8 @@ from .terms import Degrees, Term, dense
 Blocks: TypeAlias = dict[Degrees, Any]
 Contraction: TypeAlias = Callable[[Any, Any, int], Any]
 
-_Owner, _Found = TypeVar("_Owner"), TypeVar("_Found")
+_Owner = TypeVar("_Owner")
+_Found = TypeVar("_Found")
 
 
 class Model(Protocol):

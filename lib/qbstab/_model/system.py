@@ -263,7 +263,8 @@ def with_terms(system: QBSystem, terms: Iterable[Term]) -> QBSystem:
 
 def changed(system: QBSystem, **attributes: Any) -> QBSystem:
     """A copy with these attributes replaced. It loses no term, time step or doubt."""
-    return replace(system, **{"notes": _handed_on(system.notes)} | attributes)
+    attributes.setdefault("notes", _handed_on(system.notes))
+    return replace(system, **attributes)
 
 
 def noted(system: QBSystem, **notes: Any) -> QBSystem:
