@@ -121,7 +121,7 @@ TAMPERINGS = {
     "no error": lambda t: {"error": np.nan},
     "the norm": lambda t: {"norm": t.norm / 2},
     "an indefinite norm": lambda t: {"norm": -t.norm},
-    "the model": lambda t: {"system": t.system._with(c=t.system.c + 1)},
+    "the model": lambda t: {"system": replace(t.system, c=t.system.c + 1)},
 }
 
 
@@ -166,7 +166,7 @@ def test_a_closed_tube_must_close():
 def test_a_hand_over_needs_a_true_claim_about_the_same_system_that_holds_the_last_ellipsoid():
     tube, region = made("into a region"), made("into a region").then
     smaller = replace(region, rho=0.9 * region.rho, ball_radius=0.0)
-    nearly = FORCED._with(c=np.nextafter(FORCED.c, 1))
+    nearly = replace(FORCED, c=np.nextafter(FORCED.c, 1))
     for then in (smaller, replace(region, system=nearly), made("finite"), made("map").then):
         assert then.verify() and not replace(tube, then=then).verify()
     assert not replace(tube, then=replace(region, rho=10 * region.rho)).verify()

@@ -221,10 +221,6 @@ class QBSystem:
         remedy = "Pass another guess as {} or another constant input as {}, or use {}, which "
         raise NotCertifiable(cause, remedy + "needs no equilibrium.", "near", "u", "trap")
 
-    @property
-    def _is_quadratic_flow(self) -> bool:
-        return is_quadratic_flow(self)
-
 
 ON_LEVEL_SET = "Use {} with a start: it certifies on that start's level set."
 

@@ -10,7 +10,7 @@ from .._base.arrays import Array, symmetric_part
 from .._base.errors import NotCertifiable
 from .._check.inside import entrance
 from .._check.tube_work import most_pieces
-from .._model.derived import digest
+from .._model.field import digest
 from .._regions.drafts import quick_region
 from .._regions.task import MODEST, Task
 from .._results.region import Region
