@@ -51,6 +51,8 @@ def test_column_numbers_are_a_header_only_if_the_shapes_say_so(tmp_path):
     for header in ("", "0,1,2\n"):
         (tmp_path / "coefficients.csv").write_text(f"{header}1.0,2,3\n4,5,6")
         assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
+    (tmp_path / "exponents.csv").write_text("0,1\n0,1\n1,0\n2,2")
+    assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
 
 
 def test_exponents_as_text_beside_binary_coefficients(tmp_path):
@@ -67,7 +69,7 @@ def test_exponents_as_text_beside_binary_coefficients(tmp_path):
         ({"exponents": POWERS.T, "coefficients": C}, "a row of exponents for each monomial"),
         ({"exponents": POWERS[:, :2].T, "coefficients": C}, "a row of exponents for each"),
         ({"exponents": POWERS / 2, "coefficients": C}, "not a whole number"),
-        ({"exponents": POWERS, "coefficients": C, "E": 2 * np.eye(2)}, "both exponents and E"),
+        ({"exponents": POWERS, "coefficients": C, "E": 2 * np.eye(2)}, "remove any other term"),
         ({"exponents": POWERS, "coefficients": C, "coefficients_std": C}, "--names coefficients"),
     ],
 )

@@ -47,14 +47,11 @@ def test_a_hint_leaves_a_doubt_and_offers_the_other_reading(tmp_path, capsys, st
         ({}, None, True),
         ({}, 0, False),
         ({"discrete": 0}, None, False),
-        ({"A": -MAP["A"]}, None, False),
     ],
 )
-def test_the_spectrum_of_a_map_is_a_hint_only_where_nothing_is_stated(
-    tmp_path, capsys, stored, dt, hinted
-):
+def test_a_map_is_suggested_only_where_nothing_is_stated(tmp_path, capsys, stored, dt, hinted):
     assert qb.load(write_npz(tmp_path, MAP | stored), dt=dt).notes.doubts == ()
-    assert ("eigenvalues of a map" in capsys.readouterr().err) == hinted
+    assert ("If the model is a map" in capsys.readouterr().err) == hinted
 
 
 @pytest.mark.parametrize(("flag", "dt"), [(True, 0), (False, 1)])

@@ -25,7 +25,7 @@ def verdict(request, capsys):
             region = qb.certify(system := qb.load(path, **options), Q=np.eye(system.n))
         except (qb.ModelError, qb.NotCertifiable) as error:
             return 0, error.told(as_flag) + capsys.readouterr().err
-        return region.ball_radius * region.proved, str(region)
+        return region.ball_radius * region.proved, str(region.details())
 
     def command(path, names=None, **options):
         flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
@@ -121,7 +121,7 @@ def test_a_tampered_hint_changes_nothing_that_is_shown(tmp_path, capsys):
     np.savez(path, **dict(np.load(path)) | {"certificate_T": 1000 * region.certificate.T})
     assert qb.load_region(path).volume == region.volume
     code = main(["verify", str(path)])
-    assert code == 1 or capsys.readouterr().out.strip() == str(region)
+    assert code == 1 or capsys.readouterr().out.strip() == str(region.details())
 
 
 def test_a_far_centre_is_printed_whole(tmp_path, verdict):

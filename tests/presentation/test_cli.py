@@ -255,7 +255,7 @@ def test_the_objective_and_the_time_limit_reach_the_library(run, square, monkeyp
 def test_negative_numbers(words):
     for line in (["certify", "f", *words, "--json"], ["certify", *words, "f"]):
         given = arguments.parse(line)
-        assert (given.near, given.file) == ([-1e-3, -2], "f")
+        assert (given.near, given.files) == ([-1e-3, -2], ["f"])
 
 
 @pytest.mark.parametrize(

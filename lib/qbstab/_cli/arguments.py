@@ -4,12 +4,11 @@ import argparse
 import os
 import re
 import shlex
-from collections.abc import Callable, Sequence
-from functools import cache
-from importlib import metadata
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from .._base.errors import ModelError, Option
+from .._base.version import VERSION
 from .._files.loading import CHOICES
 
 _EXITS = "Exit code: 0 if proved, with --limits too if given; 1 if not; 2 for bad input."
@@ -17,14 +16,92 @@ _NUMBERS = re.compile(r"[\s\[]*[-+]?(\.?\d|inf)([-+.,;\deE\s\]]|inf)*", re.IGNOR
 _ASSIGNMENT = re.compile(r"([AHEBNcG]|exponents|coefficients)=.*")
 _VECTORS = "--x0", "--near", "--center", "--u", "--spread", "--outputs", "--limits"
 _LISTS = dict.fromkeys(_VECTORS, _NUMBERS) | {"--names": _ASSIGNMENT}
-_COMMANDS = "assess", "certify", "verify"
-_INPUT_BOUND = "cover every input signal within this distance of --u"
-_READING = {
-    "ordering": "columns of a compressed H or G: lower is x1x1, x1x2, x2x2, ... (opinf) and upper "
-    "is x1x1, x1x2, x1x3, ...",
-    "output_axis": "the axis of a tensor H or G that counts the equations",
-    "input_axis": "the axis of N that counts the inputs",
-    "decimal": "the decimal mark in text files",
+
+
+def _vector(text: str, fault: str = "no") -> list[float]:
+    try:
+        return [float(item) for item in re.split(r"\s*[,;]\s*|\s+", text.strip("[] \t\n"))]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is {fault} list such as 1,-0.5") from None
+
+
+def _vector_or_file(text: str) -> list[float] | str:
+    if _NUMBERS.fullmatch(text) or not os.path.exists(os.path.expanduser(text)):
+        return _vector(text, "neither a file nor a")
+    return text
+
+
+def _pair(text: str) -> list[float]:
+    if len(ends := _vector(text)) != 2:
+        raise argparse.ArgumentTypeError(f"{text!r} is no pair of numbers such as -inf,0.5")
+    return ends
+
+
+def _named_pair(text: str) -> tuple[str, list[float]]:
+    name, _, ends = text.rpartition("=")
+    return name, _pair(ends)
+
+
+# What a flag takes, in argparse's words.
+_SWITCH = {"action": "store_true"}
+_NUMBER = {"type": float, "metavar": "NUMBER"}
+_VECTOR = {"type": _vector, "metavar": "X1,X2,..."}
+_ARRAY = {"type": _vector_or_file, "metavar": "X1,X2,...|FILE"}
+_FILE = {"metavar": "FILE"}
+_REPEATED = {"action": "append"}
+
+Flags = dict[str, tuple[dict[str, Any], str]]
+_RUNS: Flags = {
+    "x0": (_ARRAY, "the start, or a file with a start in each column"),
+    "spread": (_ARRAY, "the half-widths of a box around each start"),
+    "t_end": (_NUMBER, "the horizon, if all time cannot be proved"),
+    "finite": (_SWITCH, "ask only about the time up to --t-end"),
+    "u": (_ARRAY, "the constant input (default: 0), or a file with rows t, u1, u2, ..."),
+    "period": (_NUMBER, "the input repeats with this period"),
+    "states": (_FILE, "further states to cover, one in each column"),
+    "up_to": (_FILE | _REPEATED, "the model at the other end of a parameter's range"),
+    "range": (_REPEATED | {"type": _named_pair}, "names that parameter, as in nu=0.03,0.1"),
+    "outputs": (_ARRAY, "the matrix C of y = C x"),
+    "limits": (_REPEATED | {"type": _pair}, "LOW,HIGH for all outputs, or once for each"),
+    "jobs": ({"type": int, "default": 1}, "processes (default: 1)"),
+    "time_limit": (_NUMBER | {"default": 60.0}, "seconds in all (default: 60)"),
+    "html": (_FILE, "write the report, with pictures"),
+    "save_report": (_FILE, "write the question and its proof, for qbstab verify"),
+}
+_REGION: Flags = {
+    "u": (_VECTOR, "the constant input (default: 0)"),
+    "trap": (_SWITCH, "accept a region that only keeps trajectories bounded"),
+    "center": (_VECTOR, "the region's centre, or 0 for the origin; implies --trap"),
+    "max_input": (_SWITCH, "also find the largest input bound that works"),
+    "Q": ({"choices": ["identity"]}, "take P from Q = I instead of searching for it"),
+    "time_limit": (_NUMBER, "seconds for the search for P"),
+}
+_SEARCH: Flags = {
+    "input_bound": (_NUMBER | {"default": 0.0}, "cover every input within this distance of --u"),
+    "near": (_VECTOR, "a guess of the equilibrium (default: 0)"),
+    "method": (
+        {"choices": ["auto", "paper", "spectral", "sos"], "default": "auto"},
+        "the bound on a region's radius; paper is Theorem 4.1",
+    ),
+    "objective": ({"choices": ["ball", "volume"]}, "what P maximises (default: ball)"),
+    "norm": ({"choices": ["euclidean", "mass"]}, "of the balls; mass is sqrt(x' E x)"),
+    "save": (_FILE, "write the claim and its proof as .npz"),
+}
+READING: Flags = {
+    "names": (_REPEATED, "which array is which, as in H=Q,c=none"),
+    "model": ({}, "the struct or HDF5 group to read"),
+    "dt": (_NUMBER, "the model is a map with this step; 0 if not"),
+    "ordering": ({}, "of a compressed H: x1x1, x1x2, and then x2x2 (lower) or x1x3 (upper)"),
+    "output_axis": ({}, "the axis of a tensor H or G that counts the equations"),
+    "input_axis": ({}, "the axis of N that counts the inputs"),
+    "decimal": ({}, "the decimal mark in text files"),
+}
+_JSON: Flags = {"json": (_SWITCH, "print one JSON object")}
+_REPORT: Flags = _JSON | {"details": (_SWITCH, "print all of a report")}
+_COMMANDS = {  # the purpose, and the flags
+    "assess": ("prove the runs of a model, or of several", _RUNS | _SEARCH | _REPORT | READING),
+    "certify": ("find and prove a region for a model", _REGION | _SEARCH | _JSON | READING),
+    "verify": ("redo the proof of a saved report, region or tube", _REPORT),
 }
 
 
@@ -55,17 +132,15 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 def spell(option: Option, command: str) -> str:
     """An option of the library as the user of `command` types it."""
-    name, value = option
-    name, value = ("finite", None) if name == "forever" else (name, value)
+    name, value = ("finite", None) if option.name == "forever" else option
     if name in _COMMANDS:
         return f"qbstab {name}"
-    owners = [x for x in (command, *_COMMANDS) if name in vars(_parser().parse_args([x, "FILE"]))]
-    if not owners:
+    if not (owners := [x for x in (command, *_COMMANDS) if name in _COMMANDS[x][1]]):
         return f"{name} (in Python)"
     if isinstance(value, dict):
         value = ",".join(f"{term}={'none' if x is None else x}" for term, x in value.items())
-    words = ["qbstab", owners[0]] * (owners[0] != command) + [f"--{name.replace('_', '-')}"]
-    return shlex.join(words if value is None or value is True else [*words, str(value)])
+    words = ["qbstab", owners[0]] * (owners[0] != command) + [_flag(name)]
+    return shlex.join(words if value is None else [*words, str(value)])
 
 
 def names(text: str) -> dict[str, str | None]:
@@ -94,163 +169,20 @@ def _joined(words: Sequence[str]) -> list[str]:
     return joined
 
 
-def _vector(text: str) -> list[float]:
-    try:
-        return [float(item) for item in re.split(r"\s*[,;]\s*|\s+", text.strip("[] \t\n"))]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is no list of numbers such as 1,-0.5") from None
+def _flag(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
-def _vector_or_file(text: str) -> list[float] | str:
-    try:
-        return _vector(text)
-    except argparse.ArgumentTypeError:
-        if os.path.exists(os.path.expanduser(text)):
-            return text
-        message = f"{text!r} is neither a file nor a list of numbers such as 1,-0.5"
-        raise argparse.ArgumentTypeError(message) from None
-
-
-def _ends(text: str) -> list[float]:
-    if len(ends := _vector(text)) != 2:
-        raise argparse.ArgumentTypeError(f"{text!r} is no pair of numbers such as -inf,0.5")
-    return ends
-
-
-def _range(text: str) -> tuple[str, list[float]]:
-    name, _, ends = text.rpartition("=")
-    return name, _ends(ends)
-
-
-def _version() -> str:
-    try:
-        return metadata.version("qbstab")
-    except metadata.PackageNotFoundError:
-        return "(not installed)"
-
-
-@cache
 def _parser() -> _Parser:
-    purpose = "Proved stability of quadratic-bilinear models. Start with qbstab assess."
+    purpose = "Proved stability of polynomial models. Start with qbstab assess."
     parser = _Parser(prog="qbstab", description=purpose, epilog=_EXITS)
-    parser.add_argument("--version", action="version", version=f"qbstab {_version()}")
+    parser.add_argument("--version", action="version", version=f"qbstab {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
-    purposes = (
-        "say what can be proved about the runs of the model in a file",
-        "find and prove a region of attraction, or a trapping region, for the model in a file",
-        "redo the proof of a saved report, region or tube, without a solver",
-    )
-    assess, certify, verify = (
-        commands.add_parser(
-            x, help=y, description=y, usage="%(prog)s FILE [options]", epilog=_EXITS
-        )
-        for x, y in zip(_COMMANDS, purposes, strict=True)
-    )
-    kinds = "a .mat, .npz, Octave or HDF5 file, or a folder of matrices"
-    assess.add_argument("files", metavar="FILE", nargs="+", help=f"{kinds}; several: an ensemble")
-    certify.add_argument("file", metavar="FILE", help=kinds)
-    verify.add_argument("file", metavar="FILE", help="a file that --save or --save-report wrote")
-    for command in (assess, certify, verify):
-        command.add_argument("--json", action="store_true", help="print one JSON object")
-    for command in (assess, verify):
-        command.add_argument("--details", action="store_true", help="print all of a report")
-    assess.add_argument("--html", metavar="OUT", help="write the report, with pictures")
-    assess.add_argument("--save-report", metavar="OUT", help="write the question and its proof")
-    for command, add_question in ((assess, _add_run), (certify, _add_region)):
-        command.add_argument("--save", metavar="OUT", help="write the claim and its proof as .npz")
-        add_question(command)
-        _add_reading(command)
+    for name, (purpose, flags) in _COMMANDS.items():
+        usage = "%(prog)s FILE [options]"
+        add = commands.add_parser(name, help=purpose, description=purpose, usage=usage).add_argument
+        add("files", metavar="FILE", nargs="+" if name == "assess" else 1)
+        for key, (takes, meaning) in flags.items():
+            takes = takes | {"choices": CHOICES[key]} if key in CHOICES else takes
+            add(_flag(key), help=meaning, **takes)
     return parser
-
-
-def _add_reading(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("reading the file (an error asks for these)").add_argument
-    add("--names", action="append", metavar="TERM=NAME", help="which array is which: H=Q,c=none")
-    add("--model", metavar="NAME", help="the struct or HDF5 group to read")
-    add("--dt", type=float, metavar="STEP", help="the model is a map with this step; 0 if not")
-    for key, words in CHOICES.items():
-        add(f"--{key.replace('_', '-')}", choices=words, help=_READING[key])
-
-
-def _add_run(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("the run").add_argument
-    add("--x0", type=_vector_or_file, metavar="X1,X2,...", help="its start, or a file of starts")
-    add(
-        "--spread", type=_vector_or_file, metavar="H1,H2,...", help="half-widths of a box of starts"
-    )
-    add("--t-end", type=float, metavar="T", help="the horizon, if all time cannot be proved")
-    add("--finite", action="store_true", help="ask only about the time up to --t-end")
-    add(
-        "--u",
-        type=_vector_or_file,
-        metavar="U1,U2,...",
-        help="the constant input (default: 0), or a file with rows t, u1, u2, ...",
-    )
-    add("--period", type=float, metavar="T", help="the input repeats with this period")
-    add("--input-bound", type=float, default=0.0, metavar="BOUND", help=_INPUT_BOUND)
-    add("--states", metavar="FILE", help="further states to cover, one in each column")
-    _add_near(add)
-    add = command.add_argument_group(
-        "parameters and outputs (all but --outputs repeat)"
-    ).add_argument
-    add("--up-to", action="append", metavar="FILE", help="the model at a parameter's other end")
-    add(
-        "--range", action="append", type=_range, metavar="NAME=FROM,TO", help="names that parameter"
-    )
-    add("--outputs", type=_vector_or_file, metavar="FILE", help="the rows of C in y = C x")
-    add("--limits", action="append", type=_ends, metavar="LOW,HIGH", help="of y, or of each row")
-    add = _add_choices(command)
-    add("--jobs", type=int, default=1, metavar="COUNT", help="processes (default: 1)")
-    add("--time-limit", type=float, default=60.0, metavar="SECONDS", help="in all (default: 60)")
-    command.set_defaults(objective="ball")
-
-
-def _add_region(command: argparse.ArgumentParser) -> None:
-    add = command.add_argument_group("what to certify").add_argument
-    _add_near(add)
-    add("--u", type=_vector, metavar="U1,U2,...", help="the constant input (default: 0)")
-    add(
-        "--trap",
-        action="store_true",
-        help="accept a region that only keeps trajectories bounded; it needs no stable equilibrium",
-    )
-    add(
-        "--center",
-        type=_vector,
-        metavar="X1,X2,...",
-        help="the region's centre, or 0 for the origin; implies --trap",
-    )
-    bound = f"{_INPUT_BOUND}; implies --trap"
-    add("--input-bound", type=float, default=0.0, metavar="BOUND", help=bound)
-    add("--max-input", action="store_true", help="also find the largest bound that works")
-    add = _add_choices(command)
-    add("--Q", choices=("identity",), help="take P from Q = I instead of searching for it")
-    add(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help="for the search for P; the radius and its proof come on top",
-    )
-
-
-def _add_near(add: Callable[..., argparse.Action]) -> None:
-    add("--near", type=_vector, metavar="X1,X2,...", help="a guess of the equilibrium (default: 0)")
-
-
-def _add_choices(command: argparse.ArgumentParser) -> Callable[..., argparse.Action]:
-    """Returns the means to add more flags to this group."""
-    add = command.add_argument_group("how").add_argument
-    add(
-        "--method",
-        choices=("auto", "paper", "spectral", "sos"),
-        default="auto",
-        help="the bound on a region's radius; paper is Theorem 4.1 (default: auto)",
-    )
-    add("--objective", choices=("ball", "volume"), help="what P maximises (default: ball)")
-    add(
-        "--norm",
-        choices=("euclidean", "mass"),
-        default="euclidean",
-        help="the norm of the balls; mass is sqrt(x' E x) (default: euclidean)",
-    )
-    return add

@@ -3,10 +3,9 @@
 import json
 import os
 import sys
-import zipfile
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -19,9 +18,9 @@ from .._assess.asking import matrix_of
 from .._assess.report import account_of, assess, load_report
 from .._base.errors import ModelError, NotCertifiable
 from .._files.entry import reading
-from .._files.loading import CHOICES, load_with_report
+from .._files.loading import load_with_report
 from .._files.report import Report
-from .._files.sources import SUFFIXES, suffix_of
+from .._files.sources import SUFFIXES, listed, suffix_of
 from .._files.tables import read_run
 from .._model.family import Family
 from .._model.system import QBSystem, noted
@@ -89,50 +88,35 @@ def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
     run = read_run(first, given.decimal, tables := Report(given.spell), **run)
     _tell(tables.lines, tables.doubts, facts, err)
     first = noted(first, doubts=(*first.notes.doubts, *tables.doubts))
-    options = "t_end", "input_bound", "norm", "near", "time_limit", "method", "objective"
-    run |= {name: vars(given)[name] for name in (*options, "period", "jobs")}
-    run |= {"forever": not given.finite, "limits": _limits(given.limits)}
+    options = "t_end", "input_bound", "norm", "near", "time_limit", "method", "period", "jobs"
+    run |= {name: vars(given)[name] for name in options}
+    run |= {"forever": not given.finite, "objective": given.objective or "ball"}
+    if given.limits:  # a lone pair is for all outputs
+        run["limits"] = tuple(np.squeeze(np.transpose(given.limits)))
     try:
         report = assess(_models(first, others, given), **run)
     except NotCertifiable:
         facts["verdict"] = "not_certified"
         raise
-    if given.html is not None:
-        report.save_html(given.html)
-        err.say(f"Saved {given.html}")
-    if given.save_report is not None:
-        report.save(given.save_report)
-        err.say(f"Saved {given.save_report}")
-    if given.save is not None:
-        if claim := report.claim:
-            claim.save(given.save)
-        about = ", which holds the restricted model" * bool(report.level_set)
-        err.say(f"Saved {given.save}{about}" if claim else f"No one claim to save in {given.save}")
+    _write(report.save_html, given.html, err)
+    _write(report.save, given.save_report, err)
+    _write(report.claim.save if report.claim else None, given.save, err)
     facts |= of_report(report)
     return str(report.details() if given.details else report)
 
 
 def _models(first: QBSystem, others: list[QBSystem], given: Namespace) -> Any:
     """One system, an ensemble or a family."""
-    if given.up_to and len(given.files) > 1:
-        raise ModelError("A family starts from one model.", "Pass one FILE with {}.", "up_to")
-    if given.range and len(dict(given.range)) != len(given.up_to or ()):
-        raise ModelError(
-            "The parameters differ in number.", "Pass a {} for each {}.", "range", "up_to"
-        )
-    if given.up_to:
-        return Family(first, *others, ranges=given.range and dict(given.range))
-    return [first, *others] if others else first
-
-
-def _limits(pairs: list[list[float]] | None) -> Any:
-    """The lows and the highs. A lone pair is for all outputs."""
-    return pairs and tuple(pairs[0] if len(pairs) == 1 else np.transpose(pairs))
+    if not (given.up_to or given.range):
+        return [first, *others] if others else first
+    if len(given.files) > 1 or not given.up_to:
+        raise ModelError("It is no family.", "Pass one FILE, and {} for each {}.", "up_to", "range")
+    return Family(first, *others, ranges=given.range and dict(given.range))
 
 
 def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
-    _require_safe_targets({"--save": given.save}, given.file)
-    system = _model(given.file, given, facts, err)
+    _require_safe_targets({"--save": given.save}, *given.files)
+    system = _model(given.files[0], given, facts, err)
     norm = matrix_of(given.norm, system)
     shared = {"u": given.u, "near": given.near, "time_limit": given.time_limit}
     center = np.zeros(system.n) if given.center == [0] else given.center
@@ -147,47 +131,32 @@ def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
     else:
         Q, objective = np.eye(system.n) if given.Q else None, given.objective or "ball"
         region = certify(system, Q, objective=objective, **shared)
-    if given.save is not None:
-        region.save(given.save)
-        err.say(f"Saved {given.save}")
+    _write(region.save, given.save, err)
     facts |= of_claim(region)
     return str(region.details())
 
 
 def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
-    if _is_report(given.file):
-        report = load_report(given.file)  # which derives the verdict again
+    with reading(path := given.files[0]) as file, ExitStack() as stack:
+        if not {"verdict", "proved"} & (keys := listed(file, None, stack)[1].keys()):
+            raise ModelError("It is no saved report or claim.", "Write one with {}.", "save_report")
+    if "verdict" in keys:
+        report = load_report(path)  # which derives the verdict again
         system, found = account_of(report).question.system, of_report(report)
         text = report.details() if given.details else report
-    elif check(claim := load_region(given.file)):  # whatever the file says of its own proof
+    elif check(claim := load_region(path)):  # whatever the file says of its own proof
         system, found, text = claim.system, of_claim(claim), claim.details()
     else:
-        raise NotCertifiable(
-            f"The proof does not hold for the numbers in {given.file}. The file was altered, or "
-            "never had a proof.",
-            "To start anew from the model in it, give it to {} or {}.",
-            *("assess", "certify"),
-        )
+        cause = f"The proof does not hold for the numbers in {path}: it was altered, or had none."
+        raise NotCertifiable(cause, "To start anew from its model, give it to {}.", "assess")
     err.say(f"Read a {found.get('kind', 'report').replace('_', ' ')} of {system!r}")
     facts.update(found, n=system.n, m=system.m, dt=system.dt, doubts=system.notes.doubts)
     return str(text)
 
 
-def _is_report(path: str) -> bool:
-    """Or else a claim."""
-    with reading(path) as file:
-        members = []
-        with suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
-            members = archive.namelist()
-        if not {"verdict.npy", "proved.npy"} & set(members):
-            cause = "It is no saved report, region or tube, or it is damaged."
-            raise ModelError(cause, "Write one with {} or {}.", "save_report", "save")
-    return "verdict.npy" in members
-
-
 def _model(file: str, given: Namespace, facts: Facts, err: Stream) -> QBSystem:
-    options = {key: vars(given)[key] for key in ("names", "model", "dt", "spell", *CHOICES)}
-    system, lines = load_with_report(file, **options)
+    options = {key: vars(given)[key] for key in arguments.READING}
+    system, lines = load_with_report(file, spell=given.spell, **options)
     facts.update(n=system.n, m=system.m, dt=system.dt)
     _tell(lines, system.notes.doubts, facts, err)
     return system
@@ -199,6 +168,13 @@ def _tell(lines: Sequence[str], doubts: Sequence[str], facts: Facts, err: Stream
     facts["doubts"] = list(dict.fromkeys([*facts["doubts"], *doubts]))
     for line in lines:
         err.say(line)
+
+
+def _write(save: Callable[[str], None] | None, path: str | None, err: Stream) -> None:
+    if path is not None:
+        if save:
+            save(path)
+        err.say(f"Saved {path}" if save else f"No one claim to save in {path}")
 
 
 def _require_safe_targets(targets: dict[str, str | None], *inputs: str) -> None:
@@ -219,8 +195,7 @@ def _require_safe_targets(targets: dict[str, str | None], *inputs: str) -> None:
             raise ModelError(f"{asked} would overwrite the other result.", "Choose another.")
         taken.add(target)
         if not os.path.basename(name) or (os.path.exists(target) and not os.path.isfile(target)):
-            example = "report.html" if flag == "--html" else "region.npz"
-            raise ModelError(f"{asked} names no file.", f"Pass a name such as {example}.")
+            raise ModelError(f"{asked} names no file.", "Add a file's name.")
         try:
             TemporaryFile(dir=os.path.dirname(target)).close()
             with suppress(FileNotFoundError):

@@ -114,7 +114,7 @@ def load_with_report(
         if stated_by:
             report.say(f"{'Discrete' if step else 'Continuous'} time, by {stated_by}.")
         else:
-            assume_continuous(system, left, struct, kind == "opinf", report)
+            assume_continuous(left, struct, kind == "opinf", report)
     system = changed(system, dt=step) if step else system
     lines = [printable_line(f"Read {file.name or file} ({kind}) as {system!r}"), *report.lines]
     return noted(system, doubts=tuple(report.doubts), account=tuple(lines)), lines

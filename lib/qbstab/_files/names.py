@@ -36,8 +36,8 @@ STEMS = {
     "B": ("B", "b"),
     "N": ("N", "bilinear"),
     "c": ("c", "C", "constant", "const", "A", "b", "d", "f", "F", "bias", "force", "forcing"),
-    "damping": ("D", "C", "E", "damping"),  # with these two, M x'' + D x' + K x is recognised
-    "stiffness": ("K", "stiffness"),
+    "damping": ("D", "damping"),  # no term, but a name that belongs to its model's family
+    "stiffness": ("K", "stiffness"),  # beside it, M may be of second order
 }
 _NAME = re.compile(
     rf"([^.]*?_)??({'|'.join(stem for stems in STEMS.values() for stem in stems)})"

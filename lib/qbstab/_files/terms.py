@@ -10,8 +10,7 @@ from .._base.errors import ModelError, Option
 from .entry import Entries, listing, naming
 from .names import FAMILY, MONOMIALS, STEMS, TERMS, Item, Names, degree, fits, refuse_terms, squares
 
-_SECOND_ORDER = Option("qbstab.from_second_order")
-_PARTS = "If they are parts of one term, as with a parameter, save their sum, or for a range make"
+_PARTS = "If they are parts of one term, as with a parameter, save their sum, or make a {}."
 _STACKED = "If one matrix holds all terms, as [A H G] does, give it and its exponents to {}."
 
 
@@ -87,18 +86,14 @@ def _find_linear(items: list[Item], H: Item | None) -> Item:
         by_struct = len({a.struct for a in pool} - {""}) == len(pool)
         way = Option("model", pool[0].struct) if by_struct else naming("A", pool[0].name)
         cause = f"Each of {_listing(pool)} could be the linear term A."
-        raise ModelError(cause, _PARTS + " a {}. Else choose a model, as in {}.", FAMILY, way)
+        raise ModelError(cause, _PARTS + " Else choose a model, as in {}.", FAMILY, way)
     if damaged := [x for x in items if x.stem == "A"]:
         raise _misfit("A", damaged[0], damaged[0].n)
-    cause = f"No linear term is found among {_listing(items)}."
-    for K in (x for x in items if x.suits("stiffness", x.n)):
-        family = [x for x in items if x.family == K.family and fits("A", x.entry, K.n)]
-        if any(x.stem in STEMS["damping"] + STEMS["E"] for x in family):
-            remedy = "They suggest a second-order model: build it with {}."
-            remedy += " If it is M x' + K x = …, store A = −K." * (len(family) == 2)
-            raise ModelError(cause, remedy, _SECOND_ORDER)
-    remedy = "Name it with {}, or pass {} without one. " + _STACKED
-    raise ModelError(cause, remedy, naming("A", "NAME"), naming("A", None), MONOMIALS)
+    raise ModelError(
+        f"No linear term is found among {_listing(items)}.",
+        f"Name it with {{}}, or pass {{}} without one. {_STACKED} Give M, D and K to {{}}.",
+        *(naming("A", "NAME"), naming("A", None), MONOMIALS, "qbstab.from_second_order"),
+    )
 
 
 def _find(letter: str, free: list[Item], beside: list[Item], lead: Item) -> Item | None:
@@ -123,18 +118,19 @@ def _find(letter: str, free: list[Item], beside: list[Item], lead: Item) -> Item
         return sure[0]
     if not (found := found + others):
         return None
-    remedy, options = "To read one array as that term, pass {}.", [naming(letter, found[0].name)]
-    if len(found) > 1:
-        remedy, options = f"{_PARTS} a {{}}. {remedy}", [FAMILY, *options]
-    if (rival := _rival(letter, found[0], siblings, n)) and rival[1]:
-        remedy, options = remedy + " For the other reading, use {}.", [*options, rival[1]]
-    if sure or letter == "G" or (letter == "H" and others):
-        remedy += " Save the model without any that is no term."
-    else:
-        remedy += " If the model has no such term, pass {}."
-        options.append(naming(letter, None))
-    cause = f"{'Each of ' * (len(found) > 1)}{_listing(found)} could be the {TERMS[letter][0]}"
-    raise ModelError(f"{cause} {letter}{f', or {rival[0]}' if rival else ''}.", remedy, *options)
+    # Every reading of the array, since a wrong one is no better than none.
+    x, may_lack = found[0], not (sure or letter == "G" or (letter == "H" and others))
+    ways = [naming(term, x.name) for term in TERMS if term == letter or x.suits(term, n)]
+    ways += [naming("H", x.name)] * (letter == "G" and n > 1 and fits("H", x.entry, n))
+    remedy = f"To read one array, pass {' or '.join(['{}'] * len(ways))}. "
+    remedy += "If there is no such term, pass {}." if may_lack else "Remove any that is no term."
+    several, rival = len(found) > 1, _rival(letter, x, siblings, n)
+    raise ModelError(
+        f"{'Each of ' * several}{_listing(found)} could be the {TERMS[letter][0]} {letter}"
+        + (f", or {rival}." if rival else "."),
+        f"{_PARTS} " * several + remedy,
+        *[FAMILY] * several + ways + [naming(letter, None)] * may_lack,
+    )
 
 
 def _is_damaged(letter: str, x: Item, n: int) -> bool:
@@ -158,25 +154,21 @@ def _looks_like(letter: str, x: Item, free: list[Item], lead: Item) -> bool:
     return degree(x.entry.shape, lead.n) == 2 + (letter == "G") and not (twin or other)
 
 
-def _rival(
-    letter: str, x: Item, siblings: dict[str, Item], n: int
-) -> tuple[str, Option | None] | None:
-    """What else an array that could be the term may be, and the way to read it so."""
+def _rival(letter: str, x: Item, siblings: dict[str, Item], n: int) -> str:
+    """What else an array that could be the term may be, or ""."""
     if letter == "G":
         full = fits("H", x.entry, n) and n > 1 and x.stem != "cubic"  # 2 × 4, with two states
         if full and not any(h.suits("H", n) and h.entry.shape == (2, 3) for h in siblings.values()):
-            return "the quadratic term", naming("H", x.name)
-        return None if x.stem in ("G", "cubic") else ("something else", None)
-    if letter == "B" and x.stem == "b" and fits("c", x.entry, n):
-        return "the constant term", naming("c", x.name)
+            return "the quadratic term"
+        return "something else" * (x.stem not in ("G", "cubic"))
     if x.stem in ("b", "e") or (letter == "c" and x.stem[:1] not in ("c", "C")):
-        return "something else", None
+        return "something else"
     if x.stem == "C" and (n == 1 or x.entry.shape == (1, n)) and x.entry.read:
-        return "an output matrix", None
+        return "an output matrix"
     if x.stem in ("M", "mass") and any(K.suits("stiffness", n) for K in siblings.values()):
-        return "with K part of a second-order model", _SECOND_ORDER
+        return "part of a second-order model"
     bilinear = x.stem == "N" and "B" in siblings and siblings["B"].entry.size * n == x.entry.size
-    return ("the bilinear term N", None) if letter == "H" and bilinear else None
+    return "the bilinear term N" * (letter == "H" and bilinear)
 
 
 def _misfit(letter: str, x: Item, n: int) -> ModelError:

@@ -8,7 +8,7 @@ is needed, or the user. Only that shape can make a header of a first row such as
 import csv
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement, islice, product
 
@@ -37,56 +37,37 @@ _NUMBERED = re.compile(r"([^\W\d_]+)[ _(\[{]*(\d{1,6})[)\]}]?\s*(?:[(\[].*|in .*
 _WORD = re.compile(r"[^\W\d]")
 
 
-@dataclass(frozen=True)
-class _Table:
-    values: Array
-    notes: tuple[str, ...]
-    header: tuple[str, ...]
-    counts: bool  # the first row is 0, 1, 2, …, which pandas writes for columns without names
-    marked: bool  # it has a point or a comma; whole numbers alone say nothing of the locale
-
-
 class _Unparsed(Exception):
     """Its arguments are how many numbers were read first, and the reason."""
 
 
 def table_entries(texts: Mapping[str, tuple[str, str]], decimal: str | None) -> dict[str, Entry]:
     """From the file's name and the text of each table. `decimal` is "point" or "comma"."""
-    readings: dict[str, dict[str, _Table]] = {}
+    readings: dict[str, dict[str, Entry]] = {}
     entries: dict[str, Entry] = {}
-    marks: set[str] = set()  # of the files that leave no doubt
     for name, (file, text) in texts.items():
         try:
-            readings[name] = tables = _readings(text, decimal)
-            marks |= {mark for mark in tables if tables[mark].marked and len(tables) == 1}
+            readings[name] = _readings(text, decimal)
         except _Unparsed as error:
             entries[name] = Entry(problem=f"{file}, {error.args[1]}")
-
+    sure = [tables for tables in readings.values() if len(tables) == 1]
+    marks = {mark for tables in sure for mark in tables if "decimal" in tables[mark].note}
     for name, tables in readings.items():
         first, *others = tables.values()
-        if not others or np.array_equal(first.values, others[0].values, equal_nan=True):
-            entries[name] = _entry(first)
+        if not others or np.array_equal(first.value(name), others[0].value(name), equal_nan=True):
+            entries[name] = first
         elif len(marks) == 1:
             (mark,) = marks
-            notes = (f"decimal {mark} as in the other files",)
-            entries[name] = _entry(replace(tables[mark], notes=notes))
+            entries[name] = replace(tables[mark], note=f"decimal {mark} as in the other files")
         else:
-            both = _entry(first), _entry(others[0])
-            entries[name] = Entry(problem="its commas may or may not be decimal marks", marks=both)
+            problem = "its commas may or may not be decimal marks"
+            entries[name] = Entry(problem=problem, marks=(first, *others))
     return entries
 
 
-def _entry(table: _Table) -> Entry:
-    values, notes = table.values, (*table.notes, "column numbers skipped")
-    rest = replace(table, values=values[1:], notes=notes, counts=False)
-    return Entry(
-        values.shape,
-        partial(np.asarray, values),
-        note=", ".join(table.notes),
-        doubt=_TRIPLETS * _like_triplets(values),
-        header=table.header,
-        headless=_entry(rest) if table.counts else None,
-    )
+def _entry(values: Array, *notes: str) -> Entry:
+    read, doubt = partial(np.asarray, values), _TRIPLETS * _like_triplets(values)
+    return Entry(values.shape, read, note=", ".join(notes), doubt=doubt)
 
 
 def _like_triplets(table: Array) -> bool:
@@ -116,7 +97,7 @@ def decoded(data: bytes) -> str:
     return re.sub("[\xa0\u202f\u2009]", " ", text)
 
 
-def _readings(text: str, decimal: str | None) -> dict[str, _Table]:
+def _readings(text: str, decimal: str | None) -> dict[str, Entry]:
     """The table under each decimal mark that makes sense of the text."""
     lines = [
         (number, line)
@@ -142,12 +123,12 @@ def _readings(text: str, decimal: str | None) -> dict[str, _Table]:
                 failures.append(error)
     if not tables:
         raise max(failures, key=lambda error: error.args[0])
-    if len(tables) == 2 and "decimal comma" not in tables["comma"].notes:
+    if len(tables) == 2 and "decimal comma" not in tables["comma"].note:
         del tables["comma"]
     return tables
 
 
-def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> _Table:
+def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
     header, rows, notes = _body(lines, separator, mark)
     is_number, width, values = _NUMBERS[mark].fullmatch, len(rows[0][1]), []
     for i, (number, fields) in enumerate(rows):
@@ -159,11 +140,14 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> _Table:
             reason = f"line {number} has {len(fields)} numbers and line {rows[0][0]} has {width}"
             raise _Unparsed(i * width + len(fields) + 1, reason)
         values.append(np.array([float(field.translate(_PLAIN[mark])) for field in fields]))
-    text = "".join(line for number, line in lines if number >= rows[0][0])
-    if mark == "comma" and any("," in field for _, fields in rows for field in fields):
-        notes.append("decimal comma")
+    body = [line for number, line in lines if number >= rows[0][0]]
+    cells = body if mark == "point" else [field for _, fields in rows for field in fields]
+    if any("," in text or (mark == "point" and "." in text) for text in cells):
+        notes.append(f"decimal {mark}")  # whole numbers alone say nothing of the locale
     counts = len(rows) > 1 and not header and _counts(rows[0][1]) and rows[0][1] != ["1"]
-    return _Table(np.array(values), tuple(notes), tuple(header), counts, "." in text or "," in text)
+    table = np.array(values)
+    headless = _entry(table[1:], *notes, "column numbers skipped") if counts else None
+    return replace(_entry(table, *notes), header=tuple(header), headless=headless)
 
 
 def _body(

@@ -2,18 +2,13 @@
 
 import re
 
-import numpy as np
-
 from .._base.errors import ModelError, Option
-from .._model.system import QBSystem
 from .entry import Entries
 from .report import Report
 
 _FLAG = re.compile(r"(is_?)?(discrete|continuous)(_?time)?", re.IGNORECASE)
 _VERSION = re.compile("format_version")
 _STEP = re.compile(r"dt|Dt|DT|Ts|(?i:delta_?t|(time|t)_?step|sampl(e|ing)_?time)")
-# Learned maps with a short step are near the identity, and noise moves their eigenvalues a little.
-_SHORT_STEP_RADIUS, _SHORT_STEP_MEAN = 1.2, 0.3
 
 
 def time_step(left: Entries, struct: str, dt: float | None) -> tuple[float, str]:
@@ -35,29 +30,15 @@ def time_step(left: Entries, struct: str, dt: float | None) -> tuple[float, str]
     return dt or float(bool(discrete)), flag or "dt" * (dt is not None)
 
 
-def assume_continuous(
-    system: QBSystem, left: Entries, struct: str, opinf: bool, report: Report
-) -> None:
-    """Say so, and where the file or the spectrum suggests a map, how to read it as one."""
+def assume_continuous(left: Entries, struct: str, opinf: bool, report: Report) -> None:
+    """Say so, and how to read the model as a map. A sign that it is one leaves a doubt."""
     name = _setting(left, struct, _STEP)
-    step = float(np.real(left[name].value(name)).item()) if name else 1
+    step = left[name].value(name).item().real if name else 1
     as_map, as_flow = (report.spell(Option("dt", x)) for x in (step if step > 0 else 1, 0))
-    advice = f"If the model is a map, pass {as_map}; {as_flow} says that it is none."
-    line = "Continuous time is assumed; the file cannot confirm it."
     if (hints := [name for name in left if is_setting(name) or _says_discrete(name)]) or opinf:
         sign = f"The file holds {', '.join(hints[:5])}" if hints else "An opinf file may hold a map"
-        report.doubt(f"{sign}, but results are for continuous time.", advice)
-    elif _has_spectrum_of_map(system):
-        line += f" Its linear part would be unstable, with the eigenvalues of a map. {advice}"
-    report.say(line)
-
-
-def _has_spectrum_of_map(system: QBSystem) -> bool:
-    linear = system.jacobian(np.zeros(system.n))
-    if not (np.isfinite(linear).all() and (mean := np.trace(linear) / system.n) > 0):
-        return False
-    short_step = system.n > 1 and mean > _SHORT_STEP_MEAN
-    return bool(abs(np.linalg.eigvals(linear)).max() <= (_SHORT_STEP_RADIUS if short_step else 1))
+        report.doubt(f"{sign}, but results are for continuous time.", f"{as_flow} confirms that.")
+    report.say(f"Continuous time is assumed. If the model is a map, pass {as_map}.")
 
 
 def is_setting(name: str) -> bool:
