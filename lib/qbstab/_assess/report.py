@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -104,8 +105,9 @@ def assess(
         )
         with suitable_threads(first.n):
             attempts, notes = zip(*cells.answer(question, options, clock, int(jobs)), strict=True)
-        unsettled = callable(u) and forever and not question.endless and not first.dt
-        seems = apparent_period(checked_function(first, u), question.t_end) if unsettled else None
+        seems = None
+        if callable(u) and forever and not (question.endless or first.dt):
+            seems = apparent_period(checked_function(first, u), question.t_end)
     return Report(question, attempts, notes, seems)
 
 
@@ -145,7 +147,7 @@ class Report:
     """
 
     _question: Question
-    _attempts: tuple[Attempt, ...]
+    _findings: tuple[Attempt, ...]
     _notes: tuple[Notes, ...]
     _period: float | None = None
 
@@ -185,12 +187,12 @@ class Report:
     def parts(self) -> tuple[Report, ...]:
         """A report for each model, start and cell of a box or range. A single run has one."""
         ruling, found = self._account.ruling, []
-        index = {attempt.cell: i for i, attempt in enumerate(self._attempts)}
+        index = {attempt.cell: i for i, attempt in enumerate(self._findings)}
         for part in ruling.parts:
             question = replace(self._question, only=part.cell)
             probes = (probe for probe in ruling.probes if question.includes(probe.cell))
             own = [index[each.cell] for each in (part, *probes)]
-            attempts, notes = zip(*((self._attempts[i], self._notes[i]) for i in own), strict=True)
+            attempts, notes = zip(*((self._findings[i], self._notes[i]) for i in own), strict=True)
             found.append(Report(question, attempts, notes))
         return (self,) if len(found) == 1 else tuple(found)
 
@@ -222,7 +224,9 @@ class Report:
     @property
     def claim(self) -> Region | Tube | None:
         """The proved Region or Tube behind the verdict, if one serves for all the parts."""
-        claims = {part.answer and part.answer.claim for part in self._account.ruling.parts}
+        claims: set[Any] = {
+            part.answer and part.answer.claim for part in self._account.ruling.parts
+        }
         return claims.pop() if len(claims) == 1 and self.verdict != "not_certified" else None
 
     @property
@@ -257,7 +261,7 @@ class Report:
     def save(self, path: PathLike) -> None:
         """Write the question, the claims and the verdict to one .npz file, for `load_report`."""
         write_stored(
-            path, saving.report_arrays(self._question, self._attempts, self._account.ruling)
+            path, saving.report_arrays(self._question, self._findings, self._account.ruling)
         )
 
     def save_html(self, path: PathLike) -> None:
@@ -273,10 +277,10 @@ class Report:
 
     @cached_property
     def _account(self) -> Account:
-        notes = {each.cell: seen for each, seen in zip(self._attempts, self._notes, strict=True)}
+        notes = {each.cell: seen for each, seen in zip(self._findings, self._notes, strict=True)}
         with suitable_threads(len(self._question.spread)):
             return Account(
-                self._question, judge(self._question, self._attempts), notes, self._period
+                self._question, judge(self._question, self._findings), notes, self._period
             )
 
     @cached_property

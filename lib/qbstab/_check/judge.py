@@ -87,7 +87,7 @@ def read(question: Question, cell: Cell, finding: Finding) -> Reading | None:
     distance, rho = _start_distance(question, cell, claim), entrance(claim).rho
     held = distance is not None and (distance < rho or rho == inf)
     single = held and question.is_run(cell)
-    on_curve = single and is_open(claim) and np.array_equal(claim.curve[0], question.alone(cell).x0)
+    on_curve = single and is_open(claim) and (claim.curve[0] == question.alone(cell).x0).all()
     fate = fate_of(claim, settles=not (question.input_bound or question.signal.period))
     outside = _outside(question, finding) | off_level
     lasts = fate != "finite_time" or claim.times[-1] >= question.t_end

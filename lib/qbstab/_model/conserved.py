@@ -53,7 +53,7 @@ def conserved_by(system: Model) -> Array:
 def pivots_of(rows: Array) -> Any:
     """A state for each row, such that they can be solved for with the least cancellation."""
     unit = rows / np.abs(rows).max(axis=1, keepdims=True)
-    return np.sort(la.qr(unit, pivoting=True, mode="r")[1][: len(rows)])
+    return np.sort(la.qr(unit, pivoting=True, mode="r")[1][: len(rows)]).astype(int)
 
 
 def named(w: Array) -> str:

@@ -87,7 +87,7 @@ def require(condition: object, fault: str) -> None:
 
 def texts(stored: Stored, name: str) -> tuple[str, ...]:
     read = stored.length(name, _ANY_SIZE) >= 0 and stored.entries[name].read
-    found = read() if read else np.zeros(0)
+    found: Any = read() if read else np.zeros(0)
     require(found.dtype.kind == "U" and found.ndim == 1, f"Its {name} is no list of texts.")
     stored.unread.discard(name)
     return tuple(found.tolist())
