@@ -207,9 +207,9 @@ def test_a_bounded_model_withstands_an_input_under_which_the_truth_blows_up(bili
 
 @pytest.mark.filterwarnings("ignore:The model misses")
 def test_chaotic_data_give_a_model_with_the_right_rates():
-    t, lorenz = np.linspace(0, 15, 1501), small.lorenz()
-    x = qb.simulate(lorenz, [-8, 7, 27], t).x
-    learned = qb.learn(x, lorenz.rhs(x), t=t, guarantee="bounded", weights=[1e-6, 1e-2, 1])
+    t, lorenz = np.linspace(0, 25, 2501), small.lorenz()
+    x = qb.simulate(lorenz, [1, 1, 20], t).x
+    learned = qb.learn(x, lorenz.rhs(x), t=t, guarantee="bounded", weights=[1e-6, 1e-2, 0.1, 1])
     assert_bounded(learned, x)
     misfit = np.linalg.norm(learned.system.rhs(x) - lorenz.rhs(x))
     assert misfit < 0.01 * np.linalg.norm(lorenz.rhs(x))

@@ -1,8 +1,13 @@
-"""Sweep the regularisation of H, and keep the most accurate model that can be certified."""
+"""Sweep the regularisation of H, and keep the most accurate model that can be certified.
+
+To be bounded from every start, a model gains the damping −ε ‖x‖² x. With ε fixed the fit is still
+linear. On the data, A and H make up for the damping. Far from them it wins, whatever they are.
+"""
 
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,11 +26,16 @@ from .._results.answer import answer
 from .._results.region import Region
 from ..paper._stability import require_hurwitz
 from . import drafts
-from .damping import LARGEST_BALL, Regression, damped_path
 from .task import Task
 from .training import Run, checked_runs, regress, replay_errors, side_by_side
 
 _USELESS = 0.7  # of the training error; a model that stays at zero has 1
+_LARGEST_BALL = 10.0  # times the largest state; asking for 3 can cost 25 times the error
+_STRENGTHS = np.logspace(-1.5, 1.5, 7)  # of the damping at the largest state, over the mean speed
+_LOST = 0.4  # if no model has a smaller error, the data wander, and a whole replay tests only luck
+_LEGS = 10  # of each run, which are then replayed one by one
+
+Regression = Callable[[Array, Array], dict[float, QBSystem]]  # states, rates → a model by weight
 
 
 class PathPoint(NamedTuple):
@@ -39,6 +49,16 @@ class PathPoint(NamedTuple):
     error: float
     input_limit: float
     certified: bool
+
+
+class DampedPoint(NamedTuple):
+    """A model with the term −(Σ damping_j x_j²) x, and an estimate of its inner ball by norms."""
+
+    weight: float
+    system: QBSystem
+    error: float
+    damping: Array
+    inner_ball: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -126,12 +146,17 @@ def learn(
 
 
 def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
-    X = side_by_side(runs)[0]
+    X, rate, _ = side_by_side(runs)
     if len(X) > CUBIC_STATES:
         cause = f"The data have {len(X)} states, and a cubic model can have {CUBIC_STATES}."
         raise NotCertifiable(cause, "Keep fewer modes.")
-    path = damped_path(runs, fit, task.norm, task.input_bound)
-    most = LARGEST_BALL * np.sum(X * (task.norm @ X), axis=0).max() ** 0.5
+    points = sorted(_damped_fits(X, rate, fit, task), key=lambda point: point.inner_ball)
+    replay = partial(replay_errors, [p.system for p in points], runs, [p.damping for p in points])
+    scores = replay(legs=_LEGS) if (errors := replay()).min() > _LOST else errors
+    records = scores < np.minimum.accumulate(np.r_[np.inf, scores[:-1]])
+    if not (path := [_with_damping(points[k], errors[k]) for k in np.flatnonzero(records)]):
+        raise NotCertifiable("No model could replay the data.", "Check {}.", "derivatives")
+    most = _LARGEST_BALL * np.sum(X * (task.norm @ X), axis=0).max() ** 0.5
     # If even the smallest ball is too large, as under a huge input bound, it is the best offer.
     for best in [point for point in reversed(path) if point.inner_ball <= most] or path[:1]:
         own = replace(task, system=best.system, method="auto")
@@ -140,6 +165,39 @@ def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
         if region.inner_ball_radius <= most:
             break
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
+
+
+def _damped_fits(X: Array, rate: Array, fit: Regression, task: Task) -> Iterator[DampedPoint]:
+    """With ‖x‖ in the user's units, and in each state's own peak. No system has its G yet."""
+    peaks = np.abs(X).max(axis=1)
+    for sizes in (np.diag(task.norm) ** -0.5, np.where(peaks > 0, peaks, peaks.max())):
+        units = 2 ** np.round(np.log2(sizes / sizes.max()))  # powers of two, so E stays I
+        Z, Z_rate = X / units[:, None], rate / units[:, None]
+        squares = np.sum(Z**2, axis=0)
+        longest_axis = la.norm(la.cholesky(task.norm) * units, 2)
+        speed = la.norm(Z_rate, axis=0).mean() or 1.0
+        for epsilon in _STRENGTHS * speed / squares.max() ** 1.5:
+            for weight, scaled in fit(Z, Z_rate + epsilon * squares * Z).items():
+                ball = float(longest_axis * _inner_radius(scaled, epsilon, task.input_bound))
+                system = scaled.projected(np.diag(1 / units), np.diag(units))
+                yield DampedPoint(weight, system, np.inf, epsilon / units**2, ball)
+
+
+def _inner_radius(system: QBSystem, epsilon: float, bound: float) -> float:
+    """The last root of  forcing + growth · r + transfer · r² − ε r³,  which bounds ‖x‖'."""
+    H = np.asarray(system.symmetrized().H).reshape((system.n,) * 3)
+    transfer = la.norm((H + H.transpose(1, 0, 2) + H.transpose(2, 1, 0)).reshape(len(H), -1), 2) / 3
+    growth = la.eigvalsh(system.A + system.A.T)[-1] / 2 + bound * np.linalg.norm(system.N)
+    forcing = la.norm(system.c) + bound * np.linalg.norm(system.B)
+    roots = np.roots([-epsilon, transfer, growth, forcing])
+    return float(roots[roots.imag == 0].real.max())
+
+
+def _with_damping(point: DampedPoint, error: float) -> DampedPoint:
+    fitted = point.system
+    G = -np.einsum("ij,kl->ijkl", np.eye(fitted.n), np.diag(point.damping))
+    system = QBSystem(fitted.A, fitted.H, B=fitted.B, N=fitted.N, c=fitted.c, G=G)
+    return point._replace(system=system, error=float(error))
 
 
 def _with_region(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:

@@ -102,7 +102,7 @@ def regress(
 
 
 def replay_errors(
-    systems: list[QBSystem], runs: list[Run], dampings: Array | None = None, legs: int = 1
+    systems: list[QBSystem], runs: list[Run], dampings: MatrixLike = None, legs: int = 1
 ) -> Array:
     """‖X − X_model‖ / ‖X‖ over all runs, for each system (with E = I); ∞ if it blows up.
 
@@ -119,11 +119,12 @@ def replay_errors(
     X, U, live = _on_common_grid(runs, h)
     A, H, B, N, c = (np.array([getattr(system, name) for system in systems]) for name in "AHBNc")
     n, bilinear, leg = A.shape[1], N.any(), -(-len(X) // legs)
+    weights = None if dampings is None else np.asarray(dampings)[:, None]
 
     def forcing(x: Array, u: Array) -> Array:
         result = H @ (x[:, :, None] * x[:, None]).reshape(len(x), n * n, -1) + B @ u + c[..., None]
-        if dampings is not None:
-            result -= (dampings[:, None] @ x**2) * x
+        if weights is not None:
+            result -= (weights @ x**2) * x
         return result + np.einsum("ik,sijl,slk->sjk", u, N, x) if bilinear else result
 
     with np.errstate(all="ignore"), progress("Replaying the data", len(X) - 1) as bar:

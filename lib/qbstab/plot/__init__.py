@@ -5,8 +5,7 @@ colour of each concept, and `COLORS` are for curves that stand for none.
 """
 
 from .._base.palette import COLORS, PALETTE
-from ._histories import level_history, lyapunov_history
-from ._radii import radii
+from ._curves import level_history, lyapunov_history, radii
 from ._regions import phase_line, region_slice, spectrum
 from ._style import use_style
 from ._tubes import tube_history, tube_plane, tube_width

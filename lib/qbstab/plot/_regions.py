@@ -17,6 +17,7 @@ from .._regions.divergence import basin_of
 from .._regions.search.basin import RETURNS, UNDECIDED
 from .._results.region import Region, require_region
 from ._style import DASHES, colors_for
+from ._tubes import state_label
 
 
 def region_slice(
@@ -136,7 +137,7 @@ def _plane(region: Region, plane: MatrixLike) -> tuple[Array, Array, list[str]]:
     given = real_array("plane", (0, 1) if plane is None else plane)
     if given.shape == (2,) and np.isin(given, range(n)).all() and given[0] != given[1]:
         states = given.astype(int)
-        return np.eye(n)[:, states], region.center[states], [f"$x_{{{i + 1}}}$" for i in states]
+        return np.eye(n)[:, states], region.center[states], list(map(state_label, states))
     if given.shape == (n, 2) and np.linalg.matrix_rank(given) == 2:
         return given, np.zeros(2), ["along the first direction", "along the second direction"]
     raise ModelError(
