@@ -19,7 +19,7 @@ from .._model.simulation import Trajectory
 from .._results.region import Region
 from .._results.tube import Tube
 from .._results.words import down
-from .._tubes.passing import passing_times
+from .._tubes.passing import times_in
 from .._tubes.task import NoTube, RunTask
 
 _Result = TypeVar("_Result")
@@ -104,12 +104,7 @@ class Log:
 
     def add(self, claim: Region | Tube, on: LevelSet | None = None) -> Reading | None:
         question, X = self.question, self.question.states
-        X, steps = on.coordinates(X) if on else X, question.system.dt is not None
-        times = tuple(
-            passing_times(part.times, part.center, part.level, X, steps, lambda: self.clock.expired)
-            for part in chain(claim)
-            if isinstance(part, Tube) and X.size
-        )
+        times = times_in(claim, on.coordinates(X) if on else X, self.clock)
         if is_open(claim) and not chain(claim)[1:]:  # a state counts only within the horizon
             times = tuple(np.minimum(t, question.t_end) for t in times)
         if reading := read(question, question.cells()[0], Finding(claim, times, on)):

@@ -20,7 +20,6 @@ class Field:
             for degrees, block in summed(system.terms, dense).items()
             if block.any() or degrees in ((1, 0), (2, 0))
         }
-        self.B, self.c = solve(system, system.B), solve(system, system.c)  # SHIM
         self._sizes = {degrees: np.abs(block) for degrees, block in self._blocks.items()}
 
     def __call__(self, X: Array, U: Array) -> tuple[Array, Array]:

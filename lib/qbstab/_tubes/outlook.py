@@ -33,6 +33,10 @@ class Outlook:
     weights: Array
     first: Array  # S at t = 0
 
+    @property
+    def t_end(self) -> float:
+        return self.curve[-1].t1 if self.curve else 0.0
+
     def feeds(self, field: Field) -> Array:
         """How much each side of the box adds to the nonlinear terms, or else to the widths."""
         fed = np.zeros(field.n)
@@ -42,6 +46,19 @@ class Outlook:
                 harm = (X * (W @ X)).reshape(-1, field.n).sum(0) / (Z * (W @ Z)).sum()
                 fed += np.nan_to_num((piece.t1 - piece.t0) * harm / np.sqrt(harm.sum()), posinf=0)
         return fed if fed.any() else (self.sides * (self.weights @ self.sides)).sum((0, 1))
+
+    def extremes(self, C: Array, t_end: float) -> tuple[Array, Array]:
+        """The least and greatest C x (q, 2) over the box, and each side's share (2 q, n) in them.
+
+        A share's sign tells at which end of the side that is.
+        """
+        curve = [piece for piece in self.curve if piece.t0 < t_end]
+        X = [*(piece.x[0] for piece in curve), curve[-1].x[-1]]
+        y, effects = np.array(X) @ C.T, C @ self.sides[: len(X)]
+        reach, rows = np.abs(effects).sum(-1), np.arange(len(C))
+        low, high = (y - reach).argmin(0), (y + reach).argmax(0)
+        extremes = np.c_[(y - reach)[low, rows], (y + reach)[high, rows]]
+        return extremes, np.c_[-effects[low, rows], effects[high, rows]].reshape(2 * len(C), -1)
 
 
 def outlook(

@@ -5,14 +5,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count
-from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, MatrixLike, number, vector
 from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import TUBE_STATES, most_pieces
-from .._base.progress import Clock, deadline_in, suitable_threads, timed
+from .._base.progress import Clock, suitable_threads, timed
 from .._check import tube as check
 from .._check import tube_work as work
 from .._check.ledger import admit
@@ -35,16 +34,9 @@ _COEFFICIENTS = 256  # of P, transformed at once and in place: P is most of a tu
 
 
 class NoTube(NotCertifiable):
-    """`blow_up` is the time at which the simulation did, and `tube` the longest proved one."""
+    """`tube` is the longest that was proved instead."""
 
-    blow_up: float | None = None
     tube: Tube | None = None
-
-    def __init__(self, cause: str, *rest: Any, tube: Tube | None = None) -> None:  # SHIM
-        if rest and not isinstance(rest[0], str):
-            self.blow_up, tube, rest = rest[0], rest[1] if rest[1:] else None, ()
-        super().__init__(cause, *rest)
-        self.tube = tube
 
 
 class OutOfTime(NoTube):
@@ -108,16 +100,6 @@ class RunTask:
     def fate(self) -> Fate:
         """Where the run seems to go. For a task whose input was read up to t_end = ∞."""
         return watch(self.run)
-
-    @contextmanager
-    def within(self, seconds: float) -> Iterator[None]:
-        """A nearer deadline for one attempt. The simulation so far is kept after `OutOfTime`."""
-        whole = self.clock
-        self.clock = replace(whole, deadline=min(whole.deadline, deadline_in(seconds)))
-        try:
-            yield
-        finally:
-            self.clock = whole
 
     def tick(self, steps: int = 1) -> None:
         """Show progress, and raise `OutOfTime` after the deadline."""
