@@ -16,7 +16,7 @@ import scipy.sparse as sp
 
 import qbstab as qb
 from qbstab._cli import main
-from qbstab._results.claim import down, up
+from qbstab._results.words import down, up
 from qbstab.cases import small
 
 

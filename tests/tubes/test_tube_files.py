@@ -159,7 +159,7 @@ def test_a_closed_tube_must_close():
     # A lap may widen the ellipsoid, as a run's tube does, but then it cannot start again.
     last = 0.999 * la.eigvalsh(tube.P[0], tube.P[-1])[-1]
     opened = replace(tube, P=tube.P * np.linspace(1, last, len(tube.P))[:, None, None])
-    assert check.bounds(opened._claim()).pieces_hold.all() and not opened.verify()
+    assert check.bounds(opened).pieces_hold.all() and not opened.verify()
     assert not replace(tube, phase=0 * tube.phase).verify()  # nothing else contracts the phase
 
 

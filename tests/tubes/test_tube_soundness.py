@@ -80,7 +80,7 @@ def judge_pieces(tube, rng):
     """The search leaves room, so a checker that is too lenient shows only on strained tubes."""
     model = Model(tube.system)
     for copy in (tube, *strained(tube, rng)):
-        holds = check.bounds(copy._claim()).pieces_hold
+        holds = check.bounds(copy).pieces_hold
         edges = np.flatnonzero(holds & ~(np.roll(holds, 1) & np.roll(holds, -1)))
         for piece in (*rng.permutation(edges)[:4], *rng.permutation(np.flatnonzero(holds))[:3]):
             assert not leaks(copy, model, piece, rng)

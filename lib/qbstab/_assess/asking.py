@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base import arrays
-from .._base.arrays import Array, MatrixLike, definite, real_array, vector
+from .._base.arrays import Array, MatrixLike, definite
 from .._base.errors import ModelError, NotCertifiable
 from .._base.limits import CELLS, STARTS
 from .._base.progress import Budget, Clock
@@ -19,7 +19,7 @@ from .._model.signal import Signal
 from .._model.system import QBSystem, require_system
 from .._regions.task import Task
 from .._results.outputs import checked_outputs
-from .._tubes.run import checked_horizon
+from .._tubes.run import checked_horizon, checked_spread
 
 Models: TypeAlias = QBSystem | Family | Sequence[QBSystem | Family]
 
@@ -61,13 +61,6 @@ def checked_question(system: Models, clock: Clock, **given: Any) -> Question:
         norm=task.norm,
         outputs=checked_outputs(first.n, given["outputs"], given["limits"]) if wanted else None,
     )
-
-
-def checked_spread(spread: MatrixLike, n: int) -> Array:
-    half = real_array("spread", 0.0 if spread is None else spread)
-    if (half < 0).any():
-        raise ModelError("spread has a negative entry.", "Give {} the half-widths.", "spread")
-    return np.full(n, half.item()) if half.size == 1 else vector("spread", half, n)
 
 
 def matrix_of(norm: MatrixLike, system: QBSystem) -> MatrixLike:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .._base.errors import ModelError, NotCertifiable
 from .._base.progress import suitable_threads, timed
 from .._check.facts import Attempt, Verdict
 from .._check.judge import judge
+from .._check.ledger import claim_digest
 from .._check.question import Question
 from .._files.archive import write_atomically
 from .._files.entry import PathLike
@@ -224,10 +224,9 @@ class Report:
     @property
     def claim(self) -> Region | Tube | None:
         """The proved Region or Tube behind the verdict, if one serves for all the parts."""
-        claims: set[Any] = {
-            part.answer and part.answer.claim for part in self._account.ruling.parts
-        }
-        return claims.pop() if len(claims) == 1 and self.verdict != "not_certified" else None
+        answers = (part.answer for part in self._account.ruling.parts if part.answer)
+        claims = {claim_digest(answer.claim): answer.claim for answer in answers}
+        return claims.popitem()[1] if len(claims) == 1 and self.verdict != "not_certified" else None
 
     @property
     def others(self) -> tuple[Region | Tube, ...]:

@@ -15,6 +15,7 @@ from .._base.arrays import definite, number, real_array
 from .._base.errors import ModelError
 from .._base.limits import CELLS, DEGREE
 from .._check.facts import VERDICTS, Attempt, Finding, Ruling
+from .._check.ledger import claim_digest
 from .._check.matching import chain
 from .._check.question import Cell, Model, Question, first_of
 from .._files.stored import Stored
@@ -24,7 +25,8 @@ from .._results import formats
 from .._results.formats import Schema, entries, fields, prefixed, require
 from .._results.loading import RESULTS
 from .._results.outputs import checked_outputs
-from .asking import checked_models, checked_spread
+from .._tubes.run import checked_spread
+from .asking import checked_models
 
 MOST_ENTRIES = 200 * CELLS
 _OUTCOME: Schema = {"verdict": VERDICTS, "limits": ("hold", "broken", "open")}
@@ -59,14 +61,14 @@ def report_arrays(
         doubts = {"doubts": np.array(question.doubts, dtype=str)}
         arrays |= prefixed(f"model{index}_", formats.model_arrays(model) | doubts)
     parts = {part.cell: part for part in (*ruling.parts, *ruling.probes)}
-    numbers: dict[Any, int] = {}
+    numbers: dict[bytes, int] = {}
 
     def number_of(claim: Any) -> int:
-        if claim not in numbers:
+        if (key := claim_digest(claim)) not in numbers:
             then = {"then": number_of(claim.then)} if chain(claim)[1:] else {}
-            numbers[claim] = len(numbers)
-            arrays.update(prefixed(f"claim{numbers[claim]}_", formats.own_arrays(claim) | then))
-        return numbers[claim]
+            numbers[key] = len(numbers)
+            arrays.update(prefixed(f"claim{numbers[key]}_", formats.own_arrays(claim) | then))
+        return numbers[key]
 
     for index, attempt in enumerate(attempts):
         findings = [reading.finding for reading in parts[attempt.cell].readings]

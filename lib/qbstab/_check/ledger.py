@@ -48,13 +48,13 @@ def admit(
     else:
         holds = _holds_at_corners(claim) if claim.family else region.holds(claim)
     if holds:
-        _entries[claim] = Entry(_digest(claim), bounds)
+        _entries[claim] = Entry(claim_digest(claim), bounds)
     return _entries[claim] if holds else None
 
 
 def entry(claim: Claim) -> Entry | None:
     found = _entries.get(claim)
-    return found if found and found.digest == _digest(claim) else None
+    return found if found and found.digest == claim_digest(claim) else None
 
 
 def carry(claim: Claim, carried: Entry | None) -> None:
@@ -105,13 +105,13 @@ def _hands_over(claim: TubeClaim) -> bool:
     return same and bool(admit(then)) and exit_distance(claim, 1.0) < entrance(then).rho
 
 
-def _digest(value: Any) -> bytes:
+def claim_digest(value: Any) -> bytes:
     """Of the numbers as they are now, and of their types and shapes."""
     if is_dataclass(value):
         value = tuple(getattr(value, field.name) for field in fields(value))
     elif sp.issparse(value):
         value = value.data, value.indices, value.indptr, value.shape
     if isinstance(value, tuple):
-        return hashlib.sha256(b"".join(map(_digest, value))).digest()
+        return hashlib.sha256(b"".join(map(claim_digest, value))).digest()
     array = np.asarray("None" if value is None else value, order="C")
     return hashlib.sha256(f"{array.dtype} {array.shape}".encode() + array.tobytes()).digest()

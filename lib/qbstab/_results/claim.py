@@ -5,14 +5,14 @@ from __future__ import annotations
 from typing import Any, cast
 
 from .._base.arrays import freeze
-from .._base.errors import ModelError, NotCertifiable
+from .._base.errors import ModelError
 from .._base.progress import progress, suitable_threads
 from .._check import ledger
 from .._files.entry import PathLike
 from .._files.stored import Stored, write_stored
 from . import statements
 from .formats import claim_arrays, read_claim
-from .words import Text, as_html, down, up  # noqa: F401 SHIM
+from .words import Text, as_html
 
 
 class Result:
@@ -60,14 +60,6 @@ class Result:
     @property
     def _numbers(self) -> ledger.Claim:
         return cast(ledger.Claim, self)
-
-    def _claim(self) -> Any:  # SHIM
-        return self
-
-    def _seal(self) -> Any:  # SHIM
-        if not check(self._numbers):
-            raise NotCertifiable("What was found did not pass the check.")
-        return self
 
     def _as_stored(self) -> ledger.Claim:
         """A fresh copy. Live objects get the same one reading as files."""

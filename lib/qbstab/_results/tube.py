@@ -54,27 +54,27 @@ class Tube(Result, TubeClaim):
 
     def center(self, t: MatrixLike) -> Array:
         """The stored curve: (n,) at one time, or (n, k) at k times."""
-        return self._at(self.curve, t).T
+        return value_at(self, self.curve, t).T
 
     def input(self, t: MatrixLike) -> Array:
         """The stored input: (m,) at one time, or (m, k) at k times."""
-        index, s = self._located(t)
+        index, s = _located(self, t)
         weights = bernstein.basis(self.inputs.shape[1] - 1, s)
         return np.einsum("...i,...im->m...", weights, self.inputs[index])
 
     def radius(self, t: MatrixLike) -> Array:
         """The smallest ball around center(t) that holds the ellipsoid, for one time or several."""
-        factor = np.linalg.cholesky(self._at(self.P, t)).mT @ self.system.E
+        factor = np.linalg.cholesky(value_at(self, self.P, t)).mT @ self.system.E
         axes = np.linalg.cholesky(self.norm).T @ np.linalg.inv(factor)
         return np.linalg.norm(axes, 2, axis=(-2, -1))
 
     def level(self, x: MatrixLike, t: MatrixLike) -> Array:
         """√v, at most 1 inside. x is (n,) or (n, k), and t is one time, or one for each column."""
-        X, center = states("x", x, self.system.n).T, self._at(self.curve, t)
+        X, center = states("x", x, self.system.n).T, value_at(self, self.curve, t)
         if X.ndim == center.ndim == 2 and len(X) != len(center):
             raise ModelError(f"x has {len(X)} columns and t has {len(center)} times. Match them.")
         z = (X - center) @ self.system.E.T
-        return np.sqrt(np.abs(np.einsum("...i,...ij,...j", z, self._at(self.P, t), z)))
+        return np.sqrt(np.abs(np.einsum("...i,...ij,...j", z, value_at(self, self.P, t), z)))
 
     def contains(self, x: MatrixLike, t: MatrixLike) -> bool | NDArray[np.bool_]:
         """Whether `level(x, t)` is at most 1."""
@@ -90,22 +90,25 @@ class Tube(Result, TubeClaim):
         box = Box.around(self.curve[0], self.spread)
         return proved_bounds(self, C, 1.0 if self.period else box_distance(entrance(self), box))
 
-    def _at(self, joined: Array, t: MatrixLike) -> Array:
-        (index, s), degree = self._located(t), (len(joined) - 1) // (len(self.times) - 1)
-        weights = bernstein.basis(degree, s)
-        weights = weights.reshape(weights.shape + (1,) * (joined.ndim - 1))
-        return np.sum(weights * joined[degree * index[..., None] + range(degree + 1)], s.ndim)
 
-    def _located(self, t: MatrixLike) -> tuple[NDArray[np.intp], Array]:
-        """The piece that holds each time, and how far into it that is."""
-        at, dt = real_array("t", t), self.system.dt
-        if dt is not None:
-            if (np.abs(at / dt - np.round(at / dt)) > 1e-6).any():
-                raise ModelError(f"t falls between two steps. Pass multiples of dt = {dt:g}.")
-            at = dt * np.round(at / dt)
-        at = at if self.period is None else at % self.period
-        if at.ndim > 1 or (at < 0).any() or (at > self.t_end).any():
-            later = "" if self.then is None else " Later states are in `then`."
-            raise ModelError(f"Pass one time or a list of times from 0 to {self.t_end!r}.{later}")
-        index = np.asarray(np.searchsorted(self.times[:-1], at, side="right") - 1)
-        return index, np.asarray((at - self.times[index]) / np.diff(self.times)[index])
+def value_at(tube: Tube, joined: Array, t: MatrixLike) -> Array:
+    """The tube's `curve` or `P` at one time or several."""
+    (index, s), degree = _located(tube, t), (len(joined) - 1) // (len(tube.times) - 1)
+    weights = bernstein.basis(degree, s)
+    weights = weights.reshape(weights.shape + (1,) * (joined.ndim - 1))
+    return np.sum(weights * joined[degree * index[..., None] + range(degree + 1)], s.ndim)
+
+
+def _located(tube: Tube, t: MatrixLike) -> tuple[NDArray[np.intp], Array]:
+    """The piece that holds each time, and how far into it that is."""
+    at, dt = real_array("t", t), tube.system.dt
+    if dt is not None:
+        if (np.abs(at / dt - np.round(at / dt)) > 1e-6).any():
+            raise ModelError(f"t falls between two steps. Pass multiples of dt = {dt:g}.")
+        at = dt * np.round(at / dt)
+    at = at if tube.period is None else at % tube.period
+    if at.ndim > 1 or (at < 0).any() or (at > tube.t_end).any():
+        later = "" if tube.then is None else " Later states are in `then`."
+        raise ModelError(f"Pass one time or a list of times from 0 to {tube.t_end!r}.{later}")
+    index = np.asarray(np.searchsorted(tube.times[:-1], at, side="right") - 1)
+    return index, np.asarray((at - tube.times[index]) / np.diff(tube.times)[index])

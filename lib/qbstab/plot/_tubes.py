@@ -15,7 +15,7 @@ from .._base.arrays import Array, Indices, number, real_array
 from .._base.errors import ModelError
 from .._base.palette import PALETTE
 from .._results.region import Region
-from .._results.tube import Tube
+from .._results.tube import Tube, value_at
 from ._style import DASHES
 
 _ANGLES = np.linspace(0, 2 * np.pi, 48)
@@ -160,7 +160,7 @@ def _axes(P: Array, E: Array) -> Array:
 
 
 def _shadows(tube: Tube, t: Array, which: Indices) -> Array:
-    return _axes(tube._at(tube.P, t), tube.system.E)[:, which]
+    return _axes(value_at(tube, tube.P, t), tube.system.E)[:, which]
 
 
 def _outlines(centers: Array, shadows: Array, angles: Array = _ANGLES) -> Array:
