@@ -44,7 +44,7 @@ def enclosed_blocks(
     def of_rows(rows: Indices) -> Blocks:
         return expanded(summed(full, lambda matrix: number(dense(matrix[rows]))), x, u, most)
 
-    parts = list(map(of_rows, _groups(np.arange(len(x)), sum(prod(t.shape) for t in full))))
+    parts = list(map(of_rows, groups(np.arange(len(x)), sum(prod(t.shape) for t in full))))
     blocks = {degrees: number(stacked([part[degrees] for part in parts])) for degrees in parts[0]}
     for slope in (number(_exact_slope(H, x)) for H in few):
         accumulate(blocks, (0, 0), slope @ x[:, None] * 0.5)
@@ -64,7 +64,7 @@ def exact_drift(system: QBSystem, x: Array, u: Array, rows: Indices) -> Rational
             for term in terms
         )
 
-    return np.concatenate(list(map(of_rows, _groups(rows, sum(term.count for term in terms)))))
+    return np.concatenate(list(map(of_rows, groups(rows, sum(term.count for term in terms)))))
 
 
 def substituted(block: Any, *factors: Any) -> Any:
@@ -90,5 +90,6 @@ def _exact_slope(H: Term, x: Array) -> Precise:
     return slope.reshape(H.n, H.n)
 
 
-def _groups(rows: Indices, entries: int) -> list[Indices]:
+def groups(rows: Indices, entries: int) -> list[Indices]:
+    """The rows, in parts that hold few enough of their entries to be worked on at once."""
     return np.array_split(rows, min(len(rows), 1 + entries // _AT_ONCE))

@@ -14,7 +14,7 @@ q(y) = Σ q_i y_i². With W = 2 TᵀEᵀP, multiplying the model by yᵀW gives,
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import inf
+from math import inf, prod
 
 import numpy as np
 
@@ -28,7 +28,7 @@ from .bracket import Bracket, Step, Strength
 from .claims import RegionClaim
 from .eigenvalues import eigenvalue_range, gershgorin, relative_to, spectral_norm
 from .enclosure import Enclosure, Operand, concatenate, quietly
-from .model import Number, around, exact_drift, substituted
+from .model import Number, around, exact_drift, groups, substituted
 from .nonlinear import NonlinearTerms
 from .precise import Precise, precise, product, rounded
 from .quadratic import QuadraticTerm
@@ -158,8 +158,9 @@ def _bracket(claim: RegionClaim, strength: Strength, left: Precise, blocks: Bloc
         sizes[0, 1] = forcing(blocks[0, 1], t[1])
     if (1, 1) in blocks:
         # |Σ δu_i zᵀS_i z| ≤ ū ‖S‖ |z|², where S stacks the S_i.
-        N = blocks[1, 1].reshape(len(q), -1, len(q))
-        stack = concatenate([decay_form(claim, left, N[:, i]) for i in range(N.shape[1])])
+        N = blocks[1, 1].reshape(len(q), -1, len(q)).transpose(1, 0, 2)
+        parts = (N[some] for some in groups(np.arange(len(N)), prod(N.shape)))
+        stack = concatenate([decay_form(claim, left, part).reshape(-1, len(q)) for part in parts])
         sizes[1, 1] = spectral_norm(stack)
     alpha, gamma, reach, norms = strength
     sharp = ((2, 0), alpha), ((3, 0), gamma)

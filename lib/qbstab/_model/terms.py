@@ -22,6 +22,7 @@ from .._base.rational import Rationals, collected, nearest, rationals
 
 Degrees: TypeAlias = tuple[int, int]  # in x, and in u
 Block: TypeAlias = Array | sp.csr_array
+_SPARSE_SHARE = 0.1  # of its places; a fuller H is quicker to use dense
 REDUCE = "Reduce the model first."
 
 # The blocks that a system has an attribute for.
@@ -176,7 +177,8 @@ def from_places(n: int, m: int, degrees: Degrees, places: Indices, values: Array
     """The block with these values at distinct places of its flattened tensor."""
     width = prod(tensor_shape(n, m, degrees)[1:])
     matrix = sp.csr_array((values, np.divmod(places, width)), (n, width))
-    return Term(matrix if degrees == (2, 0) and n > CUBIC_STATES else dense(matrix), *degrees)
+    sparse = degrees == (2, 0) and n > CUBIC_STATES and len(values) < _SPARSE_SHARE * n**3
+    return Term(matrix if sparse else dense(matrix), *degrees)
 
 
 def exact_terms(
