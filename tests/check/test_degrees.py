@@ -36,7 +36,11 @@ def band(system, width, bound=0.0, count=1):
         curve=np.zeros((degree * count + 1, n)),
         inputs=np.zeros((count, 1, system.m)),
         P=np.multiply.outer(np.linspace(1, 1 + 1e-9, count + 1), np.eye(n) / width**2),
+        phase=None,
+        then=None,
         margin=width / 2,
+        error=np.inf,
+        lap=None,
     )
 
 
