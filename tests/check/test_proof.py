@@ -107,13 +107,12 @@ def test_every_forcing_term_counts():
 
 @pytest.mark.parametrize("method", ["spectral", "sos"])
 def test_a_solver_that_overstates_is_cut_back(monkeypatch, method):
-    honest = proving.alpha_range
+    honest = proving.alpha_bound
 
     def lying(*arguments):
-        bracket = honest(*arguments)
-        bound = replace(bracket.bound, alpha=bracket.bound.alpha / 2)
-        return replace(bracket, bound=replace(bound, factor=bound.factor / 2))
+        bound = honest(*arguments)
+        return replace(bound, alpha=bound.alpha / 2, factor=bound.factor / 2)
 
-    monkeypatch.setattr(proving, "alpha_range", lying)
+    monkeypatch.setattr(proving, "alpha_bound", lying)
     region = qb.certify(systems.gap_example(), P=np.eye(2), method=method)
     assert region.proved and region.rho <= 1

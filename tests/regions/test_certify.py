@@ -102,8 +102,8 @@ def test_contains_and_volume():
 
 
 def test_the_printed_guarantee_is_rounded_inwards_and_says_whether_it_is_proved():
-    text = " ".join(str(qb.certify(qb.QBSystem(-2, 3), P=1)).split())  # ρ = 2/3
-    assert "ρ = 0.66666 " in text and "0.66667 (witness)" in text and "Proved" in text
+    text = " ".join(str(qb.certify(qb.QBSystem(-2, 3), P=1).details()).split())  # ρ = 2/3
+    assert "ρ = 0.66666 " in text and "between 0.66666 and 0.66667" in text and "Proved" in text
     unproved = qb.certify(qb.QBSystem(-2, 3), P=1, prove=False)
     assert not unproved.proved and "Not proved" in str(unproved)
 

@@ -123,19 +123,14 @@ def test_the_nearest_divergence_is_the_unstable_equilibrium(system, edge):
     assert edge < found.distance < 1.002 * edge and found.blew_up
 
 
-def test_extreme_numbers_are_explained():
+def test_an_inner_ball_beyond_the_outer_one_is_explained():
     H = np.zeros((2, 2, 2))
-    H[0, 1, 1], H[1, 0, 1] = 0.1 + 0.2, -0.3
-    rounded = qb.certify(qb.QBSystem(-np.eye(2), H), P=np.eye(2))
-    shifted, plain = qb.certify(scalar(2.5, -2.5, dt=1), near=0.6), qb.certify(scalar(-1, 1e-20))
-    forced, P = qb.QBSystem(-np.eye(2), H[::-1], B=[1, 0]), np.diag([1, 900])
+    H[1, 1, 1], H[0, 0, 1] = 0.3, -0.3
+    forced, P = qb.QBSystem(-np.eye(2), H, B=[1, 0]), np.diag([1, 900])
     thin = qb.trap(forced, 0.9 * qb.max_input(forced, center=[0, 0], P=P), center=[0, 0], P=P)
-    phrases = ("In effect", "an equilibrium, up to rounding", "long and thin")
-    found = [
-        [x in " ".join(str(r.details()).split()) for x in phrases]
-        for r in (rounded, shifted, thin, plain)
-    ]
-    assert np.array_equal(found, np.eye(4, 3)) and thin.inner_ball_radius > thin.ball_radius
+    plain = qb.certify(scalar(-1, 1e-20))
+    told = ["long and thin" in " ".join(str(r.details()).split()) for r in (thin, plain)]
+    assert told == [True, False] and thin.inner_ball_radius > thin.ball_radius
 
 
 def test_a_global_region_is_found_off_centre_and_in_skewed_coordinates():

@@ -14,8 +14,7 @@ from qbstab._regions.bounds.normal_form import Model, NormalForm
 from qbstab._regions.search import newton, smooth, trapping
 from qbstab._regions.search.descent import Neighbourhood
 from qbstab._regions.search.directions import Directions
-from qbstab._regions.search.estimate import Estimate
-from qbstab._regions.search.goal import Goal
+from qbstab._regions.search.estimate import Estimate, Goal
 
 
 @pytest.fixture(scope="module")

@@ -13,13 +13,11 @@ from .._base.limits import SEARCH_STATES
 from .._results.region import Region
 from ..paper._lyapunov import decay_matrix, lyapunov_pair
 from ..paper._stability import instability
-from .attracting import largest
 from .bounds.normal_form import NormalForm
 from .proving import Prover
 from .search.descent import searchable
 from .search.dissipative import flattest, inner_ball, turned_inwards
-from .search.estimate import Estimate
-from .search.goal import Goal
+from .search.estimate import Estimate, Goal
 from .search.lossless import Lossless
 from .search.starts import classical_choices, dissipative_centers, energies
 from .search.trapping import TrapSearch
@@ -27,6 +25,7 @@ from .task import Task
 
 Improvement = Callable[[TrapSearch], list[NormalForm]]
 
+NARROWER = "Take a narrower range, or use {}, which splits it.", "assess"
 _NO_PROOF = "This is no proof of blow-up: the conditions are only sufficient."
 _TOWARDS_STATES = 1 / 64, 1 / 8, 1 / 2, 1  # on a stiff model only a short way may be stable
 
@@ -36,7 +35,12 @@ class Candidates:
     is reached from `near`, if that is stable."""
 
     def __init__(
-        self, task: Task, goal: Goal, center: MatrixLike, P: MatrixLike, near: MatrixLike
+        self,
+        task: Task,
+        goal: Goal,
+        center: MatrixLike,
+        P: MatrixLike = None,
+        near: MatrixLike = None,
     ) -> None:
         system = task.system
         self.task, self.goal, self.model, self.budget = task, goal, task.model, task.budget()
@@ -56,15 +60,13 @@ class Candidates:
                 raise NotCertifiable(cause, "Pass another {}, or none.", "center")
             self.P = None if P is None else lyapunov_pair(local, P=self.P).P
 
-    def regions(self, improve: Improvement) -> Iterator[Region]:
-        """The drafts, the most wanted first. Raises if there is none."""
-        task, failures, found = self.task, {}, None
-        if self.equilibrium is not None and self.P is None and not task.input_bound:
-            with suppress(NotCertifiable):
-                yield (found := largest(task, self.equilibrium, self.goal))
-        for form in self.forms(improve, anchored=not found):
+    def regions(self, improve: Improvement, has_basin: bool = False) -> Iterator[Region]:
+        """The drafts, the most wanted first. Raises if there is none, and no basin either."""
+        task, failures, found = self.task, {}, has_basin
+        for form in self.forms(improve, anchored=not has_basin):
             try:
-                yield (found := (prover := Prover(task, form)).draft())
+                yield (prover := Prover(task, form)).draft(task.input_bound)
+                found = True
             except NotCertifiable as failure:
                 failures[prover] = failure
         if not found:
@@ -97,7 +99,7 @@ class Candidates:
                 remedy, options = "Try a smaller {}; {} finds one.", ["input_bound", "max_input"]
                 break
         if self.task.family:
-            remedy, options = "Take a narrower range, or use {}, which splits it.", ["assess"]
+            remedy, *options = NARROWER
         if self.task.clock.expired:
             remedy, options = remedy + " A longer {} may help.", [*options, "time_limit"]
         return NotCertifiable(f"{cause} {_NO_PROOF}", remedy, *options)

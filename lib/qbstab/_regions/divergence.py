@@ -14,14 +14,12 @@ from .._base.progress import Clock, suitable_threads, timed
 from .._model.simulation import Trajectory, simulate
 from .._results.region import Region, require_region
 from .bounds.normal_form import Model, NormalForm
-from .bounds.rays import random_directions
 from .search.basin import ESCAPED, RETURNS, Basin
 
 _RUNG, _FARTHEST = 1.25, 1e4  # of the ladder of distances, from the certified ball's radius
-_PEAKS, _AXES, _RANDOM_RAYS = 8, 30, 16  # the rays that climb it
-_PEAK_STARTS, _PEAK_STEPS, _SAME = 60, 40, 0.99  # rays with a larger cosine count as one
+_AXES, _RANDOM_RAYS, _SAME = 30, 16, 0.99  # the rays that climb it; the cosine of two alike
 _LOST_RAYS, _FALSE_ALARMS = 8, 8  # the ladder ends after that many of either
-_TURNED_RAYS = 3  # the nearest ones; more seldom lead to another part of the edge
+_TURNED_RAYS = 2  # the nearest ones; more seldom lead to another part of the edge
 _PRECISION = 1e-4  # of a distance
 _FIRST_TURN, _WIDER, _NARROWER = 0.5, 1.5, 1 / 3  # shares of the way to the edge's normal
 _LEAST_TURN, _KICK = 0.02, 0.2  # where the edge is too rough for the one, the other is at random
@@ -57,7 +55,7 @@ class Divergence:
 def nearest_divergence(region: Region, *, rounds: int = 30, time_limit: float = 60.0) -> Divergence:
     """Search for the state nearest the centre, in the region's norm, that does not return to it.
 
-    Rays through the witnesses, along the region's axes and at random are cut where their
+    Rays through the witness, along the region's axes and at random are cut where their
     trajectories stop returning. The best are turned towards the normal of the basin's edge.
     `rounds` sets the number of turns, unless `time_limit` seconds run out first. The input is the
     nominal one, and the result is a run of `simulate`. The search is local: with many states, a
@@ -147,19 +145,12 @@ class _Rays:
                 normal, share = z + kick / la.norm(kick), _KICK
 
     def _starts(self) -> Array:
-        """Through the witness and the peaks of v', along the shortest axes, and at random."""
+        """Through the witness and opposite, along the region's shortest axes, and at random."""
         form, witness = self.form, self.region.witness
-        starts = random_directions(form.q, _PEAK_STARTS, self.rng)
-        values, Y = form.frame.rays.climbed(starts, _PEAK_STEPS)
-        Y = Y[:, np.argsort(-values)]
-        Y = Y[:, ~np.triu(np.abs(Y.T @ Y) > _SAME, 1).any(axis=0)][:, :_PEAKS]
-        Y = (
-            np.c_[Y, -Y]
-            if witness is None
-            else np.c_[form.inverse @ (witness - form.center), Y, -Y]
-        )
-        axes = np.linalg.svd(form.from_ball)[0][:, -_AXES:]
-        Z = np.c_[form.from_ball @ Y, axes, -axes, self.rng.standard_normal((form.n, _RANDOM_RAYS))]
+        Z = np.linalg.svd(form.from_ball)[0][:, -_AXES:]
+        if witness is not None:
+            Z = np.c_[form.from_ball @ form.inverse @ (witness - form.center), Z]
+        Z = np.c_[Z, -Z, self.rng.standard_normal((form.n, _RANDOM_RAYS))]
         Z /= la.norm(Z, axis=0)
         return Z[:, ~np.triu(Z.T @ Z > _SAME, 1).any(axis=0)]
 

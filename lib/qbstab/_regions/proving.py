@@ -2,7 +2,8 @@
 
 1. Bound α, the strength of the nonlinear terms, in floating point (`bounds.alpha`).
 2. Let the checker redo that and the other terms of v' from the user's matrices (`_check.region`).
-3. Take the `radii` from the checker's bracket, and add a `witness`.
+3. Take the radii from the roots of the checker's bracket, so that a poor step 1 only shrinks them.
+4. Add a witness: a state just outside at which v' ≥ 0.
 
 A family takes these steps at each corner of its range, and keeps the shell that they share.
 """
@@ -10,7 +11,6 @@ A family takes these steps at each corner of its range, and keeps the shell that
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -18,30 +18,25 @@ from .._base.arrays import EPS
 from .._base.errors import NotCertifiable
 from .._check import region as check
 from .._check.bracket import Strength
-from .._check.claims import Certificate, RegionClaim
+from .._check.claims import Certificate
 from .._check.every_input import holds_for_every_input
 from .._check.nonlinear import NonlinearTerms
-from .._check.quadratic import is_lossless
+from .._model.field import forcing
 from .._model.system import is_quadratic_flow
 from .._results.region import Region
-from .bounds.alpha import LOSSLESS, alpha_range
-from .bounds.bound import AlphaRange
-from .bounds.normal_form import NormalForm, require_finite
-from .radii import negative_shell, with_radii
+from .bounds.alpha import alpha_bound
+from .bounds.bound import Bound
+from .bounds.normal_form import NormalForm
+from .bounds.shell import negative_shell, obstacle
 from .search.estimate import Terms
 from .task import Task
-from .witness import with_witness
 
+_MARGINS = 1e-9, 1e-6, 1e-3  # of the radii; the first serves unless the shell is thin
+_WITNESS_MARGINS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # beyond the root, until the checker sees the sign
+_FARTHEST = 1e6  # of a witness, in distances at which v stops falling without forcing
 _SHARES = 1 - 1e-6, 1 - 1e-3, 0.9, 1e-3, 1e-6  # of an input limit, until the proof holds
 _SHARED_MARGIN = 1e-6  # each corner encloses the ratio of a ball to v a little differently
 _INPUTS, _INPUT_TOL = (1e-100, 1e100), 1e-8  # for its bisection; the upper end stands for ∞
-
-
-class InputLimit(NamedTuple):
-    """The largest input bound, and a region for it. If it is ∞, the region is for the bound 1."""
-
-    limit: float
-    region: Region
 
 
 class Prover:
@@ -49,79 +44,72 @@ class Prover:
 
     def __init__(self, task: Task, form: NormalForm) -> None:
         self.task, self.form = task, form
-        self.corners = [Prover(task, corner) for corner in form.corners if corner is not form]
+        self.corners = [self if at is form else Prover(task, at) for at in form.corners]
 
     @cached_property
-    def lossless(self) -> bool:
-        """Whether the quadratic term leaves v alone, exactly."""
-        if self.corners:
-            return all(corner.lossless for corner in self.corners)
-        system, P = self.form.system, self.form.P
-        return is_quadratic_flow(system) and self.form.seems_lossless and is_lossless(system, P)
+    def bound(self) -> Bound:
+        return alpha_bound(self.form, self.task)
 
-    @cached_property
-    def alpha(self) -> AlphaRange:
-        alpha = LOSSLESS if self.lossless else alpha_range(self.form, self.task)
-        require_finite(alpha.upper)
-        return alpha
-
-    def draft(self, input_bound: float | None = None) -> Region:
+    def draft(self, input_bound: float) -> Region:
         """The region, not yet admitted. Raises if one of its conditions fails."""
-        ubar = self.task.input_bound if input_bound is None else input_bound
-        claim = self._shared_claim(ubar) if self.corners else self.claim(ubar)
-        claim = claim if self.corners else with_witness(claim, self.form, self.alpha)
-        bounds = [prover.alpha.bound for prover in self.corners or [self]]
-        converged = all(bound.converged for bound in bounds)
-        return Region(**vars(claim) | {"method": bounds[0].method, "converged": converged})
-
-    def claim(self, input_bound: float) -> RegionClaim:
-        """For one system, with its radii."""
-        blank = self._blank(input_bound)
-        return with_radii(blank, self._constants(blank), self.form.uniform)
-
-    def widest(self) -> InputLimit:
-        """For one system: the input bound at which this certificate gives out, less a margin."""
-        if is_quadratic_flow(self.form.system):
-            forcing = self.form.forcing
-            terms = self.alpha.upper, forcing.drift.beta, forcing.gain.beta, forcing.nu
-            limit = float(Terms(*np.array(terms)).input_limit())
-        else:
-            limit = self._bisected_input()
-        if limit == np.inf and holds_for_every_input(self._blank(1.0)):
-            return InputLimit(limit, self.draft(1.0))
-        limit = 1 / EPS if limit == np.inf else limit  # a term was lost in rounding
-        for share in _SHARES:
-            with suppress(NotCertifiable):
-                return InputLimit(share * limit, self.draft(share * limit))
-        return InputLimit(0.0, self.draft(0.0))
-
-    def _shared_claim(self, input_bound: float) -> RegionClaim:
-        claims = [corner.claim(input_bound) for corner in self.corners]
-        outer = min(claims, key=lambda claim: claim.rho)
-        if not (inner := max(claim.rho_inner for claim in claims)) < outer.rho:
+        drafts = [corner.with_radii(input_bound) for corner in self.corners]
+        if not self.task.family:
+            return _with_witness(drafts[0], self.form, self.bound)
+        outer = min(drafts, key=lambda draft: draft.rho)
+        if not (inner := max(draft.rho_inner for draft in drafts)) < outer.rho:
             raise NotCertifiable("No region found: the ends of the range have none in common.")
         return replace(
             outer,
             system=self.task.system,
             family=self.task.family,
             weights=self.task.weights,
-            corners=tuple(claim.certificate for claim in claims),
+            corners=tuple(draft.certificate for draft in drafts),
+            converged=all(draft.converged for draft in drafts),
             rho_inner=inner,
-            ball_radius=min(claim.ball_radius for claim in claims) * (1 - _SHARED_MARGIN),
-            inner_ball_radius=max(c.inner_ball_radius for c in claims) * (1 + _SHARED_MARGIN),
+            ball_radius=min(draft.ball_radius for draft in drafts) * (1 - _SHARED_MARGIN),
+            inner_ball_radius=max(d.inner_ball_radius for d in drafts) * (1 + _SHARED_MARGIN),
         )
 
-    def _bisected_input(self) -> float:
-        low, high = _INPUTS
-        while high > (1 + _INPUT_TOL) * low:
-            middle = (low * high) ** 0.5
-            found = negative_shell(self._constants(self._blank(middle)).bracket)
-            low, high = (middle, high) if found else (low, middle)
-        return np.inf if high == _INPUTS[1] else low
+    def with_radii(self, input_bound: float) -> Region:
+        """For one system: the ends of the shell, pulled inwards until the checker accepts them."""
+        k = self._constants(blank := self._blank(input_bound))
+        ends = negative_shell(k.bracket, outermost=self.form.uniform)
+        for margin in _MARGINS if ends and k.v_low > 0 else ():
+            inner, rho = np.multiply(ends, np.sqrt([k.v_high, k.v_low])) * [1 + margin, 1 - margin]
+            draft = replace(
+                blank,
+                rho=float(rho),
+                rho_inner=float(inner),
+                ball_radius=float(rho / k.v_per_ball**0.5 * (1 - margin)),
+                inner_ball_radius=float(inner * k.ball_per_v**0.5 * (1 + margin)),
+            )
+            if check.radii_hold(draft, k):
+                return draft
+        raise NotCertifiable(f"No region found: {obstacle(k.bracket, self.form.uniform)}.")
 
-    def _constants(self, claim: RegionClaim) -> check.Constants:
+    def widest(self) -> tuple[float, Region]:
+        """For one system: the input bound at which this certificate gives out, less a margin, and
+        a region for it. If it is ∞, the region is for the bound 1."""
+        if is_quadratic_flow((form := self.form).system):
+            terms = self._strength.alpha, form.drift.beta, form.gain.beta, form.nu
+            limit = float(Terms(*np.array(terms)).input_limit())
+        else:
+            low, high = _INPUTS
+            while high > (1 + _INPUT_TOL) * low:
+                bracket = self._constants(self._blank(middle := (low * high) ** 0.5)).bracket
+                low, high = (middle, high) if negative_shell(bracket) else (low, middle)
+            limit = np.inf if high == _INPUTS[1] else low
+        if limit == np.inf and holds_for_every_input(self._blank(1.0)):
+            return limit, self.draft(1.0)
+        limit = 1 / EPS if limit == np.inf else limit  # a term was lost in rounding
+        for share in _SHARES:
+            with suppress(NotCertifiable):
+                return share * limit, self.draft(share * limit)
+        return 0.0, self.draft(0.0)
+
+    def _constants(self, blank: Region) -> check.Constants:
         try:
-            return check.constants(claim, self._strength)
+            return check.constants(blank, self._strength)
         except ValueError as error:
             raise NotCertifiable(f"No region found: {error}.", "Rescale the states.") from None
 
@@ -130,29 +118,50 @@ class Prover:
         checked, certificate = self.form.checked, self._blank(0.0).certificate
         if isinstance(checked, NonlinearTerms):
             return checked.strength(certificate)
-        if self.lossless:
-            return Strength(0.0)
         # Another BLAS rounds C differently, and its check must pass too.
-        return Strength(checked.bound(certificate) + self.alpha.rounding / 2)
+        return Strength(checked.bound(certificate) + self.bound.rounding / 2)
 
-    def _blank(self, input_bound: float) -> RegionClaim:
-        """The claim, with its radii still to be filled in."""
-        form, bound, forcing = self.form, self.alpha.bound, self.form.forcing
-        certificate = Certificate(
-            T=form.T,
-            q=form.q,
-            kind=bound.kind,
-            factor=bound.factor,
-            alpha=bound.alpha,
-            t=np.array([forcing.drift.t, forcing.gain.t if input_bound else 1.0]),
-            joint=self.alpha.quartic,
-        )
-        return RegionClaim(
-            system=form.system,
-            center=form.center,
-            u=self.task.u,
-            input_bound=input_bound,
-            P=form.P,
-            norm=self.task.norm,
-            certificate=certificate,
-        )
+    def _blank(self, input_bound: float) -> Region:
+        """With its radii still to be filled in."""
+        task, form, bound = self.task, self.form, self.bound
+        t = np.array([form.drift.t, form.gain.t if input_bound else 1.0])
+        hints = Certificate(form.T, form.q, bound.kind, bound.factor, bound.alpha, t, bound.joint)
+        setting = {
+            "system": form.system,
+            "u": task.u,
+            "input_bound": input_bound,
+            "norm": task.norm,
+        }
+        solver = {"certificate": hints, "method": bound.method, "converged": bound.converged}
+        return Region(center=form.center, P=form.P, **setting, **solver)
+
+
+def _with_witness(draft: Region, form: NormalForm, bound: Bound) -> Region:
+    """Follow the worst direction out to where v' changes sign, and check that state."""
+    if (direction := bound.direction) is None or bound.lower <= 0 or draft.rho == np.inf:
+        return draft
+
+    def rises(r: float) -> bool:
+        """Under the worst input. For a map, as far as the input's first-order effect shows."""
+        ahead = y = r * direction
+        if form.has_only_H:  # by `lower`, which keeps the digits of a nearly lossless model
+            change = form.q @ (y * y) * (bound.lower * r - 1) + 2 * y @ form.d
+        else:
+            move = form.left @ forcing(form.local, form.T @ y, 0 * draft.u)
+            ahead, change = (move, move @ move - y @ y) if form.is_map else (y, 2 * y @ move)
+        push = np.linalg.norm(ahead @ form.B + (form.N @ y) @ ahead)
+        return change + 2 * draft.input_bound * push >= 0
+
+    # With a cubic term v may fall again farther out, so no step skips the unforced root.
+    low, high, root = draft.rho, draft.rho, (1 + _MARGINS[1]) / bound.lower
+    while not rises(high):
+        low, high = high, min(2 * high, root) if high < root else 2 * high
+        if high > _FARTHEST * root:
+            return draft
+    while high - low > _MARGINS[0] * low:
+        low, high = (low, middle) if rises(middle := (low + high) / 2) else (middle, high)
+    for margin in _WITNESS_MARGINS:
+        state = draft.center + form.T @ direction * (r := high * (1 + margin))
+        if check.witness_holds(found := replace(draft, witness=state, rho_upper=r * (1 + margin))):
+            return found
+    return draft

@@ -28,7 +28,7 @@ from .._results.answer import answer
 from .._results.region import Region
 from .bounds.bound import Settings
 from .bounds.normal_form import Model
-from .search.goal import Goal
+from .search.estimate import Goal
 
 MODEST = 2000.0  # an effort at which searches on a ROM of 20 states have most of their gain
 _STEP_STATES = 30  # up to here a step's cost is mostly Python's; beyond, it grows as n⁴

@@ -1,43 +1,49 @@
-"""Close in on α, one over the radius at which the nonlinear terms outweigh the decay."""
+"""Close in on α, one over the radius at which the nonlinear terms outweigh the decay.
+
+For a cubic model or a map, v stops falling along a unit y at the first root of −q + r C + r² D.
+The least such root is the witness, and the `reach` at which a sum of squares bounds C + reach · D.
+With the bound on C alone, that settles every smaller radius. Without a root, D is bounded alone.
+"""
 
 from dataclasses import replace
+from math import inf
 
 import numpy as np
 
 from ..._base.arrays import Array
 from ..._base.limits import CUBIC_STATES, DENSE_STATES
+from ..._check.claims import Joint
 from ..._model.system import is_quadratic_flow
-from .bound import UNDERFLOW, AlphaRange, Bound, Settings
+from .bound import Bound, Settings
 from .normal_form import NormalForm, require_finite
-from .quartic import with_quartic
-from .rays import Rays, contraction
-from .slabs import slab_bound, sparse_contraction
-from .sos import SumOfSquares
-from .theorem_4_1 import spectral_bound
+from .rays import Frame, Rays, contraction, larger_root
+from .sos import sos_bound
+from .theorem_4_1 import slab_bound, sparse_contraction, spectral_bound
 
 _SPECTRAL_STEPS, _UNIT_STATES = 5000, 50  # a step at that many states takes a unit of effort
 _ROUGH_TOL, _ROUGH_STEPS = 3e-3, 30  # enough to rank the choices of P
-_FIRST_WITNESS = 20  # steps of the sum of squares before its dual shows new directions
 _SOLVERS_SHARE = 0.9  # of `tol`; the rest is for the proof's margins
-_NOTHING = np.empty(0)
+_UNDERFLOW = 1e-140  # a smaller α has a square that underflows, and may come out too small
+_REACHES, _GROWTH = 5, 4  # the first nearly always serves; without a root the reach grows by that
+_LEAST_BOUND = 1e-3  # that the sum of squares is asked for, relative to the size of D
 
-LOSSLESS = AlphaRange(Bound("lossless", 0.0, "zero", _NOTHING, _NOTHING), 0.0, _NOTHING)
-_BY_NORMS = AlphaRange(Bound("spectral", 0.0, "none", _NOTHING, _NOTHING), 0.0, _NOTHING)
 
-
-def alpha_range(form: NormalForm, settings: Settings) -> AlphaRange:
+def alpha_bound(form: NormalForm, settings: Settings) -> Bound:
     """By the method asked for. "auto" goes on to the sum of squares only if the witness is not met.
 
     When their steps or the time run out, the solvers stop with the bound that they have.
     """
+    if form.is_lossless:
+        return Bound("lossless", 0.0, "zero", np.empty(0))
     if 2 in by_norms(form):
-        return _BY_NORMS
+        return Bound("spectral", 0.0, "none", np.empty(0))
     settings = replace(settings, tol=_SOLVERS_SHARE * settings.tol)
-    if form.n > DENSE_STATES:
-        bound = slab_bound(form.checked.slabs, settings)
-        return AlphaRange(bound, *_rays(form).best(bound.seeds), form.checked.rounding)
-    alpha = _of_C(form, settings)
-    return alpha if form.has_only_H or form.frame.D is None else with_quartic(form, alpha, settings)
+    if form.n <= DENSE_STATES:
+        bound = _of_C(form, settings)
+        return bound if form.has_only_H or form.frame.D is None else _with_D(form, bound, settings)
+    bound = slab_bound(form.checked.slabs, settings)
+    lower, y = _rays(form).best(*bound.seeds)
+    return replace(bound, rounding=form.checked.rounding, lower=lower, direction=y)
 
 
 def by_norms(form: NormalForm) -> dict[int, Array]:
@@ -84,42 +90,64 @@ def joint_alpha(alphas: dict[int, float]) -> float:
 def _rays(form: NormalForm) -> Rays:
     if form.n > DENSE_STATES:
         return Rays(form.q, sparse_contraction(form.checked.slabs))
-    if is_quadratic_flow(
-        form.system
-    ):  # the checker's C keeps the digits of a nearly lossless model
-        return Rays(form.q, contraction(form.checked.tensor[0]))
-    return form.frame.rays
+    # The checker's C keeps the digits of a nearly lossless model.
+    return Rays(form.q, contraction(form.checked.tensor[0])) if form.has_only_H else form.frame.rays
 
 
-def _of_C(form: NormalForm, settings: Settings) -> AlphaRange:
+def _of_C(form: NormalForm, settings: Settings) -> Bound:
     q, (C, rounding), method, tol = form.q, form.checked.tensor, settings.method, settings.tol
     require_finite(C)
     if not C.any():
-        J = np.zeros((form.n**2, form.n))
-        return AlphaRange(Bound("spectral", 0.0, "J", J, J), 0.0, J[0], rounding + UNDERFLOW)
+        return Bound("spectral", 0.0, "J", C.reshape(-1, form.n), rounding=rounding + _UNDERFLOW)
     steps = settings.steps(_SPECTRAL_STEPS, (form.n / _UNIT_STATES) ** 4)
     cheap, gap = "paper" if method == "paper" else "spectral", tol / 2 if method == "auto" else tol
-    bound, rays = spectral_bound(q, C, cheap, gap, steps, settings.clock), Rays(q, contraction(C))
-    alpha = AlphaRange(bound, *rays.best(bound.seeds), rounding + UNDERFLOW)
-    if method == "sos" or (settings.uses_squares(form.n) and not alpha.is_within(tol)):
-        alpha = _tightened(alpha, rays, C, settings)
-    bound = replace(alpha.bound, converged=alpha.bound.converged or alpha.is_within(tol))
-    return replace(alpha, bound=replace(bound, method="sos") if method == "sos" else bound)
+    bound = spectral_bound(q, C, cheap, gap, steps, settings.clock)
+    require_finite(bound.alpha)
+    lower, y = Rays(q, contraction(C)).best(*bound.seeds)
+    if method == "sos" or (settings.uses_squares(form.n) and bound.alpha > lower * (1 + tol)):
+        squares = replace(bound, converged=False)
+        if not settings.clock.expired:
+            squares = sos_bound(q, C, None, lower if lower > 0 else bound.alpha / 2, settings)
+        bound = min(bound, squares, key=lambda bound: bound.alpha)
+        method = method if method == "sos" else bound.method
+        bound = replace(bound, method=method, converged=squares.converged)
+    bound = replace(bound, converged=bound.converged or bound.alpha <= lower * (1 + tol))
+    return replace(bound, rounding=rounding + _UNDERFLOW, lower=lower, direction=y)
 
 
-def _tightened(alpha: AlphaRange, rays: Rays, C: Array, settings: Settings) -> AlphaRange:
-    """By the sum of squares, which aims at the witness. Its dual may show a better one."""
-    if settings.clock.expired:
-        return replace(alpha, bound=replace(alpha.bound, converged=False))
-    solver, next_witness = SumOfSquares(rays.q, C, alpha.bound.alpha), _FIRST_WITNESS
-    solver.lower = alpha.lower
-    for bound in solver.rounds(settings, settings.tol):
-        best = bound if bound.alpha < alpha.bound.alpha else alpha.bound
-        alpha = replace(alpha, bound=replace(best, converged=bound.converged))
-        if alpha.is_within(settings.tol):
+def _with_D(form: NormalForm, on_C: Bound, settings: Settings) -> Bound:
+    """Where the squares fall short of the witness, bisect on the reach."""
+    frame, exact, alpha = form.frame, settings.uses_squares(form.n), on_C.alpha + on_C.rounding
+    settings = settings if exact else replace(settings, max_steps=None, effort=0)
+    local = form.decay > 0 and not form.uniform  # a uniform form looks far out
+    lower, y = frame.rays.best(*on_C.seeds) if local else (0.0, None)
+    reach = high = 1 / lower if lower > 0 else inf
+    low, enough, attempts = 0.0, 1 - 2 * settings.tol, []
+    for _ in range(_REACHES if local and exact else 1):
+        bound = _joint_bound(frame, reach, replace(settings, tol=settings.tol / 4))
+        gamma = bound.alpha if reach == inf else (bound.alpha - alpha) / reach
+        inverse = larger_root(1, alpha, gamma)  # of the first root of −1 + α r + γ r²
+        if form.is_map and gamma < 0:  # which the checker takes as 0
+            inverse = min(alpha, bound.alpha)
+        attempts.append((proved := min(1 / inverse if inverse > 0 else inf, reach), bound, reach))
+        if proved >= enough * high or settings.clock.expired:
             break
-        if bound.converged or bound.steps >= next_witness:
-            next_witness, (value, y) = 2 * next_witness, rays.best(bound.seeds, randoms=0)
-            if value > alpha.lower:
-                alpha, solver.lower = replace(alpha, lower=value, direction=y), value
-    return alpha
+        low, high = max(low, proved), high if proved >= enough * reach else reach
+        reach = _GROWTH * low if high == inf else float(np.sqrt(low * high))
+    _, bound, reach = max(attempts, key=lambda attempt: attempt[0])
+    on_C = replace(on_C, joint=Joint(bound.factor, bound.alpha, reach), lower=lower, direction=y)
+    return replace(
+        on_C, method="sos" if exact else "spectral", converged=bound.converged or not exact
+    )
+
+
+def _joint_bound(frame: Frame, reach: float, settings: Settings) -> Bound:
+    """On (C + reach D) / q, or on D / q at reach = ∞."""
+    q, D, lower = frame.q, np.asarray(frame.D), frame.rays.best(reach=reach)[0]
+    C, D = (0 * frame.C, D) if reach == inf else (frame.C, reach * D)
+    # The solver wants a bound that is well above 0, and adding shift · |y|² q(y) to D makes it so.
+    size = np.abs(D / np.sqrt(np.kron(q, q))).max() + abs(lower) or _UNDERFLOW
+    shift = max(0.0, -2 * lower, _LEAST_BOUND * size - lower)
+    D = D + shift * np.outer(np.eye(len(q)), np.diag(q))
+    bound = sos_bound(q, C, D, lower + shift, settings)
+    return replace(bound, alpha=bound.alpha - shift)

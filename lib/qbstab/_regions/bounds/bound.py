@@ -7,7 +7,6 @@ from ..._base.arrays import Array
 from ..._base.progress import UNTIMED, Clock
 from ..._check.claims import Joint
 
-UNDERFLOW = 1e-140  # a smaller α has a square that underflows, and may come out too small
 _AUTO_SOS_STATES = 30  # beyond, the sum of squares takes minutes
 
 
@@ -32,34 +31,20 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Bound:
-    """C(y) ≤ alpha |y| q(y), as shown by `factor`, whose `kind` is that of a `Certificate`.
+    """C(y) ≤ (alpha + rounding) |y| q(y), as shown by `factor`. `kind` and `joint` are as in a
+    `Certificate`. `seeds` (n, k) are directions in which the bound is likely to be nearly attained.
 
-    `seeds` (n, k) are directions in which the bound is likely to be nearly attained.
+    Along the unit vector `direction`, v stops falling at 1 / `lower`, if that is positive.
     """
 
     method: str
     alpha: float
     kind: str
     factor: Array
-    seeds: Array
     converged: bool = True
     steps: int = 0
-
-
-@dataclass(frozen=True, eq=False)
-class AlphaRange:
-    """The bound on C, with its `rounding`, and that on D if there is one. Along the unit vector
-    `direction`, v stops falling at the distance 1 / `lower`, if that is positive."""
-
-    bound: Bound
-    lower: float
-    direction: Array
+    seeds: tuple[Array, ...] = ()
     rounding: float = 0.0
-    quartic: Joint | None = None
-
-    @property
-    def upper(self) -> float:
-        return self.bound.alpha + self.rounding
-
-    def is_within(self, tol: float) -> bool:
-        return self.bound.alpha <= self.lower * (1 + tol)
+    joint: Joint | None = None
+    lower: float = 0.0
+    direction: Array | None = None

@@ -8,6 +8,7 @@ units or basis. The bounds and all searches see a model only in this form.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -15,14 +16,14 @@ import scipy.linalg as la
 from ..._base.arrays import Array, symmetric_part
 from ..._check.nonlinear import NonlinearTerms
 from ..._check.precise import product, symmetric_product
-from ..._check.quadratic import QuadraticTerm
+from ..._check.quadratic import QuadraticTerm, is_lossless
 from ..._model.field import summed
 from ..._model.system import QBSystem, is_quadratic_flow
 from ..._model.terms import Term
-from .forcing import Forcing
-from .frame import Frame, diagonalize
+from .rays import Frame, diagonalize
 
 _CANCELLATION = 1e5  # from here on, rounding M and Q costs digits that the proof needs
+_LOG_WEIGHTS = -25, 1  # the best t is at most 1, and at least √(min q / max q)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,13 @@ class Model:
     u: Array
     norm: Array
     corners: tuple[QBSystem, ...] = ()
+
+
+class Beta(NamedTuple):
+    """|y| ‖Fᵀy‖ ≤ beta q(y), as the weight t shows."""
+
+    beta: float
+    t: float
 
 
 class NormalForm:
@@ -65,7 +73,6 @@ class NormalForm:
         self.d, self.B = self.left @ self.local.c, self.left @ self.local.B
         self.N = self.left @ self.local.N @ T
         require_finite(q, 1 / q, self.d, self.B, self.N)
-        self.forcing = Forcing(q, self.d, self.B, self.N)
         models = (replace(model, system=system, corners=()) for system in model.corners)
         self._corners = [NormalForm(corner, center, P, uniform) for corner in models]
 
@@ -106,6 +113,22 @@ class NormalForm:
         return NonlinearTerms(self.system, self.center, self.model.u, self.P, self.T, self.q)
 
     @cached_property
+    def drift(self) -> Beta:
+        """The bound on 2 yᵀd."""
+        return _least_beta(self.q, 2 * self.d)
+
+    @cached_property
+    def gain(self) -> Beta:
+        """The bound on 2 yᵀB δu, for ‖δu‖ ≤ 1."""
+        return _least_beta(self.q, 2 * self.B)
+
+    @cached_property
+    def nu(self) -> float:
+        """The ν with |2 Σ δu_i yᵀN_i y| ≤ ν ‖δu‖ q(y)."""
+        S = (self.N + self.N.mT) / np.sqrt(np.outer(self.q, self.q))
+        return float(np.linalg.norm(S.reshape(-1, self.n), 2)) if S.any() else 0.0
+
+    @cached_property
     def inverse(self) -> Array:
         """Of T."""
         return product(self.left, self.system.E).mid
@@ -129,6 +152,12 @@ class NormalForm:
         C = 2 * np.sum(Y * (self.left @ Term(self.local.H)(self.T @ Y)), axis=0)
         return bool((abs(C) <= self.checked.rounding * la.norm(Y, axis=0) * (self.q @ Y**2)).all())
 
+    @cached_property
+    def is_lossless(self) -> bool:
+        """Whether C is exactly zero."""
+        system = self.system
+        return is_quadratic_flow(system) and self.seems_lossless and is_lossless(system, self.P)
+
     def _decay_matrix(self, *T: Array) -> Array:
         """Q, or TᵀQT, rounded only at the end, since a stiff model cancels its digits."""
         A, E, P, back = self.local.A, self.local.E, self.P, [basis.T for basis in T]
@@ -142,3 +171,20 @@ def require_finite(*results: Array | float) -> None:
     """They and their squares. Floating-point flags would not do: some BLAS raise false ones."""
     if not all(np.isfinite(np.square(result)).all() for result in results):
         raise OverflowError
+
+
+def _least_beta(q: Array, F: Array) -> Beta:
+    """The least λmax(q^(−½) (s I + FFᵀ / s) q^(−½)) / 2, over s = t ‖F‖_F."""
+    size = float(np.linalg.norm(F))
+    if size == 0:
+        return Beta(0.0, 1.0)
+    from scipy.optimize import minimize_scalar
+
+    scaled = F.reshape(len(q), -1) / (size * np.sqrt(q)[:, None])
+    outer = scaled @ scaled.T
+
+    def beta(log_t: float) -> float:
+        return np.linalg.eigvalsh(np.diag(np.exp(log_t) / q) + outer * np.exp(-log_t))[-1] / 2
+
+    best = minimize_scalar(beta, bounds=_LOG_WEIGHTS, method="bounded", options={"xatol": 1e-9})
+    return Beta(size * float(best.fun), float(np.exp(best.x)))

@@ -9,19 +9,18 @@ monomials are scaled so that Γ = I / 2 solves the equations at ρ = 0, however 
 
 The witness nearly always knows the optimum. So ρ is fixed there, and Douglas–Rachford splitting
 looks for any Γ, which takes far fewer steps than to optimise. If there is none, the iterates drift
-along a dual solution, which shows where else to look. Aiming a little too high makes up for part
+along a dual solution, which caps ρ. Aiming a little too high makes up for part
 of what the repair of an indefinite Γ costs.
 """
 
-from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from ..._base.arrays import Array
+from ..._base.arrays import Array, Indices
 from .bound import Bound, Settings
-from .monomials import cubic_numbers, monomial_numbers
 
 _MOST_STEPS = 3000
 _UNIT_SIZE = 100  # a step on a Γ of this size takes a unit of effort
@@ -30,38 +29,29 @@ _RELAXATION = 1.6  # of Douglas–Rachford's step; it converges below 2
 _SINGLE_TOL = 1e-4  # above it, single precision serves for the eigenvalues
 
 
-class SumOfSquares:
-    """The solver's state. `unit` is near the optimal α = 1 / ρ, and α is at least `lower`, which
-    the caller may raise between rounds."""
-
-    def __init__(self, q: Array, C: Array, unit: float, D: Array | None = None) -> None:
-        self.unit, self.lower, self.rate, size = unit, unit, q.max(), q.max() * unit
-        self.program = _Program(q / q.max(), C / size, None if D is None else D / size)
-
-    def rounds(self, settings: Settings, tol: float) -> Iterator[Bound]:
-        """A valid bound after every few steps, until one is within `tol` of the optimum."""
-        program, Z, done, ceiling = self.program, self.program.half_identity.copy(), 0, np.inf
-        most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
-        while True:
-            ceiling = min(ceiling, self.unit / self.lower if self.lower > 0 else 2.0)
-            rho, Y = ceiling * (1 + tol), Z
-            X, multipliers = program.projected(rho, Y)
-            steps = min(_STEPS_PER_ROUND * (1 + (done >= _STEPS_PER_DUAL)), most - done)
-            for _ in range(steps):
-                Y = program.definite_part(Z, roughly=tol > _SINGLE_TOL)
-                X, multipliers = program.projected(rho, 2 * Y - Z)
-                Z += _RELAXATION * (X - Y)
-            done += steps
-            settings.clock.bar.update(steps)
-            reached, factor = program.repaired(rho, X)
-            if reached * (1 + tol) < ceiling and done % _STEPS_PER_DUAL == 0:
-                ceiling = min(ceiling, program.ceiling(-multipliers, Y))
-            alpha, converged = float(self.unit / reached), bool(reached * (1 + tol) >= ceiling)
-            factor *= np.sqrt(alpha * self.rate)
-            seeds = program.directions(-multipliers @ program.equations)
-            yield Bound("sos", alpha, "sos", factor, seeds, converged, done)
-            if converged or done >= most or settings.clock.expired:
-                return
+def sos_bound(q: Array, C: Array, D: Array | None, lower: float, settings: Settings) -> Bound:
+    """The best bound after steps that aim at `lower`, which is positive and at most the optimum."""
+    size, tol = q.max() * lower, settings.tol
+    program = _Program(q / q.max(), C / size, None if D is None else D / size)
+    most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
+    Z, done, ceiling, reached, factor = program.half_identity.copy(), 0, 1.0, 0.0, np.empty(0)
+    while True:
+        rho, Y = ceiling * (1 + tol), Z
+        X, multipliers = program.projected(rho, Y)
+        steps = min(_STEPS_PER_ROUND * (1 + (done >= _STEPS_PER_DUAL)), most - done)
+        for _ in range(steps):
+            Y = program.definite_part(Z, roughly=tol > _SINGLE_TOL)
+            X, multipliers = program.projected(rho, 2 * Y - Z)
+            Z += _RELAXATION * (X - Y)
+        done += steps
+        settings.clock.bar.update(steps)
+        reached, factor = max(program.repaired(rho, X), (reached, factor), key=lambda pair: pair[0])
+        if reached * (1 + tol) < ceiling and done % _STEPS_PER_DUAL == 0:
+            ceiling = min(ceiling, program.ceiling(-multipliers, Y))
+        converged = bool(reached * (1 + tol) >= ceiling)
+        if converged or done >= most or settings.clock.expired:
+            alpha = float(lower / reached)
+            return Bound("sos", alpha, "sos", factor * np.sqrt(alpha * q.max()), converged, done)
 
 
 class _Program:
@@ -126,10 +116,25 @@ class _Program:
         fall = -dual @ self.slope
         return float((dual @ self.constant + 2 * lack) / fall) if fall > 0 else np.inf
 
-    def directions(self, moments: Array) -> Array:
-        """The leading moments' linear parts: the maximisers, if the relaxation is exact."""
-        leading = np.linalg.eigh(self._matrix(moments)[: self.n, : self.n])[1]
-        return leading / self.scale[: self.n, None]
-
     def _matrix(self, packed: Array, dtype: type = float) -> Array:
         return (packed / self.packing).astype(dtype).take(self.places)
+
+
+def monomial_numbers(*indices: Indices) -> Indices:
+    """The rank of y_i y_j … among the monomials of its degree. Index arrays broadcast."""
+    ordered = np.sort(np.broadcast_arrays(*indices), axis=0).astype(np.int64)
+    numbers = np.zeros(ordered.shape[1:], dtype=np.int64)
+    for place, index in enumerate(ordered):
+        binomial = index.copy()  # becomes (index + place) choose (place + 1)
+        for k in range(1, place + 1):
+            binomial = binomial * (index + k) // (k + 1)
+        numbers += binomial
+    return numbers
+
+
+@lru_cache(maxsize=1)
+def cubic_numbers(n: int) -> Indices:
+    """The monomial's rank for each entry of a flattened (n, n, n) tensor."""
+    i = np.arange(n, dtype=np.int16)
+    slabs = [monomial_numbers(i[k], i[:, None], i).astype(np.int32) for k in range(n)]
+    return np.ravel(slabs)

@@ -3,20 +3,31 @@
 With z = √q y, any J with Σ J_ijk y_i z_j z_k = C(y) gives C(y) = (y⊗z)ᵀ J z ≤ ‖J‖₂ |y| q(y),
 for J read as an n² × n matrix. "spectral" minimises ‖J‖₂ over all of them, and "paper" over
 those with J_ijk = J_ikj. A step costs two products of that matrix with an n × n one.
+For a large sparse model, J is fixed by n weights, and `_check.slabs` forms it a slab at a time.
 """
+
+from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
 
 from ..._base.arrays import Array
 from ..._base.progress import UNTIMED, Clock
-from .bound import Bound
-from .monomials import cubic_numbers
+from ..._check.slabs import Slabs
+from .bound import Bound, Settings
+from .rays import Contraction
+from .sos import cubic_numbers
 
 _AVERAGING = 0.9  # just short of Peaceman–Rachford, which need not converge
 # As shares of the first iterate's nuclear norm. Within a factor 2 they are the best on all cases.
 _STEP_SIZES = {"paper": 0.8, "spectral": 0.5}
 _CHECK_EVERY = 4  # a check of the gap costs about a step
+# Each reweighting costs n⁴, and a fifth gains under 1%. With a fixed damping the loads oscillate.
+_DAMPINGS = 0.8, 0.7, 0.6, 0.5
+_WORTHWHILE = 0.98  # of the first α: a reweighting that gains less is the last
+_POWER = 16  # softens the largest singular value, as each column of J sees it
+_SEEDS = 8
+_PRODUCTS = 2**22  # that a contraction holds at a time
 
 
 def spectral_bound(
@@ -42,7 +53,7 @@ def spectral_bound(
         clock.bar.update()
     seeds = np.linalg.eigh(best.T @ best)[1] / np.sqrt(q)[:, None]
     converged = n == 1 or bool(upper <= lower * (1 + tol))
-    return Bound(method, float(upper), "J", best, seeds, converged, step)
+    return Bound(method, float(upper), "J", best, converged, step, (seeds,))
 
 
 class _Constraint:
@@ -83,3 +94,33 @@ def _peak_filter(J: Array, amount: float) -> Array:
     sigma = np.sqrt(np.maximum(squares, 1e-30 * squares[-1]))
     level = max(((sigma[::-1].cumsum() - amount) / np.arange(1, len(sigma) + 1)).max(), 0.0)
     return (V * np.maximum(1 - level / sigma, 0)) @ V.T
+
+
+def slab_bound(slabs: Slabs, settings: Settings) -> Bound:
+    """Start from the spectral bound's first iterate, m = q. Then take shares of C away from the
+    columns of J that carry its largest singular values."""
+    m, found = slabs.q, []
+    for step, damping in enumerate((*_DAMPINGS[: settings.max_steps], 0.0)):
+        alpha, gram = slabs.norm_and_gram(m)
+        squares, vectors = np.linalg.eigh(gram)
+        seeds = vectors[:, -_SEEDS:] / np.sqrt(slabs.q)[:, None]
+        found.append(Bound("slabs", alpha, "slabs", m, True, step, (seeds,)))
+        if squares[-1] <= 0 or (step and alpha > _WORTHWHILE * found[0].alpha):
+            break
+        if damping and settings.clock.expired:
+            return replace(min(found, key=lambda bound: bound.alpha), converged=False)
+        load = (vectors**2 @ (squares / squares[-1]).clip(0.1) ** _POWER) ** (1 / _POWER)
+        m = m / load**damping
+    return min(found, key=lambda bound: bound.alpha)
+
+
+def sparse_contraction(slabs: Slabs) -> Contraction:
+    above = np.flatnonzero(slabs.first <= slabs.second)
+    first, second = slabs.first[above], slabs.second[above]
+    K = slabs.K[above].T.multiply((1 + (first < second)) / 6).tocsr()
+
+    def contract(Y: Array) -> Array:
+        parts = np.array_split(slabs.X @ Y, 1 + len(above) * Y.shape[1] // _PRODUCTS, axis=1)
+        return slabs.X.T @ np.hstack([K @ (Z[first] * Z[second]) for Z in parts])
+
+    return contract

@@ -10,14 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.arrays import Array
-from ..bounds.frame import Frame
-from ..bounds.rays import contraction, cubed, dots, random_directions
+from ..bounds.rays import Frame, contraction, cubed, dots, larger_root, random_directions
 from .newton import Quadratic
 
 _KEPT, _CLIMBED, _FRESH = 300, 60, 60  # directions: of the pool, of those kept, and at random
 _CLIMB_STEPS = 15  # a peak that these do not reach is climbed further at the next step
 _NUDGE = 1e-3  # off the axes, on which a sparse C vanishes
-_SOFT = 0.1  # the share of C² over which the birth of a root is blurred
 _SAME = 1 - 1e-3  # the cosine at which two directions count as one
 
 
@@ -45,10 +43,10 @@ class Directions:
     def gradients(self, model: Quadratic) -> Array:
         """Of each log α(y)."""
         Y, C, (a, b) = self.Y, self.C, self.frame.pair
-        (root, size), total = _soft_root(self.decay, C, self.D), 2 * self.decay * self.alpha
-        by_square = root / (2 * size * total)
-        by_C = np.sign(C) / total + C * (2 * by_square + (_SOFT * C / root) ** 2 * by_square)
-        by_D, by_decay = 4 * self.decay * by_square, 4 * self.D * by_square - 1 / self.decay
+        root = 2 * self.decay * self.alpha - abs(C)  # of the discriminant
+        by_D = np.where(C * C + 4 * self.decay * self.D > 0, 1 / (root * self.alpha), 0.0)
+        by_C = np.where(by_D > 0, np.sign(C) / root, 1 / C)
+        by_decay = np.where(by_D > 0, -self.alpha / root, -1 / self.decay)
         linear, nonlinear = -2 * by_decay * (a @ Y), 2 * by_C * self.h
         if self.g is not None:
             nonlinear += 2 * by_D * self.g
@@ -83,12 +81,4 @@ def explored(frame: Frame, pool: Array, rng: np.random.Generator) -> Directions:
 
 def _inverse_root(decay: Array, C: Array, D: Array | float) -> Array:
     """Of −decay + r |C| + r² D. Without a root, |C| / (2 decay): the proof reaches no farther."""
-    return (abs(C) + _soft_root(decay, C, D)[0]) / (2 * decay)
-
-
-def _soft_root(decay: Array, C: Array, D: Array | float) -> tuple[Array, Array]:
-    """Roughly √max(s, 0) and |s|, for the discriminant s. A kink there would stall the steps."""
-    square, blur = C * C + 4 * decay * D, _SOFT * C * C
-    size = np.hypot(square, blur)
-    larger = np.sqrt((size + abs(square)) / 2)
-    return np.where(square > 0, larger, blur / (2 * larger)), size
+    return np.fmax(larger_root(decay, abs(C), D), abs(C) / (2 * decay))

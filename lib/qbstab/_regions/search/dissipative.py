@@ -27,11 +27,11 @@ def inner_ball(form: NormalForm, ubar: float) -> float:
     """Of a `uniform` form, as far as a search over directions shows. ∞ unless γ < 0."""
     radii = []
     for corner in form.corners:
-        rays, forcing = corner.frame.rays, corner.forcing
+        rays = corner.frame.rays
         if rays.D is None or not (gamma := rays.best(reach=np.inf)[0]) < -_FLAT * abs(rays.D).max():
             return np.inf
-        beta = forcing.drift.beta + ubar * forcing.gain.beta
-        roots = np.roots([gamma, rays.best(reach=0)[0], ubar * forcing.nu - corner.decay, beta])
+        beta = corner.drift.beta + ubar * corner.gain.beta
+        roots = np.roots([gamma, rays.best(reach=0)[0], ubar * corner.nu - corner.decay, beta])
         radii.append(roots[roots.imag == 0].real.max(initial=0))
     return max(radii) * float(np.linalg.norm(form.from_ball, 2))
 

@@ -1,11 +1,11 @@
-"""What a proof for one centre and P is likely to give: v falls between the roots of
+"""What a region should be large for, and what the proof for one centre and P is likely to give.
 
-    α r² − (1 − ν ū) r + β,   where β = drift + gain · ū, and ū bounds the input.
-
-For a map, or a model of higher degree, α is one over the radius without forcing.
+v falls between the roots of α r² − (1 − ν ū) r + β, where β = drift + gain · ū and ū bounds the
+input. For a map, or a model of higher degree, α is one over the radius without forcing.
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
@@ -13,16 +13,65 @@ import numpy as np
 from numpy.linalg import norm
 
 from ..._base.arrays import Array
-from ..bounds.alpha import estimated_alpha, size_of
+from ..bounds.alpha import by_norms, estimated_alpha, size_of
+from ..bounds.bound import Settings
 from ..bounds.normal_form import NormalForm
 from ..bounds.rays import larger_root
 from . import smooth
-from .goal import Goal
-from .smooth import Cost, Neighbour, Smooth
+from .smooth import Cost, Neighbour, Smooth, log_extent, log_farthest
 
+_SAMPLE = 200  # a step sees this many of the outermost states, and as many of the rest
+_BALL_SHARE = 0.01  # without it, the region around one state could shrink to a needle
 _FORCING_P, _BALL_P = 256, 512  # these are true eigenvalues: p is as large as a descent can bear
 _BARRIER = 1e-3
 _NUDGE = 1e-6  # of a term, for a formula's derivative
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    """A region's size is ρ / extent, as proved under `settings`. The extent is the largest √v at
+    the `states` (n, k), or else on the unit "ball", or its mean over the axes for the "volume"."""
+
+    settings: Settings
+    objective: str = "ball"
+    states: Array | None = None
+
+    def is_exact(self, form: NormalForm) -> bool:
+        """Whether the proof will meet the witness."""
+        return self.settings.uses_squares(form.n) and not by_norms(form)
+
+    def extent(self, form: NormalForm) -> float:
+        if (Y := self.offsets(form)) is not None:
+            return float(np.linalg.norm(Y, axis=0).max())
+        if self.objective == "volume":
+            return float(np.exp(np.linalg.slogdet(form.to_ball)[1] / form.n))
+        return float(np.linalg.norm(form.to_ball, 2))
+
+    def log_extent(self, form: NormalForm, p: float) -> Cost:
+        """A smooth stand-in for the neighbours of `form`."""
+        if (Y := self.offsets(form)) is None:
+            return partial(log_extent, objective=self.objective, p=p)
+        Y = outermost(Y).T
+
+        def stand_in(at: Neighbour) -> Smooth:
+            ball = log_extent(at, "ball", p)
+            return log_farthest(at, Y, 4 * p) * (1 - _BALL_SHARE) + ball * _BALL_SHARE
+
+        return stand_in
+
+    def offsets(self, form: NormalForm) -> Array | None:
+        """The states in normal coordinates. None if they ask for nothing, being at the centre."""
+        if self.states is None:
+            return None
+        Y = form.inverse @ (self.states - form.center[:, None])
+        return Y if Y.any() else None
+
+
+def outermost(Y: Array) -> Array:
+    """The longest columns, and an even sample of the rest that are not zero."""
+    v = np.einsum("ik,ik->k", Y, Y)
+    order = np.argsort(-v)[: np.count_nonzero(v)]
+    return Y[:, np.r_[order[:_SAMPLE], order[_SAMPLE :: len(order) // _SAMPLE or 1]]]
 
 
 class Terms(NamedTuple):
@@ -92,7 +141,7 @@ class Estimate:
     def _of_corner(self, form: NormalForm) -> list[float]:
         alpha = 0.0 if form.seems_lossless else estimated_alpha(form, self.goal.settings)
         if not form.is_map:
-            return [alpha, form.forcing.drift.beta, form.forcing.gain.beta, form.forcing.nu]
+            return [alpha, form.drift.beta, form.gain.beta, form.nu]
         return [alpha, *(size_of(form, term) for term in _forcing_terms(form))]
 
     def _stand_ins(self, p: float) -> list[Cost]:

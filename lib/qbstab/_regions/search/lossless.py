@@ -21,7 +21,7 @@ from ..._check.quadratic import is_lossless
 from ..._model.system import QBSystem, is_quadratic_flow
 from ..._model.terms import Term, dense
 from ...paper._stability import balance
-from .definite import definite_combination
+from .starts import definite_combination
 
 _STATES, _EXACT_STATES = 60, 30  # the work grows as n⁶
 _ROUNDED, _FEW_DIGITS = 1e-11, 1e-4  # what is left of the equations, in floats and in a short file

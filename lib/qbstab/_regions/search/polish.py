@@ -16,11 +16,11 @@ import numpy as np
 from ..._base.arrays import EPS, Array
 from ..._base.progress import Budget
 from ..._check.against import pair_weights
-from ..bounds.frame import Frame
 from ..bounds.normal_form import NormalForm
+from ..bounds.rays import Frame
 from .descent import with_matrix
 from .directions import Directions, explored
-from .goal import Goal, outermost
+from .estimate import Goal, outermost
 from .newton import Quadratic, barrier_maximum, kronecker_sum
 
 _FIRST_MU, _LAST_MU = 1e-2, 1e-5  # the last costs about a thousandth of the size

@@ -15,8 +15,8 @@ from scipy.linalg.lapack import dtrtri
 from ..._base.arrays import EPS, Array, symmetric_part
 from ..._check.against import pair_weights
 from ..bounds.alpha import joint_alpha
-from ..bounds.frame import diagonalize
 from ..bounds.normal_form import NormalForm
+from ..bounds.rays import diagonalize
 
 _DOUBLE_STATES = 15  # above it the tensors take most of the time, and single precision halves that
 _CORNER_P = 64  # a corner that is 5% better than the worst has a twentieth of its say
@@ -193,11 +193,11 @@ def _cycled(X: Array, factor: Array) -> Array:
 
 def log_beta(at: Neighbour, inputs: bool, p: float) -> Smooth:
     """λmax(s M + M F FᵀM / s, Q), where F is the drift at the centre m, or B there."""
-    form, A, forcing = at.form, at.form.frame.A, at.form.forcing
+    form, A = at.form, at.form.frame.A
     if inputs:
-        F, F_by_m, s = form.B + (form.N @ at.m).T, form.N, forcing.gain.t * norm(form.B)
+        F, F_by_m, s = form.B + (form.N @ at.m).T, form.N, form.gain.t * norm(form.B)
     else:
-        Hm, s = form.frame.H @ at.m, forcing.drift.t * norm(form.d)
+        Hm, s = form.frame.H @ at.m, form.drift.t * norm(form.d)
         F, F_by_m = (form.d + (A + Hm) @ at.m)[:, None], (A + 2 * Hm)[None]
     s *= np.exp(at.log_s[int(inputs)])
     MF = at.M @ F

@@ -15,11 +15,13 @@ from ..._model.terms import Term
 from ...paper._lyapunov import decay_matrix, lyapunov_pair
 from ...paper._stability import balance
 from ..bounds.normal_form import Model
-from .definite import lifted
 
 _ALIKE = 4  # two Q within this factor lead a search to the same place
 _MARGINS = np.geomspace(1 / 64, 16, 11)  # that a shift should give Q, as shares of what it lacks
 _LEAST_LACK = 1e-3  # of Q's largest eigenvalue, where Q is nearly definite already
+_DEPENDENT = 1e-10  # relative singular values below it are combinations that change nothing
+_OPTIONS = {"maxiter": 300, "ftol": 1e-30, "gtol": 1e-12}  # the least violation is often 0
+_STRETCHES, _LEAST_STRETCHED = 8, 0.02  # together they reach a condition number of 1e13
 
 
 def from_states(system: QBSystem, M: Array) -> Array:
@@ -78,3 +80,43 @@ def dissipative_centers(local: QBSystem, P: Array, budget: Budget) -> Iterator[A
     lack = max(-eigenvalues[0], _LEAST_LACK * eigenvalues[-1]) or np.abs(A).max() or 1.0
     for margin in budget.within(lack * _MARGINS):
         yield T @ lifted(Q - margin * np.eye(len(Q)), by_shift + by_shift.mT, budget)
+
+
+def lifted(base: Array, family: Array, budget: Budget) -> Array:
+    """Coefficients c that bring base + Σ c_i family_i closest to being positive semidefinite.
+
+    The sum of its squared negative eigenvalues is convex and smooth, and is minimised from 0.
+    """
+    from scipy.optimize import minimize
+
+    flat = family.reshape(len(family), -1)
+    lengths = np.linalg.norm(flat, axis=1)
+    lengths[lengths == 0] = 1
+    U, sigma, basis = np.linalg.svd(flat / lengths[:, None], full_matrices=False)
+    kept = sigma > _DEPENDENT * sigma[0]
+    if not kept.any():
+        return np.zeros(len(family))
+    basis, size = basis[kept], np.linalg.norm(base) or 1.0
+
+    def violation(c: Array) -> tuple[float, Array]:
+        eigenvalues, V = np.linalg.eigh(base / size + (c @ basis).reshape(base.shape))
+        below = np.minimum(eigenvalues, 0) * (not budget.expired)  # a zero slope ends the search
+        return below @ below, 2 * basis @ ((V * below) @ V.T).ravel()
+
+    c = minimize(violation, np.zeros(len(basis)), jac=True, method="L-BFGS-B", options=_OPTIONS).x
+    return size * (U[:, kept] @ (c / sigma[kept])) / lengths
+
+
+def definite_combination(family: Array, budget: Budget) -> Array | None:
+    """Coefficients c with Σ c_i family_i positive definite, or None if none is found."""
+    for _ in range(_STRETCHES):
+        c = lifted(-np.eye(family.shape[1]), family, budget)
+        eigenvalues, V = np.linalg.eigh(combination := np.tensordot(c, family, 1))
+        if is_definite(combination):
+            return c
+        if eigenvalues[-1] <= 0:
+            break
+        # Stretch the directions that fell short, so that they count for more next time.
+        V = V / np.sqrt(np.maximum(eigenvalues, _LEAST_STRETCHED * eigenvalues[-1]))
+        family = V.T @ family @ V
+    return None

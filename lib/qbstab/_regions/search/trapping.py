@@ -1,11 +1,7 @@
 """The centre and P of a trapping region, by descents on a formula of its `estimate`.
 
-`widened`     minimises the load. The region exists while that is below 1.
-`roomy`       does so only until the region is a useful one.
-`tightened`   minimises the ball around the inner set. A penalty defends the outer ball.
-`covering`    maximises the size of the outer set, as the goal measures it.
-
-The last two need a region, and so start from the first.
+`widened` minimises the load, and the region exists while that is below 1. `improved` then makes the
+outer set large, or the ball around the inner set small while a penalty defends the outer ball.
 """
 
 from collections.abc import Callable, Iterator
@@ -27,9 +23,8 @@ _MOST_DESCENTS, _SETTLED = 40, 1e-3  # it ends with a descent in which the formu
 # follows a curved valley, in which each restart forgets the curvature and stalls.
 _SHORT, _LONG, _LONG_STATES = 25, 150, 75  # beyond those states a step is too dear for long ones
 _REACH = 0.3  # the unit in which the centre moves, as a share of the inner radius
-_ROOMY_LOAD = 0.8  # at which the inner radius is a quarter of the outer one
 _ENOUGH_ROOM = 100  # an outer ball this many times the inner one needs no defending
-_PENALTY, _LEAST_KEPT = 30, 0.9  # this weight keeps that share of the defended ball
+_PENALTY = 30  # keeps nine tenths of the defended ball
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,56 +38,39 @@ class TrapSearch:
     keep_center: bool = True
     keep_P: bool = False
 
-    def widened(self, inputs: bool = True) -> Estimate:
-        """Lowering the load at the input limit raises that limit. Without `inputs`, ū = 0."""
+    def widened(self, inputs: bool = True, enough: float = 0.0) -> Estimate:
+        """Lowering the load at the input limit raises that limit. Without `inputs`, it is the
+        load at `ubar` that is lowered, until it is `enough`."""
 
         def merit(estimate: Estimate) -> tuple[float, float]:
-            return estimate.terms.input_limit() if inputs else 0.0, -estimate.terms.load(0.0)
+            return estimate.terms.input_limit() if inputs else 0, -estimate.terms.load(self.ubar)
 
-        start = max(self.starts, key=merit)
-        path = self._path(start, lambda last: partial(_log_load, merit(last)[0]), balls=False)
-        return max(path, key=merit)
+        def load(last: Estimate) -> Formula:
+            return partial(_log_load, last.terms.input_limit() if inputs else self.ubar)
 
-    def roomy(self) -> list[NormalForm]:
-        """The first on the way to the least load that leaves room around its inner set."""
-        best = min(self.starts, key=lambda start: start.terms.load(self.ubar))
-        for estimate in self._path(best, lambda _: partial(_log_load, self.ubar), balls=False):
-            best = min(best, estimate, key=lambda e: e.terms.load(self.ubar))
-            if best.terms.load(self.ubar) < _ROOMY_LOAD:
+        best = max(self.starts, key=merit)
+        for estimate in self._path(best, load, balls=False):
+            if (best := max(best, estimate, key=merit)).terms.load(self.ubar) < enough:
                 break
-        return [best.form]
+        return best
 
-    def tightened(self) -> list[NormalForm]:
-        """The best result, and what to fall back on if its proof fails."""
-        safest, working = self._working()
-        if not working:
+    def improved(self, outer: bool) -> list[NormalForm]:
+        """The best result, and what to fall back on if its proof fails. It has the largest `outer`
+        set, as the goal measures it. Otherwise, and where ρ = ∞, it has the least inner ball."""
+        ubar, safest = self.ubar, min(self.starts, key=lambda start: start.terms.load(self.ubar))
+        if ubar or not safest.terms.load(0.0) < 1:
+            safest = self.widened(inputs=ubar > 0)
+        if not (working := [e for e in (safest, *self.starts) if e.terms.load(ubar) < 1]):
             return [safest.form]
-        start = min(working, key=lambda e: (not e.lossless, e.terms.balls(self.ubar)[0]))
-        inner, outer = start.terms.balls(self.ubar)
-        wanted = min(outer, _ENOUGH_ROOM * inner)
-        path = self._path(start, lambda _: partial(_log_inner_ball, self.ubar, wanted))
-        roomy = (e for e in path if e.terms.balls(self.ubar)[1] >= _LEAST_KEPT * wanted)
-        best = min(roomy, key=lambda e: e.terms.balls(self.ubar)[0])
+        if outer and not any(estimate.lossless for estimate in working):
+            start = max(working, key=lambda e: e.terms.balls(ubar)[1])
+            formula = partial(_log_level, ubar)
+        else:
+            start = min(working, key=lambda e: (not e.lossless, e.terms.balls(ubar)[0]))
+            inner_ball, outer_ball = start.terms.balls(ubar)
+            formula = partial(_log_inner_ball, ubar, min(outer_ball, _ENOUGH_ROOM * inner_ball))
+        best = min(self._path(start, lambda _: formula), key=lambda e: formula(e.terms))
         return list(dict.fromkeys([best.form, start.form, safest.form]))
-
-    def covering(self) -> list[NormalForm]:
-        """As `tightened`, which is all that is left to do where ρ = ∞."""
-        if any(start.lossless and start.terms.load(self.ubar) < 1 for start in self.starts):
-            return self.tightened()
-        safest, working = self._working()
-        if not working:
-            return [safest.form]
-        start = max(working, key=lambda e: e.terms.balls(self.ubar)[1])
-        path = self._path(start, lambda _: partial(_log_level, self.ubar))
-        best = max(path, key=lambda e: e.terms.balls(self.ubar)[1])
-        return list(dict.fromkeys([best.form, start.form, safest.form]))
-
-    def _working(self) -> tuple[Estimate, list[Estimate]]:
-        """The safest estimate, and all those that have a region."""
-        safest = min(self.starts, key=lambda start: start.terms.load(self.ubar))
-        if self.ubar or not safest.terms.load(0.0) < 1:
-            safest = self.widened(inputs=self.ubar > 0)
-        return safest, [e for e in (safest, *self.starts) if e.terms.load(self.ubar) < 1]
 
     def _path(
         self, last: Estimate, formula_at: Callable[[Estimate], Formula], balls: bool = True
@@ -130,4 +108,4 @@ def _log_level(ubar: float, terms: Terms) -> float:
 def _log_inner_ball(ubar: float, wanted: float, terms: Terms) -> float:
     """Plus a penalty on an outer ball below `wanted`."""
     inner, outer = np.log(terms.balls(ubar))
-    return inner + _PENALTY * max(np.log(wanted) - outer, 0.0) ** 2
+    return inner + _PENALTY * np.fmax(np.log(wanted) - outer, 0.0) ** 2
