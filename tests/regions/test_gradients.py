@@ -111,7 +111,9 @@ def test_the_polish_follows_the_root_along_each_direction(kind):
     pool, U = Directions(form.frame, rng.normal(size=(3, 20))), np.triu(rng.normal(size=(3, 3)))
     y, alpha = pool.Y[:, pool.alpha.argmax()], pool.alpha.max()
     region = qb.certify(form.system, P=form.P, prove=False)
-    before, after = (region.v_dot(form.T @ np.c_[y, -y] * r / alpha).max() for r in (1, 1.002))
+    before, after = (
+        region.v_dot(form.T @ np.c_[y, -y] * r / alpha).max() for r in (1 - 1e-6, 1 + 1e-6)
+    )
     assert before < 0 < after
     along = pool.along(U + U.T)
     slopes = U[model.i, model.j] @ pool.gradients(model)

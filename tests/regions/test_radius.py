@@ -74,7 +74,7 @@ def test_each_bound_is_at_least_as_tight_as_the_last(n):
 @pytest.mark.parametrize("method", ["paper", "spectral", "sos"])
 def test_an_early_stop_is_valid_smaller_and_said(method):
     region = with_identity(small.random_system(8), method=method, max_steps=2)
-    assert region.proved and not region.converged and "stopped early" in str(region)
+    assert region.proved and not region.converged and "stopped early" in str(region.details())
     assert 0.3 * DRAKE[8] < region.rho < 0.99 * DRAKE[8]
 
 

@@ -23,11 +23,11 @@ def passes(monkeypatch):
 
 def test_reweighting_closes_part_of_the_bracket(neuron, passes):
     once, full = (qb.certify(neuron, np.eye(60), max_steps=steps) for steps in (1, None))
-    assert len(passes) == 2 + 5 and full.proved and full.converged
+    assert len(passes) == (2 + 1) + (5 + 1) and full.proved and full.converged  # 1 is the check
     assert 1.05 * once.rho < full.rho < full.rho_upper < 1.25 * full.rho
 
 
 @pytest.mark.parametrize("Q", [np.eye(60), None])
-def test_a_spent_time_limit_leaves_one_pass(neuron, passes, Q):
+def test_a_spent_time_limit_leaves_one_pass_and_its_check(neuron, passes, Q):
     region = qb.certify(neuron, Q, time_limit=0)
-    assert len(passes) == 1 and region.proved and not region.converged and region.verify()
+    assert len(passes) == 1 + 1 and region.proved and not region.converged and region.verify()

@@ -63,7 +63,7 @@ def test_two_scales_is_bounded_in_any_units(seed):
     scales = np.ones(12) if seed is None else powers_of_two(12, seed)
     system = rescaled(qb.QBSystem(**np.load(WORKLOADS / "two_scales.npz")), scales)
     x0 = np.load(WORKLOADS / "two_scales.run.npz")["x0"] / scales
-    assert drafts.first_trap(Task.checked(system, effort=MODEST)).contains(x0)
+    assert drafts.trapping_region(Task.checked(system, effort=MODEST)).contains(x0)
     if seed is None:
         region = qb.trap(system)
         assert region.proved and region.contains(x0)
@@ -72,8 +72,8 @@ def test_two_scales_is_bounded_in_any_units(seed):
 SEARCHES = {
     "quick": (small.liao3(), lambda task, _: drafts.quick_region(task, np.zeros(3))),
     "cover": (small.liao3(), lambda task, x: drafts.best_region(task, np.zeros(3), cover=x)),
-    "trap": (small.lorenz(), lambda task, _: drafts.first_trap(task)),
-    "wake": (small.mean_field_wake(), lambda task, _: drafts.first_trap(task)),
+    "trap": (small.lorenz(), lambda task, _: drafts.trapping_region(task)),
+    "wake": (small.mean_field_wake(), lambda task, _: drafts.trapping_region(task)),
 }
 
 

@@ -144,7 +144,7 @@ class AllTime:
         if question.input_bound and not (self.task and log.reaches("bounded")):
             largest = partial(drafts.largest_input, self.search, near=center)
             if found := log.attempt("The largest input bound", largest):
-                log.keep(max_input=found.limit)
+                log.keep(max_input=found[0])
 
     def _until(self, goal: Verdict) -> Iterator[Field | None]:
         """The model in each norm to search in, for as long as the goal is not reached."""

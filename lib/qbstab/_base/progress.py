@@ -6,7 +6,7 @@ The `Clock` steers nothing. It only stops the whole, which then returns the best
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from itertools import takewhile
 from math import inf
@@ -50,19 +50,6 @@ class Clock:
         if self.expired:
             raise TimeoutError
         self.bar.update()
-
-    def within(self, items: Iterable[_Item]) -> Iterator[_Item]:
-        """The items, for as long as there is time."""
-        return takewhile(lambda _: not self.expired, items)
-
-    def share(self, share: float) -> "Clock":
-        """A clock for that share of the time that is left."""
-        return self if self.left is None else replace(self, deadline=deadline_in(share * self.left))
-
-    @property
-    def left(self) -> float | None:
-        """The time limit for a part of this work."""
-        return None if self.deadline == inf else max(self.deadline - monotonic(), 0.0)
 
 
 UNTIMED = Clock(tqdm(disable=True), inf)

@@ -152,8 +152,8 @@ class Candidates:
             choices += self.lossless.members(lambda P: system.E.T @ P @ system.E)
             choices += self.lossless.members(partial(decay_matrix, local))
         choices = list(filter(is_definite, choices))
-        pairs = ((m, P) for P in choices for m in dissipative_centers(local, P, self.budget))
-        pairs, spare = tee(pairs)
+        centers = partial(dissipative_centers, local, budget=self.budget)
+        pairs, spare = tee((m, P) for P in choices for m in centers(P))
         starts = searchable(self.model, pairs)
         if starts or self.P is not None or self.equilibrium is not None:
             return starts

@@ -135,8 +135,8 @@ class _Rays:
         """The nearest point of the basin's edge is one whose ray is normal to the edge."""
         (distance, normal), share = self._cut(distance, z), _FIRST_TURN
         for _ in range(rounds):
-            turned = z + share * (normal - z)
-            turned = turned / la.norm(turned) if turned.any() else z
+            between = z + share * (normal - z)
+            turned = between / la.norm(between) if between.any() else z
             if not self.path_home(nearer := distance * (1 - 3 * _PRECISION), turned):
                 distance, normal = self._cut(nearer, turned)
                 z, share = turned, min(_WIDER * share, 1.0)

@@ -1,4 +1,4 @@
-"""What the verbs and `assess` ask for. Each returns a draft, which only the checker makes a proof.
+"""What the verbs and `assess` ask for. A region is a draft until the checker has admitted it.
 
 All raise `NotCertifiable` if they find nothing.
 """
@@ -61,7 +61,7 @@ def best_region(
         return trapping_region(task, near=equilibrium, cover=cover)
     with analysis(task.system.n):
         require_hurwitz(task.system.shifted(equilibrium, task.u))
-        goal, ceilings, sizes = task.goal(cover, objective), {}, {}
+        goal, ceilings, sizes = task.goal(cover, objective), {}, dict[Region, float]()
         for form in finalists(task.model, equilibrium, goal, task.budget()):
             if all(corner.is_lossless for corner in form.corners):
                 return Prover(task, form).draft(0.0)
@@ -114,13 +114,10 @@ def trapping_region(
         return min(levels, key=levels.__getitem__)
 
 
-first_trap = trapping_region
-
-
 def largest_input(
     task: Task, *, center: MatrixLike = None, P: MatrixLike = None, near: MatrixLike = None
 ) -> tuple[float, Region]:
-    """As `Prover.widest`, for the best centre and P. The task's own input bound plays no part."""
+    """As `Prover.widest`, for the best centre and P, and proved. `input_bound` plays no part."""
     assert not task.family
     with analysis(task.system.n):
         task = replace(task, input_bound=0.0)
@@ -134,4 +131,5 @@ def largest_input(
                 break
         if not limits:
             raise found.failure(failures)
-        return max(limits, key=lambda pair: pair[0])
+    limit, draft = max(limits, key=lambda pair: pair[0])
+    return limit, replace(task, input_bound=1.0 if limit == np.inf else limit).answered(draft)

@@ -18,7 +18,7 @@ from .._base.arrays import EPS
 from .._base.errors import NotCertifiable
 from .._check import region as check
 from .._check.bracket import Strength
-from .._check.claims import Certificate
+from .._check.claims import Certificate, RegionClaim
 from .._check.every_input import holds_for_every_input
 from .._check.nonlinear import NonlinearTerms
 from .._model.field import forcing
@@ -52,39 +52,27 @@ class Prover:
 
     def draft(self, input_bound: float) -> Region:
         """The region, not yet admitted. Raises if one of its conditions fails."""
-        drafts = [corner.with_radii(input_bound) for corner in self.corners]
-        if not self.task.family:
-            return _with_witness(drafts[0], self.form, self.bound)
-        outer = min(drafts, key=lambda draft: draft.rho)
-        if not (inner := max(draft.rho_inner for draft in drafts)) < outer.rho:
-            raise NotCertifiable("No region found: the ends of the range have none in common.")
-        return replace(
-            outer,
-            system=self.task.system,
-            family=self.task.family,
-            weights=self.task.weights,
-            corners=tuple(draft.certificate for draft in drafts),
-            converged=all(draft.converged for draft in drafts),
-            rho_inner=inner,
-            ball_radius=min(draft.ball_radius for draft in drafts) * (1 - _SHARED_MARGIN),
-            inner_ball_radius=max(d.inner_ball_radius for d in drafts) * (1 + _SHARED_MARGIN),
-        )
+        claims = [corner.with_radii(input_bound) for corner in self.corners]
+        family, bounds = self.task.family, [corner.bound for corner in self.corners]
+        claim = self._shared(claims) if family else _with_witness(claims[0], self.form, self.bound)
+        solver = {"method": bounds[0].method, "converged": all(b.converged for b in bounds)}
+        return Region(**vars(claim) | solver)
 
-    def with_radii(self, input_bound: float) -> Region:
+    def with_radii(self, input_bound: float) -> RegionClaim:
         """For one system: the ends of the shell, pulled inwards until the checker accepts them."""
         k = self._constants(blank := self._blank(input_bound))
-        ends = negative_shell(k.bracket, outermost=self.form.uniform)
+        ends = negative_shell(k.bracket, outermost=self.form.uniform) or ()
         for margin in _MARGINS if ends and k.v_low > 0 else ():
             inner, rho = np.multiply(ends, np.sqrt([k.v_high, k.v_low])) * [1 + margin, 1 - margin]
-            draft = replace(
+            claim = replace(
                 blank,
                 rho=float(rho),
                 rho_inner=float(inner),
                 ball_radius=float(rho / k.v_per_ball**0.5 * (1 - margin)),
                 inner_ball_radius=float(inner * k.ball_per_v**0.5 * (1 + margin)),
             )
-            if check.radii_hold(draft, k):
-                return draft
+            if check.radii_hold(claim, k):
+                return claim
         raise NotCertifiable(f"No region found: {obstacle(k.bracket, self.form.uniform)}.")
 
     def widest(self) -> tuple[float, Region]:
@@ -107,7 +95,22 @@ class Prover:
                 return share * limit, self.draft(share * limit)
         return 0.0, self.draft(0.0)
 
-    def _constants(self, blank: Region) -> check.Constants:
+    def _shared(self, claims: list[RegionClaim]) -> RegionClaim:
+        outer = min(claims, key=lambda claim: claim.rho)
+        if not (inner := max(claim.rho_inner for claim in claims)) < outer.rho:
+            raise NotCertifiable("No region found: the ends of the range have none in common.")
+        return replace(
+            outer,
+            system=self.task.system,
+            family=self.task.family,
+            weights=self.task.weights,
+            corners=tuple(claim.certificate for claim in claims),
+            rho_inner=inner,
+            ball_radius=min(claim.ball_radius for claim in claims) * (1 - _SHARED_MARGIN),
+            inner_ball_radius=max(c.inner_ball_radius for c in claims) * (1 + _SHARED_MARGIN),
+        )
+
+    def _constants(self, blank: RegionClaim) -> check.Constants:
         try:
             return check.constants(blank, self._strength)
         except ValueError as error:
@@ -121,25 +124,26 @@ class Prover:
         # Another BLAS rounds C differently, and its check must pass too.
         return Strength(checked.bound(certificate) + self.bound.rounding / 2)
 
-    def _blank(self, input_bound: float) -> Region:
+    def _blank(self, input_bound: float) -> RegionClaim:
         """With its radii still to be filled in."""
-        task, form, bound = self.task, self.form, self.bound
+        form, bound = self.form, self.bound
         t = np.array([form.drift.t, form.gain.t if input_bound else 1.0])
         hints = Certificate(form.T, form.q, bound.kind, bound.factor, bound.alpha, t, bound.joint)
-        setting = {
-            "system": form.system,
-            "u": task.u,
-            "input_bound": input_bound,
-            "norm": task.norm,
-        }
-        solver = {"certificate": hints, "method": bound.method, "converged": bound.converged}
-        return Region(center=form.center, P=form.P, **setting, **solver)
+        return RegionClaim(
+            system=form.system,
+            center=form.center,
+            u=self.task.u,
+            input_bound=input_bound,
+            P=form.P,
+            norm=self.task.norm,
+            certificate=hints,
+        )
 
 
-def _with_witness(draft: Region, form: NormalForm, bound: Bound) -> Region:
+def _with_witness(claim: RegionClaim, form: NormalForm, bound: Bound) -> RegionClaim:
     """Follow the worst direction out to where v' changes sign, and check that state."""
-    if (direction := bound.direction) is None or bound.lower <= 0 or draft.rho == np.inf:
-        return draft
+    if (direction := bound.direction) is None or bound.lower <= 0 or claim.rho == np.inf:
+        return claim
 
     def rises(r: float) -> bool:
         """Under the worst input. For a map, as far as the input's first-order effect shows."""
@@ -147,21 +151,21 @@ def _with_witness(draft: Region, form: NormalForm, bound: Bound) -> Region:
         if form.has_only_H:  # by `lower`, which keeps the digits of a nearly lossless model
             change = form.q @ (y * y) * (bound.lower * r - 1) + 2 * y @ form.d
         else:
-            move = form.left @ forcing(form.local, form.T @ y, 0 * draft.u)
+            move = form.left @ forcing(form.local, form.T @ y, 0 * claim.u)
             ahead, change = (move, move @ move - y @ y) if form.is_map else (y, 2 * y @ move)
         push = np.linalg.norm(ahead @ form.B + (form.N @ y) @ ahead)
-        return change + 2 * draft.input_bound * push >= 0
+        return change + 2 * claim.input_bound * push >= 0
 
     # With a cubic term v may fall again farther out, so no step skips the unforced root.
-    low, high, root = draft.rho, draft.rho, (1 + _MARGINS[1]) / bound.lower
+    low, high, root = claim.rho, claim.rho, (1 + _MARGINS[1]) / bound.lower
     while not rises(high):
         low, high = high, min(2 * high, root) if high < root else 2 * high
         if high > _FARTHEST * root:
-            return draft
+            return claim
     while high - low > _MARGINS[0] * low:
         low, high = (low, middle) if rises(middle := (low + high) / 2) else (middle, high)
     for margin in _WITNESS_MARGINS:
-        state = draft.center + form.T @ direction * (r := high * (1 + margin))
-        if check.witness_holds(found := replace(draft, witness=state, rho_upper=r * (1 + margin))):
+        state = claim.center + form.T @ direction * (r := high * (1 + margin))
+        if check.witness_holds(found := replace(claim, witness=state, rho_upper=r * (1 + margin))):
             return found
-    return draft
+    return claim

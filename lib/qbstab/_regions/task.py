@@ -17,7 +17,7 @@ from .._base.limits import (
     SPARSE_STATES,
     SPARSE_TERMS_PER_STATE,
 )
-from .._base.progress import UNTIMED, Budget, Clock, deadline_in, suitable_threads, timed
+from .._base.progress import Budget, Clock, suitable_threads, timed
 from .._check.question import Question
 from .._model.family import Family, corners
 from .._model.field import input_vector
@@ -74,8 +74,6 @@ class Task(Settings):
             raise ModelError(
                 "The system has no inputs (no B and no N).", "Leave out {}.", "input_bound"
             )
-        if (limit := options.pop("time_limit", None)) is not None:
-            options["clock"] = Clock(UNTIMED.bar, deadline_in(number("time_limit", limit)))
         u = input_vector(system, u)
         norm = np.eye(system.n) if norm is None else definite("norm", norm, system.n)
         task = cls(system=system, u=u, norm=norm, input_bound=input_bound, method=method, **options)

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from math import inf
-
 from .._base.arrays import MatrixLike
 from .._base.errors import ModelError
 from .._model.family import Family
@@ -83,10 +80,4 @@ def max_input(
             raise ModelError(
                 "The system has no inputs.", "Give it B or N, or use {} without a bound.", "trap"
             )
-        limit, draft = drafts.largest_input(task, center=center, P=P, near=near)
-    replace(task, input_bound=1.0 if limit == inf else limit).answered(draft)
-    return limit
-
-
-def first_trap(task: Task) -> Region:
-    return drafts.first_trap(task)._seal()
+        return drafts.largest_input(task, center=center, P=P, near=near)[0]

@@ -75,7 +75,7 @@ def size_of(form: NormalForm, term: Array) -> float:
         term = term * (1 + np.sqrt(max(1 - form.q[0], 0))) / form.q[0]
     else:
         term = 2 * term / np.sqrt(np.outer(form.q, form.q))
-    return np.linalg.norm(term.reshape(form.n, -1), 2)
+    return float(np.linalg.norm(term.reshape(form.n, -1), 2))
 
 
 def joint_alpha(alphas: dict[int, float]) -> float:

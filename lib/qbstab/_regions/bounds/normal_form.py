@@ -59,6 +59,7 @@ class NormalForm:
         self.system, self.local = model.system, model.system.shifted(center, model.u)
         self.n, self.is_map, self.decay, E = len(P), bool(self.system.dt), 1.0, self.system.E
         M, Q = symmetric_product(E.T, P, E), self._decay_matrix()
+        q: Array
         if uniform:
             (rates, T), q = la.eigh(Q, M), np.ones(self.n)
             self.decay = float(rates[0])

@@ -1,10 +1,7 @@
-"""Guesses: P, the centre, and states that do not return. Nothing here is trusted.
+"""Guesses at the centre and P, and at states that do not return (`basin`).
 
-- What is sought: `largest` (the largest region, for a `goal`), `trapping` (the smallest inner set),
-  and the global results `lossless` and `dissipative`. Each states its objective and its stages.
-- How: from `starts`, by `descent` on `smooth` stand-ins, and then by `polish`, which follows the
-  worst `directions` with `newton` steps. `definite` finds a definite matrix in a subspace.
-- `basin` simulates many starts, and `tube/` guesses tubes.
-
-It may import `_base`, `_model`, `_check` and `_bounds`.
+- What is sought: the `largest` region, a `trapping` one, or a global one (`lossless`,
+  `dissipative`). Each states its objective, and `estimate` foretells what its proof will give.
+- How: from `starts`, by `descent` on `smooth` stand-ins, or by `polish`, which follows the worst
+  `directions` with `newton` steps.
 """

@@ -64,8 +64,8 @@ def turned_inwards(form: NormalForm, budget: Budget) -> Iterator[NormalForm]:
     for _ in budget.within(range(_ROUNDS)):
         Y, worst = rng.standard_normal((n, _SAMPLES * n)), form.frame.rays.best(reach=np.inf)[1]
         Y[:, :n] = worst[:, None] + Y[:, :n] * np.linspace(0, _NEAR, n) / n**0.5
-        Y = form.inverse @ (X := np.hstack([X, form.T @ Y]))
-        pair = np.array([Y, cubed(form.beyond_H[3], Y)])
+        samples = form.inverse @ (X := np.hstack([X, form.T @ Y]))
+        pair = np.array([samples, cubed(form.beyond_H[3], samples)])
         pair /= np.linalg.norm(pair, axis=1, keepdims=True) + 1e-300
         try:
             F = minimize(cost, np.eye(n).ravel(), (*pair,), "L-BFGS-B", True, options=_OPTIONS).x

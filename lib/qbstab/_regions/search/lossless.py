@@ -67,7 +67,7 @@ class Lossless:
             there, back = system.jacobian(x), system.jacobian(-x)
             parts = (abs(J * units / units[:, None]) for J in (there + back, there - back))
             parts = (J - np.diag(np.diag(J)) for J in parts)
-            units = units * balance(sum(J / (J.max() or 1.0) for J in parts))[1]
+            units = units * balance(np.add(*(J / (J.max() or 1.0) for J in parts)))[1]
         return units
 
     @cached_property
@@ -83,7 +83,7 @@ class Lossless:
             la.cholesky(equations.T @ equations - _FEW_DIGITS**2 * np.eye(len(lengths)))
             return []
         _, left, vectors = np.linalg.svd(np.linalg.qr(equations, "r"))
-        counts = sorted({np.sum(left <= most) for most in (_ROUNDED, _FEW_DIGITS)} - {0})
+        counts = sorted({int(np.sum(left <= most)) for most in (_ROUNDED, _FEW_DIGITS)} - {0})
         return [_matrices(vectors[-count:] / lengths, n) for count in counts]
 
     @cached_property
@@ -118,4 +118,4 @@ def _matrices(upper: Array, n: int) -> Array:
 
 
 def _rational(matrix: Array) -> fmpq_mat:
-    return fmpq_mat(*matrix.shape, list(rationals(matrix.ravel())))
+    return fmpq_mat([list(rationals(row)) for row in matrix])

@@ -1,3 +1,0 @@
-"""Moved to `paper`."""
-
-from ...paper import analytic_radius as analytic_radius
