@@ -17,7 +17,6 @@ SPARSE_STATES = 1000
 SPARSE_TERMS_PER_STATE = 500
 DEGREE = 7  # in time, of a tube's curve and input; no stored polynomial may have a higher one
 TUBE_STATES = 100
-CUBIC_TUBE_STATES = 30
 TUBE_PIECE_WORK = 1_500_000  # numbers in one piece's proof: n³ for H, n⁴ for G
 TUBE_WORK = 2_500_000_000  # those numbers, over all pieces
 TUBE_PIECES = 100_000

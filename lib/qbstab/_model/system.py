@@ -124,7 +124,7 @@ class QBSystem:
             "Σ u_i N_i x": self.N.any(),
             "B u": self.B.any(),
             "c": self.c.any(),
-        } | {_symbol(term): True for term in self.others if term.degrees not in NAMED}
+        } | {str(term): True for term in self.others if term.degrees not in NAMED}
         left = "E " * (not np.array_equal(self.E, np.eye(self.n))) + ("x⁺" if self.dt else "x'")
         right = " + ".join(term for term, there in present.items() if there)
         step = f", dt = {self.dt:g}" if self.dt else ""
@@ -297,7 +297,3 @@ def require_quadratic_flow(system: QBSystem, what: str) -> None:
 def _handed_on(notes: Notes) -> Notes:
     """The account of a file is not true of a system derived from it."""
     return replace(notes, account=())
-
-
-def _symbol(term: Term) -> str:
-    return f"({'⊗'.join('u' * term.inputs + 'x' * term.degree)})"

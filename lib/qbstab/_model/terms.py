@@ -73,6 +73,9 @@ class Term:
             products = (column * products).reshape(len(factor) * len(products), *x.shape[1:])
         return H @ products
 
+    def __str__(self) -> str:
+        return f"({'⊗'.join('u' * self.inputs + 'x' * self.degree)})"
+
     def __abs__(self) -> Term:
         return Term(abs(self.matrix), *self.degrees)
 
