@@ -27,13 +27,14 @@ class Field:
         blocks = _around(self._blocks, X, U, (1, 0))
         return blocks[0, 0][..., 0], blocks[1, 0]
 
-    def remainder(self, X: Array, U: Array, ubar: float) -> Blocks:
-        """What the linear model around each row leaves out, as stacks (k, n, ·) by degree.
+    def around(self, X: Array, U: Array, ubar: float) -> tuple[Array, Blocks]:
+        """The Jacobians, and the remainder: what they leave out, as stacks (k, n, ·) by degree.
 
         The input's offset is in units of ū.
         """
         blocks = _around(self._blocks, X, U, (inf, inf if ubar else 0))
-        return {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items() if i > 1 or j}
+        remainder = {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items() if i > 1 or j}
+        return blocks[1, 0], remainder
 
     def noise(self, size: Array, u: Array) -> Array:
         """What rounding may add to the right side, for states and inputs of at most these sizes."""

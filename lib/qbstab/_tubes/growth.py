@@ -26,7 +26,6 @@ from .outlook import JOINT_ROUNDING, Outlook, errors_on
 
 _TARGET = 0.75  # of the load. At 0.8 the widths fall by a few percent, for a quarter more pieces
 _MOST_LOAD, _MOST_RESIDUAL = 0.875, 0.0625  # together they leave room for the change in a piece
-_LEAST_THETA = 0.2  # where the rounding does all the work, θ must stay ready
 _SLACK, _EARLY = 2.0, 1000  # piece k widens S by slack / (early + k), so k of them by O(k²)
 _FIRST_PACE, _LEAST_PACE = 100, 10  # pieces in the whole horizon
 _PARTS = 60  # the most pieces of one step, within which θ and σ cannot adapt
@@ -113,12 +112,12 @@ class Grower:
                 t, S, (theta, pace) = piece.t1, step.S[-1], wanted
                 # Pieces lengthen in proportion to σ, so the mean pace agrees with its own σ.
                 needed = np.sqrt(pace * max(step.pace[-1], _LEAST_PACE / horizon))
-                aim = np.array([max(theta * step.load[-1] / _TARGET, _LEAST_THETA), needed])
+                aim = np.array([max(theta * step.load[-1] / _TARGET, 1.0), needed])
                 wanted = np.clip(aim, wanted / 2, wanted * 2)
 
     def _step(self, piece: Piece, start: Array, controls: _Controls) -> _Step:
         h, X, U = piece.t1 - piece.t0, *(bernstein.values(c, POINTS) for c in (piece.x, piece.u))
-        J, remainder = self.field(X, U)[1], self.field.remainder(X, U, self.ubar)
+        J, remainder = self.field.around(X, U, self.ubar)
         defects = controls.defect + JOINT_ROUNDING * controls.pace[:, None] * np.abs(piece.x).max(0)
         theta, sigma = (
             controls.theta[:, None, None],

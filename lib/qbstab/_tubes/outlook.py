@@ -41,7 +41,7 @@ class Outlook:
         """How much each side of the box adds to the nonlinear terms, or else to the widths."""
         fed = np.zeros(field.n)
         for piece, Z, W in zip(self.curve, self.sides[1:], self.weights[1:], strict=True):
-            for (degree, _), block in field.remainder(piece.x[-1:], piece.u[-1:], 0.0).items():
+            for (degree, _), block in field.around(piece.x[-1:], piece.u[-1:], 0.0)[1].items():
                 X = substituted(block, degree, Z[None])[0]
                 harm = (X * (W @ X)).reshape(-1, field.n).sum(0) / (Z * (W @ Z)).sum()
                 fed += np.nan_to_num((piece.t1 - piece.t0) * harm / np.sqrt(harm.sum()), posinf=0)
@@ -112,8 +112,7 @@ def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Arr
     x, u, h, n = piece.x[:1], piece.u[:1], piece.t1 - piece.t0, field.n
     units = np.sqrt(S.diagonal()) + HUGE**-2
     values, axes = np.linalg.eigh(S / units / units[:, None])
-    F, J = units[:, None] * axes * np.sqrt(np.abs(values)), field(x, u)[1][0]
-    remainder = field.remainder(x, u, ubar)
+    F, ((J,), remainder) = units[:, None] * axes * np.sqrt(np.abs(values)), field.around(x, u, ubar)
     errors = np.concatenate(errors_on(remainder, defect(piece)[None], F[None]), axis=-1)[0]
     if field.system.dt is not None:
         return J, errors @ errors.T

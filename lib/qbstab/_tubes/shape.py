@@ -141,7 +141,7 @@ class Shaper:
         """At one end of the piece, and the squares of the ellipsoid's semi-axes."""
         V = whitening(M)
         widths, rotation = np.linalg.eigh(V.T @ self.field.norm @ V)
-        T, remainder = V @ rotation, self.field.remainder(piece.x[[end]], piece.u[[end]], self.ubar)
+        T, remainder = V @ rotation, self.field.around(piece.x[[end]], piece.u[[end]], self.ubar)[1]
         load = Load(remainder, defect(piece), T[None], 2 * (T.T @ M)[None])
         if piece.k is not None and rate is not None:
             load.terms[2, 0] += np.outer(piece.k @ T, T.T @ rate @ T)

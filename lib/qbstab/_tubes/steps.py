@@ -10,7 +10,6 @@ from functools import partial
 import numpy as np
 
 from .._base.arrays import Array, symmetric_part
-from .._model.field import Blocks
 from .curve import Piece
 from .field import Field, substituted
 from .growth import slack, widening
@@ -19,7 +18,6 @@ from .outlook import Outlook, errors_on
 
 _TARGET = 0.9  # nothing changes within a step, so the load may use most of the decay
 _SIGMA = 1e-4  # outweighs the rounding of M
-_LEAST_THETA = 0.1  # of a forward step, where the rounding of S does all the work
 
 
 @np.errstate(all="ignore")
@@ -61,7 +59,7 @@ def forward_steps(
         try:
             pushed = step.pushed(M, W, slack(count) + 2 * _SIGMA)
             load = partial(step.load_between, M, pushed)
-            theta = least_theta(load, _TARGET, theta, _LEAST_THETA)
+            theta = least_theta(load, _TARGET, theta, 1.0)
             if not load(theta) < 1:
                 raise Collapse(piece.t0)
         except np.linalg.LinAlgError:
@@ -73,8 +71,8 @@ class _Step:
     """The model around one step of the curve."""
 
     def __init__(self, field: Field, ubar: float, piece: Piece) -> None:
-        self.J, self.defect = field(piece.x[:1], piece.u)[1][0], defect(piece)
-        self.remainder: Blocks = field.remainder(piece.x[:1], piece.u, ubar)
+        (self.J,), self.remainder = field.around(piece.x[:1], piece.u, ubar)
+        self.defect = defect(piece)
 
     def pulled(self, following: Array) -> Array:
         return (1 + _SIGMA) * symmetric_part(self.J.T @ following @ self.J)
