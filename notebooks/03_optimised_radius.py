@@ -333,7 +333,7 @@ _ = ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 # > $$
 #
 # From here on $\rho^*$, or the **paper** radius, always means this form. The printed one is nowhere
-# in the library. [`paper.optimal_radius`](../lib/qbstab/paper/_theorem_4_1.py) states the program
+# in the library. [`paper.optimal_radius`](../lib/qbstab/paper/__init__.py) states the program
 # for cvxpy, at any $n$. `certify(method="paper")` solves it with the fast solver that we derive
 # next. On our random system, both improve on $\mu = 0$ and on the analytic radius of
 # [notebook 2](02_analytic_radius.ipynb).

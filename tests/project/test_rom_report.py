@@ -132,7 +132,7 @@ def test_a_range_of_models_with_an_input_table_and_an_output_limit(project, tmp_
 @needs_make
 def test_a_doubt_about_a_table_stands_beside_the_verdict(project, tmp_path):
     qb.save_system(qb.QBSystem(-np.eye(2), None), tmp_path / "model.npz")
-    (tmp_path / "starts.csv").write_text("a,b\n1,2\n3,4\n")
+    (tmp_path / "starts.csv").write_text("a,b\n1.5,2.5\n3.5,4.5\n")
     done = make_rom(project, "ROM=model.npz", "PARAMS=x0=starts.csv")
     assert "is square, and was read with a state in each column" in " ".join(done.stdout.split())
 
@@ -145,8 +145,8 @@ def test_a_refused_file_leaves_its_reason_and_no_older_certificate(project, tmp_
     (folder / "certificate.npz").touch()
     done = make_rom(project, f"ROM={file}")
     assert done.returncode != 0
-    assert 'ordering="lower"' in done.stderr
-    assert 'ordering="lower"' in Page(folder / "report.html").text
+    assert "ordering='lower'" in done.stderr
+    assert "ordering='lower'" in Page(folder / "report.html").text
     assert not (folder / "certificate.npz").exists()
 
 

@@ -10,7 +10,9 @@ There are two readings of the set-up:
 The first follows the MATLAB script that the paper cites, and the second the paper's text.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +20,7 @@ import scipy.linalg as la
 
 from .._base.arrays import EPS, Array, choice, number
 from .._base.errors import ModelError
+from .._model.field import forcing
 from .._model.simulation import Trajectory
 from .._model.system import QBSystem, require_system
 from .._model.terms import expand_compressed
@@ -106,8 +109,11 @@ class Case(ReadOnly):
                 f"Pass one with a single input and at most {self._modes.shape[1]} states.",
             )
         X = self.solution.x
+        implicit, ones = system.E - self.dt * system.A, np.ones((1, X.shape[1] - 1))
+        if np.linalg.slogdet(implicit).sign == 0:
+            return np.inf
+        (reduced,) = _euler(implicit, partial(forcing, system), self.dt, ones)
         with np.errstate(all="ignore"):
-            reduced = _step_response(system, self.dt, X.shape[1] - 1)
             error = np.linalg.norm(X - self.basis(system.n) @ reduced) / np.linalg.norm(X)
         return float(error) if np.isfinite(error) else np.inf
 
@@ -133,7 +139,11 @@ def build(
 
     random = np.random.RandomState(count("seed", seed, 0, 2**32 - 1))
     inputs = random.random_sample((count("trajectories", trajectories, 1), steps))
-    states = _solve_full(system, dt, np.vstack([inputs, np.ones(steps)]))
+    implicit, runs = np.eye(nodes) - dt * system.A, np.vstack([inputs, np.ones(steps)])
+    implicit[[0, -1], [0, -1]] = 1  # so that the end values reach ±g u in one step
+    states = _euler(implicit, lambda x, u: forcing(system, x, np.zeros(1)) + system.B * u, dt, runs)
+    if not np.isfinite(states[:, :, -1]).all():
+        raise ModelError("The full model blows up.", "Raise {} or {}.", "steps", "viscosity")
     modes, sigma = pod(np.hstack(list(states[:-1, :, 1:])))
     return Case(
         reading=reading,
@@ -157,24 +167,16 @@ def _finite_differences(nodes: int, viscosity: float, dt: float, gain: float) ->
     return QBSystem(A, sparse_quadratic(nodes, terms), B=B)
 
 
-def _solve_full(system: QBSystem, dt: float, inputs: Array) -> Array:
-    """States (runs, N, K + 1) for inputs (runs, K), with only the diffusion implicit."""
-    n, dx, ends = system.n, 1 / (system.n - 1), [0, -1]
-    implicit = np.eye(n) - dt * system.A
-    implicit[ends, ends] = 1  # so that the end values reach ±g u in one step
-    advance, boundary = la.inv(implicit).T, dt * system.B[ends, 0]
-    states = np.zeros((inputs.shape[1] + 1, len(inputs), n))
+def _euler(implicit: Array, rate: Callable[[Array, Array], Array], dt: float, U: Array) -> Array:
+    """States (runs, n, K + 1) from rest, for inputs U (runs, K). Not finite after a blow-up.
+
+    Each step solves implicit (x_k − x) = dt rate(x, u_k), where x = x_{k−1}.
+    """
+    advance, x = dt * np.linalg.inv(implicit), np.zeros((U.shape[1] + 1, len(implicit), len(U)))
     with np.errstate(all="ignore"):
-        for k, u in enumerate(inputs.T):
-            x = states[k].copy()
-            x[:, 1:-1] -= dt / (2 * dx) * x[:, 1:-1] * (x[:, 2:] - x[:, :-2])
-            x[:, ends] = np.outer(u, boundary)
-            states[k + 1] = x @ advance
-    if not np.isfinite(states[-1]).all():
-        raise ModelError(
-            "The full-order simulation blows up.", "Raise {} or {}.", "steps", "viscosity"
-        )
-    return states.transpose(1, 2, 0)
+        for k, u in enumerate(U.T):
+            x[k + 1] = x[k] + advance @ rate(x[k], u)
+    return x.T
 
 
 def _least_squares(D: Array, Y: Array, truncate: bool) -> tuple[Array, int]:
@@ -192,23 +194,3 @@ def _least_squares(D: Array, Y: Array, truncate: bool) -> tuple[Array, int]:
     O = np.zeros((p, Y.shape[1]))
     O[order[:rank]] = la.solve_triangular(R[:rank, :rank], Q[:, :rank].T @ triangle[:, p:])
     return O, rank
-
-
-def _step_response(system: QBSystem, dt: float, steps: int) -> Array:
-    """States (n, steps + 1) for u = 1; not finite after a blow-up."""
-    n, states = system.n, np.zeros((steps + 1, system.n))
-    try:
-        implicit = dt * np.linalg.inv(system.E - dt * system.A)
-    except np.linalg.LinAlgError:
-        return np.inf + states.T
-    # A step adds a polynomial in x. Horner's rule on its blocks is several times faster than `rhs`.
-    terms = [term for term in system.shifted(states[0], [1]).terms if not term.inputs]
-    blocks = [np.zeros(n ** (d + 1)) for d in range(1 + max(term.degree for term in terms))]
-    for term in terms:
-        blocks[term.degree] += (implicit @ term.matrix).ravel()
-    for k in range(steps):
-        x, change = states[k], blocks[-1]
-        for block in blocks[-2::-1]:
-            change = change.reshape(-1, n) @ x + block
-        states[k + 1] = x + change
-    return states.T

@@ -36,7 +36,7 @@ def require_hurwitz(system: QBSystem) -> None:
     if conserves := about_conserved(system):
         raise NotCertifiable(f"{cause} {conserves}", ON_LEVEL_SET, "assess")
     remedy = (
-        "Call {} for a region that keeps trajectories bounded, or pass a guess of another "
+        "Use {} for a region that keeps trajectories bounded, or pass a guess of another "
         "equilibrium as {}."
     )
     _, growth, rounding = _worst_mode(system)
@@ -51,16 +51,3 @@ def _worst_mode(system: QBSystem) -> tuple[complex, float, float]:
     eigenvalues = np.linalg.eigvals(balanced)
     growth = np.abs(eigenvalues) - 1 if system.dt else eigenvalues.real
     return eigenvalues[growth.argmax()], growth.max(), _ROUNDING * la.norm(balanced, 2)
-
-
-def map_hint(system: QBSystem) -> str:
-    """A sentence, if the spectrum is that of a map which was taken for a flow."""
-    eigenvalues = np.linalg.eigvals(system.jacobian(np.zeros(system.n)))
-    inside = np.abs(eigenvalues).max() <= 1 + 1e-9 and eigenvalues.real.sum() > 0
-    short_step = system.n > 1 and np.abs(eigenvalues).max() < 1.2 and eigenvalues.real.mean() > 0.3
-    if system.dt or not (inside or short_step):
-        return ""
-    return (
-        f" No eigenvalue lies {'' if inside else 'far '}outside the unit circle: if the model is a "
-        "map, E x⁺ = A x + …, say so with `dt=1` (--dt 1 on the command line)."
-    )
