@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from .._base.arrays import Array
+from .._check.tube_work import most_pieces
 from .._results.region import Region
 from .._results.tube import Tube
 from .curve import HUGE, Piece
@@ -60,7 +61,7 @@ def backward_tube(
             pieces = backward_steps(field, ubar, widest, task.tick, curve, M)
         return task.proved(pieces, ubar, then)
     except Crowded:
-        raise too_many_pieces(task.system.n, t_end) from None
+        raise too_many_pieces(t_end, most_pieces(task.system)) from None
     except (Collapse, ArithmeticError, np.linalg.LinAlgError) as error:  # or M has overflowed
         t = error.t if isinstance(error, Collapse) else t_end
         limit = "the input bound" if task.input_bound else "rounding errors"

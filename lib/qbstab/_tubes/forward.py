@@ -128,7 +128,7 @@ def _obstacle(
     task: RunTask, t_end: float, stop: Collapse, boxed: bool, then: Region | Tube | None, most: int
 ) -> NoTube:
     if isinstance(stop, Crowded) and not then:
-        return too_many_pieces(task.system.n, t_end, most)
+        return too_many_pieces(t_end, most)
     list(islice(task.run.advance(t_end), _FURTHER))
     if task.run.blow_up is not None and (then or task.run.blow_up < t_end):
         return NoTube(f"The run {escape(task.run)}.", "Shorten {}.", "t_end")

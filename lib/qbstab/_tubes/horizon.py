@@ -91,7 +91,7 @@ def _follow(task: RunTask, t_end: float) -> None:
         if count > most or needed > most * (1 if count >= LONG else 10):
             if escape(run):
                 raise escaped(task)
-            obstacle = too_many_pieces(task.system.n, t_end, most)
+            obstacle = too_many_pieces(t_end, most)
             raise _with(obstacle, tube or longest_tube(task, curve[: min(SHORT, most // 10)]))
     if run.t < t_end:
         raise escaped(task)

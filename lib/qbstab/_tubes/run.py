@@ -8,8 +8,8 @@ import numpy as np
 
 from .._base.arrays import Array, MatrixLike, number, real_array, vector
 from .._base.errors import ModelError
-from .._base.limits import most_pieces
 from .._check.question import Question
+from .._check.tube_work import most_pieces
 from .._model.inputs import Input
 from .._model.system import QBSystem
 from .._results.answer import answer
@@ -88,8 +88,8 @@ def checked_horizon(system: QBSystem, t_end: float) -> float:
     horizon, dt = number("t_end", t_end, positive=True), system.dt
     if dt is None:
         return horizon
-    if horizon / dt > most_pieces(system.n):
-        raise too_many_pieces(system.n, horizon)
+    if horizon / dt > most_pieces(system):
+        raise too_many_pieces(horizon, most_pieces(system))
     if not round(horizon / dt):
         raise ModelError(f"t_end is {horizon:g}, less than one step.", f"Pass at least {dt:g}.")
     return dt * round(horizon / dt)

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.arrays import Array, MatrixLike, number, vector
 from .._base.errors import ModelError, NotCertifiable, Option
-from .._base.limits import TUBE_STATES, most_pieces
+from .._base.limits import TUBE_STATES
 from .._base.progress import Clock, suitable_threads, timed
 from .._check import tube as check
 from .._check import tube_work as work
@@ -186,9 +186,9 @@ def tube_work(title: str, system: QBSystem, time_limit: float | None) -> Iterato
         yield clock
 
 
-def too_many_pieces(n: int, t_end: float, most: int | None = None) -> NoTube:
+def too_many_pieces(t_end: float, most: int) -> NoTube:
     return NoTube(
-        f"Reaching t = {t_end:g} needs more than the limit of {most or most_pieces(n):,} pieces.",
+        f"Reaching t = {t_end:g} needs more than the limit of {most:,} pieces.",
         "Pass a shorter {}, or {} if the run settles or cycles.",
         "t_end",
         Option("t_end", np.inf),
