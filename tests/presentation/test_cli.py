@@ -284,7 +284,7 @@ def test_an_unstable_equilibrium_points_to_trap(run, tmp_path):
     file, out = saved(tmp_path, small.mean_field_wake()), tmp_path / "region.npz"
     plain = run("certify", file, "--save", out)
     assert (plain.code, plain.out, out.exists()) == (1, "", False)
-    assert all(words in plain.err for words in ("0.1 ± 1i", "Pass --trap", "--near"))
+    assert all(words in plain.err for words in ("0.1 ± 1i", " --trap for a region", "--near"))
     facts = run("certify", file, "--trap", "--json").facts
     on_the_cycle = np.array([0.1**0.5, 0, 0.1])
     assert np.linalg.norm(on_the_cycle - facts["center"]) <= facts["inner_ball_radius"] < 10
@@ -322,7 +322,7 @@ def test_advice_names_flags(run, tmp_path, system, words, flags):
     message = result.facts["message"]
     assert (result.code, result.facts["proved"]) == (1, False)
     assert all(flag in message for flag in flags)
-    assert not re.search(r"`|in Python|[Cc]all --|='", message)
+    assert not re.search(r"`|(?<! P \()in Python|[Cc]all --|='", message)  # P has no flag
 
 
 def ambiguous(folder, flag):

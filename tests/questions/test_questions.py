@@ -10,8 +10,12 @@ from question_routes import ask_library
 from question_sweep import put
 from question_truth import Escaped, Run
 
+# Release 92923e0 answers these falsely: late pulses, a stiff model, vast stores, swapped inputs.
+ONCE_FALSE = [("released", seed) for seed in (7, 37, 39, 81, 108, 129, 132, 146)]
+SAMPLE = [("single", seed) for seed in range(20)] + [("sets", seed) for seed in range(1, 13)]
 
-@pytest.mark.parametrize(("kind", "seed"), [("released", seed) for seed in range(24)])
+
+@pytest.mark.parametrize(("kind", "seed"), ONCE_FALSE + SAMPLE)
 def test_no_answer_is_false(kind, seed):
     question, _, answer, found = put(kind, seed)
     assert not found, f"{question.name}: {answer.text}"

@@ -120,6 +120,8 @@ def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
     norm = matrix_of(given.norm, system)
     shared = {"u": given.u, "near": given.near, "time_limit": given.time_limit}
     center = np.zeros(system.n) if given.center == [0] else given.center
+    if given.max_input and not system.m:
+        raise ModelError("The system has no inputs.", "Leave out {}.", "max_input")
     if given.max_input:
         try:
             facts["max_input"] = max_input(system, center=center, **shared)
