@@ -19,6 +19,8 @@ from .units import balanced_units, floored
 TOLERANCE = 1e-11  # of each state's size, for the defect's effect over one piece
 HUGE = 1e50  # a run that passes this counts as blown up
 NEVER = 1e100  # a time that only a run at rest can reach
+_SHORTER, _LONGER = 0.2, 3.0  # the most that the step changes at once
+_FOLDS = 2  # offsets grow by at most e to this power in a piece, so that `transition` is accurate
 _SAMPLED = 32  # pieces whose Jacobians set the units
 
 
@@ -134,13 +136,16 @@ class Run:
             left = stop - self.t
             t1 = stop if left <= self._step else self.t + min(self._step, left / 2)
             piece, error = self._collocated(t1)
-            factor = np.clip(0.85 * (error + 1e-30) ** (-1 / (DEGREE + 1)), 0.2, 3.0)
+            factor = np.clip(0.85 * (error + 1e-30) ** (-1 / (DEGREE + 1)), _SHORTER, _LONGER)
             if error <= 1:
                 cut_short = factor > 1 or t1 - self.t < self._step / 4
                 self._step = max((t1 - self.t) * factor, self._step * cut_short)
+                if factor == _LONGER:  # a run may rest where its neighbours do not
+                    rates = np.linalg.eigvals(self.field(piece.x[-1:], piece.u[-1:])[1][0])
+                    self._step /= max(self._step * rates.real.max() / _FOLDS, 1.0)
                 self._peaks = np.maximum(self._peaks, np.abs(piece.x).max(0))
                 return piece
-            self._step = (t1 - self.t) * (factor if error < inf else 0.2)
+            self._step = (t1 - self.t) * (factor if error < inf else _SHORTER)
         return None
 
     def _collocated(self, t1: float) -> tuple[Piece, float]:
