@@ -67,7 +67,7 @@ def test_a_run_that_rests(t_end):
 def test_a_rotation_has_a_tube_for_a_finite_time_only(monkeypatch):
     monkeypatch.setattr("qbstab._tubes.fate._PATIENCE", 200)
     assert_follows(qb.certify_run(ROTATION, [0, 1], 30), lambda t: [np.sin(t), np.cos(t)])
-    assert "neither settles nor cycles" in refusal(ROTATION, [0, 1], np.inf)
+    assert "neither rest nor an attracting cycle" in refusal(ROTATION, [0, 1], np.inf)
     with pytest.raises(qb.NotCertifiable, match="nothing contracts"):
         qb.certify_orbit(ROTATION, [0, 1])
 

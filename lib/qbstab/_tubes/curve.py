@@ -14,7 +14,6 @@ from .._base.arrays import EPS, Array
 from .._base.limits import DEGREE
 from .._model.signal import Signal
 from .field import Field
-from .units import balanced_units, floored
 
 TOLERANCE = 1e-11  # of each state's size, for the defect's effect over one piece
 HUGE = 1e50  # a run that passes this counts as blown up
@@ -22,6 +21,9 @@ NEVER = 1e100  # a time that only a run at rest can reach
 _SHORTER, _LONGER = 0.2, 3.0  # the most that the step changes at once
 _FOLDS = 2  # offsets grow by at most e to this power in a piece, so that `transition` is accurate
 _SAMPLED = 32  # pieces whose Jacobians set the units
+_BY_SIZE = 1e-4  # the weight of a state's size, against that of its strongest coupling
+_AT_REST = 1e-4  # the weight of the user's unit for a state that has no size, against a size
+_FLOOR = 1e-2  # of the largest state: a smaller one needs no more digits than one of this size
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,6 +173,34 @@ class Run:
         allowed = self.tolerance * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
         errors = np.abs(defects @ effect.T / allowed).max(1)
         return Piece(self.t, t1, x, u, defects[errors.argmax()], noise), float(errors.max())
+
+
+def balanced_units(jacobians: Array, sizes: Array, given: Array) -> Array:
+    """A unit for each state, from Jacobians (k, n, n) along a run and the states' peak `sizes`.
+
+    In these units, two states that drive each other do so about equally. So a model whose
+    couplings only pass an energy around gets the units of that energy. What this leaves open is
+    settled by the sizes, or else by the `given` units. The largest size is 1 in the result.
+    """
+    coupling = np.abs(jacobians).mean(0)
+    mutual = np.sqrt(coupling) * np.sqrt(coupling.T) * (1 - np.eye(len(sizes)))
+    if not (np.isfinite(mutual).all() and sizes.any()):
+        return given
+    # Least squares for the logarithms: d_i / d_j = √(coupling_ij / coupling_ji), and d_i = size_i.
+    strength = np.log(np.where(mutual > 0, coupling, 1.0))
+    weights = mutual / (mutual.max() or 1.0)
+    pull = _BY_SIZE * np.where(sizes > 0, 1.0, _AT_REST)
+    wanted = np.log(np.where(sizes > 0, sizes, given * (sizes / given).max()))
+    laplacian = np.diag(weights.sum(1) + pull) - weights
+    logs = np.linalg.solve(
+        laplacian, (weights * (strength - strength.T)).sum(1) / 2 + pull * wanted
+    )
+    return np.exp(logs + (wanted - logs)[sizes > 0].max())
+
+
+def floored(sizes: Array, units: Array) -> Array:
+    """Each state's size, but not far below the others' in these units, and never 0."""
+    return np.maximum(sizes, _FLOOR * (sizes / units).max() * units + 1e-280)
 
 
 def transition(field: Field, piece: Piece) -> Array:

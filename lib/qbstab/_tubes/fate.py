@@ -7,9 +7,8 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.errors import NotCertifiable
-from .curve import HUGE, NEVER, Run
+from .curve import HUGE, NEVER, Run, floored
 from .cycle import Cycle, cycle_near
-from .units import floored
 
 _PATIENCE = 4000  # pieces
 _MAP_PATIENCE = 10  # times as many, since a map's pieces are single steps, and cheap
@@ -87,7 +86,10 @@ def escape(run: Run) -> Escape | None:
 def _unsettled(run: Run) -> Fate:
     if found := escape(run):
         return Fate(str(found), escape=found)
-    (times, peaks), seen = _later_peaks(run), f"neither settles nor cycles by t = {run.t:.4g}"
+    (times, peaks), seen = (
+        _later_peaks(run),
+        f"reaches neither rest nor an attracting cycle by t = {run.t:.4g}",
+    )
     if peaks[-1] > 2 * peaks[0] > 0 and run.t < NEVER:
         return Fate(f"has grown {_growth(times, peaks)}, and {seen}")
     if run.t >= NEVER or _rests(run):

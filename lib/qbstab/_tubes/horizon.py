@@ -51,7 +51,7 @@ def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
     except OutOfTime:
         raise
     except NoTube:
-        return forward_tube(task, curve[-1].t1, most=LONG).tube
+        return forward_tube(task, curve[-1].t1, most=_GLANCE).tube
 
 
 def escaping_tube(task: RunTask) -> Tube | None:
@@ -70,8 +70,9 @@ def escaped(task: RunTask) -> NoTube:
 
 def reached(reach: Reach) -> Tube:
     """The forward tube, if it is all that was asked."""
-    if reach.obstacle or not reach.tube:
-        raise _with(reach.obstacle or NoTube(), reach.tube) from None
+    if reach.obstacle:
+        raise _with(reach.obstacle, reach.tube) from None
+    assert reach.tube
     return reach.tube
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg as la
 
 from .._base.arrays import Array, MatrixLike, is_definite, symmetric_part
-from .._base.errors import NotCertifiable, Option
+from .._base.errors import NotCertifiable
 from .._check.question import Question
 from .._model.system import QBSystem, require_system
 from .._results.answer import answer
@@ -65,15 +65,14 @@ def certify_orbit(
         task = RunTask.checked(system, x0, inf, u, input_bound, norm, clock)
         if cycle := (fate := task.fate).cycle:
             tube = in_any_units(task, lambda field: closed_tube(task, cycle, field))
-            setting = {"signal": task.signal, "input_bound": task.input_bound, "norm": task.norm}
-            return answer(Question.about(system, **setting), tube)
-    cause = f"The run {fate.seen}."
-    if fate.escape:
-        raise NoTube(cause, "Try another {}.", "x0")
-    if fate.equilibrium is not None:
-        raise NoTube(cause, "Use {} with {}.", "certify_run", Option("t_end", inf))
-    remedy = "It may be chaotic, or nothing contracts. Use {} with a finite t_end, or {}."
-    raise NoTube(cause, remedy, "certify_run", "trap")
+            asked = Question.about(system, signal=task.signal, norm=task.norm)
+            return answer(replace(asked, input_bound=task.input_bound), tube)
+    raise NoTube(
+        f"The run {fate.seen}.",
+        "A closed tube needs a cycle that attracts: there is none in chaos, or where nothing "
+        "contracts. Try another {}, or use {} or {}.",
+        *("x0", "certify_run", "trap"),
+    )
 
 
 def closed_tube(task: RunTask, cycle: Cycle, field: Field) -> Tube:

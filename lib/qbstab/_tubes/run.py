@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -12,11 +13,13 @@ from .._check.question import Question
 from .._check.tube_work import most_pieces
 from .._model.inputs import Input
 from .._model.system import QBSystem
+from .._regions.drafts import quick_region
+from .._regions.task import MODEST, Task
 from .._results.answer import answer
+from .._results.region import Region
 from .._results.tube import Tube
-from .backward import in_any_units
+from .backward import in_any_units, tube_into
 from .curve import HUGE
-from .endless import region_around, tube_into
 from .field import Field
 from .forward import forward_tube
 from .horizon import escaped, finite_tube, reached
@@ -113,10 +116,14 @@ def _require_goal(task: RunTask) -> None:
 
 
 def _endless_tube(task: RunTask, field: Field, box: Array) -> Tube:
-    cycle, center = task.fate.cycle, task.fate.equilibrium
-    then = (
-        closed_tube(task, cycle, field) if cycle else region_around(task, np.asarray(center), field)
-    )
+    then: Region | Tube
+    if cycle := task.fate.cycle:
+        then = closed_tube(task, cycle, field)
+    else:
+        setting = task.signal.final, task.norm, task.bound(task.signal.tail)
+        search = Task.checked(task.system, *setting, clock=task.clock, effort=MODEST)
+        search = search if field is task.field else replace(search, measure=field.norm)
+        then = quick_region(search, np.asarray(task.fate.equilibrium))
     return (
         reached(forward_tube(task, 0.0, box, then)) if box.any() else tube_into(task, then, field)
     )
