@@ -20,6 +20,7 @@ from .._check.judge import rule
 from .._check.matching import chain
 from .._check.question import Cell, Question
 from .._model.family import Family, lifted
+from .._model.system import QBSystem
 from .._regions.drafts import family_region, trapping_region
 from .._regions.task import MODEST, Task
 from .._results.region import Region
@@ -37,6 +38,7 @@ from .notes import Log, Notes
 _THINNEST = 2.0**-10  # of a side: no cell is halved beyond
 _MOST_PIECES = 20_000  # of a cell's tube
 _COARSEST, _OF_SIDES = 1e-7, 1e-5  # a curve's tolerance, against its states and its box's sides
+_DECAYS = 5  # times the slowest mode's time: offsets from an equilibrium are then below 1%
 _CORNERS = 4  # of a cell that are simulated, for the bounds that seem most in excess
 _SAMPLES = np.linspace(0, 1, 33)  # of each piece of a run
 
@@ -70,19 +72,19 @@ class BoxSearch:
         if before and before.attempt.cell == cell:
             self.log.readings, self.log.notes = list(before.part.readings), before.notes
         self.outlook: Outlook | None = None  # of the latest tube
+        self.settled = 0.0  # when the runs are at rest, if the one from the middle settles
         self.scores, self.middle_fails = np.zeros(len(cell.low)), False
 
     def leaf(self, options: Options, known: tuple[Region | Tube, ...], forever: bool) -> Leaf:
         """For the horizon, or `forever`. `known` are the goals of the model's other cells."""
-        log, t_end, started = self.log, self.question.t_end, self.cell.start is not None
-        if started and t_end < inf and not log.reaches("finite_time"):
-            self._tube(f"A tube up to t = {t_end:g}", None)
-        has_tube = started and (t_end == inf or log.reaches("finite_time"))
+        log, t_end = self.log, self.question.t_end
+        if self.cell.start is not None and t_end < inf and not log.reaches("finite_time"):
+            self._tube(f"A tube up to t = {t_end:g}", t_end)
         # One region may hold all of a box that would need many tubes.
-        if forever or (self.question.endless and self.is_whole and not has_tube):
+        if forever or (self.question.endless and self.is_whole and not log.readings):
             find = self._goal_of_range if isinstance(self.model, Family) else self._goals_of_middle
             for goal in log.attempt("A claim for all time", lambda: find(options, known)) or ():
-                self._enter(goal, has_tube)
+                self._enter(goal)
         attempt = Attempt(self.cell, tuple(r.finding for r in log.readings), log.notes.blow_up)
         part = rule(self.question, attempt)
         side = None if log.reaches("bounded") else self._side(self.scores)
@@ -101,6 +103,8 @@ class BoxSearch:
         if not goals:
             self.log.note("The run from the middle", "".join(text for _, text in notes.tried[:1]))
             self._note_blow_up(notes.blow_up, notes.escape)
+        elif notes.run and "converges" in goals.values():
+            self._note_rest(middle.system, notes.equilibrium, notes.run.t[-1])
         return sorted(goals, key=lambda goal: -VERDICTS.index(goals[goal]))
 
     def _goal_of_range(self, options: Options, known: object) -> list[Any]:
@@ -115,6 +119,7 @@ class BoxSearch:
                 self._note_blow_up(found.t, found.what)
                 return []
             center, measure = task.fate.equilibrium, [*fields(task)][-1].norm
+            self._note_rest(task.system, center, task.run.t)
         setting = question.signal.final, question.norm, question.bound(question.signal.tail)
         search = Task.checked(family, *setting, clock=log.clock, effort=MODEST, measure=measure)
 
@@ -131,17 +136,20 @@ class BoxSearch:
             self.scores = np.r_[np.zeros(n), weights[1] - weights[0]]
         return []
 
-    def _enter(self, goal: Region | Tube, by_tube: bool) -> None:
-        """A region may hold the cell at once, but its bounds are those of a whole ellipsoid."""
-        if not self.log.reaches("bounded"):
-            held = (reading := self.log.add(goal)) and reading.verdict != "not_certified"
-            sharper = self.question.outputs and self.question.t_end == inf
-            if by_tube and (sharper or not held):
-                self._tube(f"A tube into the {kind_of(goal)}", goal)
+    def _enter(self, goal: Region | Tube) -> None:
+        """A region's bounds are those of a whole ellipsoid, so outputs are followed until they rest."""
+        log, what = self.log, f"A tube into the {kind_of(goal)}"
+        if log.reaches("bounded"):
+            return
+        unbounded = self.question.outputs and not log.reaches("finite_time")
+        log.add(goal)
+        if unbounded and self.settled:
+            self._tube(what, min(self.settled, self.question.t_end), goal)
+        if self.cell.start is not None and not log.reaches("bounded"):
+            self._tube(what, 0.0, goal)
 
-    def _tube(self, what: str, then: Region | Tube | None) -> None:
+    def _tube(self, what: str, t_end: float, then: Region | Tube | None = None) -> None:
         """If it fails, a thin one is tried too, unless that of a larger cell has held."""
-        t_end = self.question.t_end if self.question.t_end < inf else 0.0
 
         def reach(half: Array) -> Tube:
             self.task = self._task(self.box.middle.mid, half)
@@ -157,6 +165,12 @@ class BoxSearch:
         elif self.is_doubted:
             thin = partial(reach, _THINNEST * self.box.half)
             self.middle_fails = not self.log.attempt(f"{what}, from the middle alone", thin)
+
+    def _note_rest(self, system: QBSystem, equilibrium: Array | None, reached: float) -> None:
+        if equilibrium is not None:
+            rates = np.linalg.eigvals(system.jacobian(equilibrium, self.question.signal.final))
+            slowest = np.log(np.abs(rates).max()) / system.dt if system.dt else rates.real.max()
+            self.settled = reached + _DECAYS / abs(slowest)
 
     def _note_blow_up(self, t: float | None, what: str) -> None:
         """The cell's other runs may fare better, unless they have a tube up to t_end already."""

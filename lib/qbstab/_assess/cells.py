@@ -103,9 +103,12 @@ class _Rounds:
     def _halvings(self) -> Iterator[tuple[Cell, tuple[Cell, ...]]]:
         """Of the cells that need one, the largest first, while the budgets last."""
         aims, outputs = self._aims(), self.question.outputs
+        good = [cell for cell, leaf in self.leaves.items() if not leaf.middle_fails]
         for cell, leaf in sorted(self.leaves.items(), key=lambda item: _depth(item[0])):
             side, purpose, most = leaf.to_prove, (cell.model, cell.start), _HALVINGS
             bounds = leaf.part.bounds
+            if leaf.middle_fails and _depth(cell) >= _BLIND:  # look only for the good runs' edge
+                side = side if any(_touch(cell, other) for other in good) else None
             if side is None and aims is not None and bounds is not None:
                 side = leaf.to_sharpen if ((bounds - aims) * [-1, 1] > 0).any() else None
                 if not (outputs and outputs.limited):
@@ -143,8 +146,6 @@ class _Rounds:
             if before and any(_is_weaker(leaf, before) for leaf in found):
                 notes = replace(before.notes, timed_out=late)
                 found = [replace(before, notes=notes, to_prove=None, to_sharpen=None)]
-            elif _depth(parts[0]) >= _BLIND and all(leaf.middle_fails for leaf in found):
-                found = [replace(leaf, to_prove=None) for leaf in found]
             self.leaves |= {leaf.attempt.cell: replace(leaf, witness=None) for leaf in found}
 
     def _setting(self, cell: Cell) -> tuple[Any, ...]:
@@ -191,12 +192,18 @@ def _box(
     forever: bool,
     clock: Clock,
 ) -> Leaf:
-    return BoxSearch(question, cell, before, clock).leaf(options, known, forever)
+    lasts = before is not None and before.part.verdict in VERDICTS[2:]  # and so must its halves
+    return BoxSearch(question, cell, before, clock).leaf(options, known, forever or lasts)
 
 
 def _depth(cell: Cell) -> float:
     """How often the cell's box has been halved."""
     return -sum(log2(high - low) for low, high in zip(cell.low, cell.high, strict=True))
+
+
+def _touch(one: Cell, other: Cell) -> bool:
+    alike = (one.model, one.start) == (other.model, other.start)
+    return alike and (np.maximum(one.low, other.low) <= np.minimum(one.high, other.high)).all()
 
 
 def _is_weaker(leaf: Leaf, before: Leaf) -> bool:

@@ -30,7 +30,7 @@ _SLACK, _EARLY = 2.0, 1000  # piece k widens S by slack / (early + k), so k of t
 _FIRST_PACE, _LEAST_PACE = 100, 10  # pieces in the whole horizon
 _PARTS = 60  # the most pieces of one step, within which θ and σ cannot adapt
 _CHANGE = 0.4  # the most that S may change within a piece, for a polynomial M to match S⁻¹
-_RUNAWAY = 2  # times the fastest linear rate: the nonlinear terms' κ, from which S blows up
+_RUNAWAY = 2  # times the fastest linear rate, and 1 / t: from this nonlinear κ on, S blows up
 
 
 class _Controls(NamedTuple):
@@ -151,7 +151,7 @@ class Grower:
         nonlinear = sum(
             k[-1].item() for k, (i, _) in zip(kappas[1:], remainder, strict=True) if i > 1
         )
-        linear = max(np.abs(np.linalg.eigvals(J[-1])).max(), 1 / self.outlook.curve[-1].t1)
+        linear = max(np.abs(np.linalg.eigvals(J[-1])).max(), 1 / piece.t1)
         return _Step(start + changes, load, pace, residual, nonlinear > _RUNAWAY * linear)
 
     def _pieces(self, piece: Piece, step: _Step) -> list[Piece]:
