@@ -36,6 +36,7 @@ from .inquiry import Options, inquire
 from .notes import Log, Notes
 
 _THINNEST = 2.0**-10  # of a side: no cell is halved beyond
+_IN_PHASE = 2.0**-3  # of a box: if that misses a closed tube, halving would take too many cells
 _MOST_PIECES = 20_000  # of a cell's tube
 _COARSEST, _OF_SIDES = 1e-7, 1e-5  # a curve's tolerance, against its states and its box's sides
 _DECAYS = 5  # times the slowest mode's time: offsets from an equilibrium are then below 1%
@@ -80,8 +81,11 @@ class BoxSearch:
         log, t_end = self.log, self.question.t_end
         if self.cell.start is not None and t_end < inf and not log.reaches("finite_time"):
             self._tube(f"A tube up to t = {t_end:g}", t_end)
+        if forever and known and (log.readings or not self.question.outputs):
+            log.add(known[0])  # the strongest of the first cell's goals, which may hold this one
         # One region may hold all of a box that would need many tubes.
-        if forever or (self.question.endless and self.is_whole and not log.readings):
+        stuck = self.question.endless and self.is_whole and not log.readings
+        if (forever or stuck) and not log.reaches("bounded"):
             find = self._goal_of_range if isinstance(self.model, Family) else self._goals_of_middle
             for goal in log.attempt("A claim for all time", lambda: find(options, known)) or ():
                 self._enter(goal)
@@ -137,7 +141,7 @@ class BoxSearch:
         return []
 
     def _enter(self, goal: Region | Tube) -> None:
-        """A region's bounds are those of a whole ellipsoid, so outputs are followed until they rest."""
+        """A region bounds outputs over a whole ellipsoid, so a tube follows them to their rest."""
         log, what = self.log, f"A tube into the {kind_of(goal)}"
         if log.reaches("bounded"):
             return
@@ -163,7 +167,9 @@ class BoxSearch:
         if self.task.run.blow_up is not None and (found := escape(self.task.run)):
             self._note_blow_up(found.t, found.what)
         elif self.is_doubted:
-            thin = partial(reach, _THINNEST * self.box.half)
+            thin = partial(
+                reach, (_IN_PHASE if isinstance(then, Tube) else _THINNEST) * self.box.half
+            )
             self.middle_fails = not self.log.attempt(f"{what}, from the middle alone", thin)
 
     def _note_rest(self, system: QBSystem, equilibrium: Array | None, reached: float) -> None:

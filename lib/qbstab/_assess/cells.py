@@ -107,7 +107,8 @@ class _Rounds:
         for cell, leaf in sorted(self.leaves.items(), key=lambda item: _depth(item[0])):
             side, purpose, most = leaf.to_prove, (cell.model, cell.start), _HALVINGS
             bounds = leaf.part.bounds
-            if leaf.middle_fails and _depth(cell) >= _BLIND:  # look only for the good runs' edge
+            blind = _depth(cell) < _BLIND and not leaf.part.answer
+            if leaf.middle_fails and not blind:  # look only for the edge of the good runs
                 side = side if any(_touch(cell, other) for other in good) else None
             if side is None and aims is not None and bounds is not None:
                 side = leaf.to_sharpen if ((bounds - aims) * [-1, 1] > 0).any() else None

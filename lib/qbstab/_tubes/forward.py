@@ -86,6 +86,8 @@ class Goal:
         self.M = np.pad(first.E.T @ first.P @ first.E / first.rho**2, extra)
         self.signal, self.earliest, self.horizon = task.signal, earliest, inf
         self.at_joints = isinstance(then, Region) or bool(task.signal.period)
+        self.period = inf if self.at_joints else then.t_end  # offsets along a cycle never shrink
+        self.last_lap = inf
 
     def passing(self, piece: Piece) -> tuple[float, float]:
         """The lowest level at which the piece can be handed over, which may be ∞, and its time."""
@@ -99,10 +101,12 @@ class Goal:
         return float(levels.min()), piece.t1 - (1 - s[levels.argmin()]) * (piece.t1 - piece.t0)
 
     def is_behind(self, piece: Piece, S: Array) -> bool:
-        """Whether the forecast, which has come to the ellipsoid S, arrived long enough ago."""
-        if self.horizon == inf and self.passing(piece)[0] + self._reach(S) < 1:
-            self.horizon = max(_LATER * piece.t1, self.earliest)
-        return piece.t1 >= self.horizon
+        """Whether the forecast, now at S, arrived long enough ago, or has had its chance."""
+        if self.horizon == inf and (level := self.passing(piece)[0]) < 1:
+            self.last_lap = min(self.last_lap, _LATER * (piece.t1 + self.period))
+            if level + self._reach(S) < 1:
+                self.horizon = max(_LATER * piece.t1, self.earliest)
+        return piece.t1 >= (self.last_lap if self.horizon == inf else self.horizon)
 
     def arrival(self, piece: Piece) -> Piece | None:
         """The piece up to a time at which its ellipsoid lies in the goal, if there is one."""
