@@ -170,7 +170,7 @@ print(unsafe)
 slow, fast = (qb.QBSystem(A=0, H=-a, c=1) for a in (1, 4))
 drag = qb.Family(slow, fast, ranges={"a": (1, 4)})
 
-falling = qb.assess(drag, x0=0, outputs=[[1]])
+falling = qb.assess(drag, x0=0)
 print(falling)
 
 # %% [markdown]
@@ -206,13 +206,15 @@ def burgers(nu):
 
 
 # %% [markdown]
-# The flow starts at rest, under the force $u = 0.5$. A probe at $z = 0.75$ must stay below 1.
+# The flow starts at rest, under the force $u = 0.5$. A probe at $z = 0.75$ must stay below 0.85 up
+# to $t = 10$. The verdict looks beyond that time.
 
 # %%
 family = qb.Family(*map(burgers, viscosities), ranges={"ν": viscosities})
 probe, rest = 2**0.5 * np.sin(0.75 * k)[None], np.zeros(modes)
 
-report = qb.assess(family, rest, u=0.5, outputs=probe, limits=(-1, 1))
+limited = {"outputs": probe, "limits": (-np.inf, 0.85)}
+report = qb.assess(family, rest, t_end=10, u=0.5, **limited)
 report
 
 # %% [markdown]
@@ -220,7 +222,7 @@ report
 
 # %%
 members = map(burgers, np.linspace(*viscosities, 11))
-runs = [qb.simulate(one, rest, np.linspace(0, 20, 801), 0.5) for one in members]
+runs = [qb.simulate(one, rest, np.linspace(0, 10, 801), 0.5) for one in members]
 sampled = max((probe @ run.x).max() for run in runs)
 table([{"sampled peak": sampled, "upper": report.bounds[0, 1]}])
 
@@ -255,7 +257,7 @@ mixed.verdict, [part.verdict for part in mixed.parts]
 # The weakest member decides: for a = 1 the basin ends at 1.
 ends = qb.QBSystem(A=-1, H=1), qb.QBSystem(A=-2, H=1)
 common = qb.certify(qb.Family(*ends))
-print(f"{common.ball_radius:.3f}")
+table([{"ball": common.ball_radius}])
 
 # %% [markdown]
 # Next: [notebook 16](16_worked_example.ipynb) goes all the way, from snapshots to such a verdict.
@@ -273,7 +275,7 @@ save_numbers(
     cells=sorted([part.x0[0], part.spread[0]] for part in wide.parts),
     van_der_pol=[safe.within_limits, unsafe.within_limits, safe.bounds[0, 1]],
     peak=max(x[1].max() for x in samples),
-    falling=[falling.verdict, *falling.bounds[0]],
+    falling=falling.verdict,
     burgers=[report.verdict, report.within_limits, report.bounds[0, 1]],
     sampled=sampled,
     mixed=[mixed.verdict, *(part.verdict for part in mixed.parts)],

@@ -3,14 +3,14 @@
 #
 # How does all this fit into the making of a real ROM? We go the whole way: from snapshots of a PDE,
 # through operator inference with [opinf](../docs/references.md#opinf), to a sentence that can be
-# cited. The question is an engineer's. **Does the outlet of this reactor stay below 360 K, from
-# each of our starts and at every flow speed?**
+# cited. The question is an engineer's. **Does the outlet of this reactor stay below 350 K during a
+# batch, from each of our starts and at every flow speed?**
 
 # %% tags=["parameters"]
 dimensions = [2, 4, 6, 8]  # the sweep over the number of POD modes
 weights = [1e-4, 0.1, 3]  # and over the regularisation
 chosen = [6, 1e-4]  # the dimension and the weight that go on
-hottest = 360  # the limit on the outlet's temperature, in K
+hottest = 350  # the limit on the outlet's temperature, in K
 output_dir = "../figures"
 
 # %%
@@ -139,7 +139,7 @@ def trial(n, weight):
     system, x0 = at(rom, 0.9), rom.encode(starts[:, 2])
     run = qb.simulate(system, x0, t, u=1)
     error = np.inf if run.blew_up else abs(rom.decode(run.x) - test).max()
-    report = qb.assess(system, x0, t_end=3, u=1)
+    report = qb.assess(system, x0, t_end=3, u=1, time_limit=None)
     return {"error (K)": error, "verdict": report.verdict}
 
 
@@ -154,8 +154,8 @@ table(sweep, digits=2)
 # %% [markdown]
 # The two columns tell different things, and we need both. With two modes the model is proved to
 # converge, and is off by several kelvin. With eight, the last modes are mostly noise, and the model
-# can blow up. A large weight spoils the fit at every size. We go on with six modes: the error is a
-# fraction of a kelvin, and the run is proved to converge.
+# can blow up. A little regularisation cures that, and too much spoils the fit at every size. We go
+# on with six modes: the error is a fraction of a kelvin, and the run is proved to converge.
 
 # %%
 rom = fit(*chosen)
@@ -191,10 +191,12 @@ x0 = rom.encode(starts)
 # %% [markdown]
 # ## All starts, at one speed
 #
-# `x0` has a start in each column. The heater is held at 1 kW.
+# `x0` has a start in each column. A batch takes three minutes, with the heater held at 1 kW. The
+# limit is asked of that time, and the verdict looks beyond it.
 
 # %%
-question = {"u": 1, "norm": W, "outputs": outlet, "limits": (-np.inf, hottest)}
+question = {"t_end": 3, "u": 1, "norm": W}
+question |= {"outputs": outlet, "limits": (-np.inf, hottest)}
 nominal = qb.assess(at(rom, 1.0), x0, **question)
 print(nominal)
 
@@ -210,9 +212,12 @@ report = qb.assess(family, x0, **question, time_limit=None)
 report
 
 # %% [markdown]
-# That answers the question, for the ROM: from each start, at every speed and for all time, the
-# outlet stays below the limit. The verdict is `bounded`, since each speed has an equilibrium of its
-# own.
+# That answers the question, for the ROM. From each start and at every speed, the outlet stays below
+# the limit during the batch, and the reactor never runs away after it. The verdict is `bounded`,
+# since each speed has an equilibrium of its own.
+#
+# The green band is wider than the runs in it. The range is halved only until the limit is proved,
+# so a lower limit would get a sharper bound, and take longer.
 #
 # ## What is not proved
 #
@@ -237,15 +242,14 @@ left.get_lines()[0].set(label="full model, sampled")
 left.axhline(hottest, color=PALETTE["failure"], label="limit")
 left.set(xlabel="time (min)", ylabel="outlet temperature (K)")
 left.legend(loc="lower right")
-right.semilogy(t, distances, color=PALETTE["run"], lw=0.6)
+right.plot(t, distances, color=PALETTE["run"], lw=0.6)
 right.set(xlabel="time (min)", ylabel="largest error along the tube (K)")
-right.set(title="sampled, not proved")
+right.set(title="sampled, not proved", ylim=(0, None))
 save_figure(figure, output_dir, "worked_example")
 
 # %% [markdown]
-# The ROM is within 1 K of the reactor in these runs, and the proved bound leaves several kelvin to
-# the limit. That is good evidence about the reactor, and no proof. It also ends at three minutes,
-# while the proof about the ROM does not.
+# The ROM is within 1 K of the reactor in these runs, and the reactor stays several kelvin below the
+# limit. That is good evidence, and no proof. To allow for the ROM's error, lower the limit by it.
 #
 # ## Keep it, and cite it
 #
@@ -281,24 +285,20 @@ sindy = pysindy.SINDy(optimizer).fit(data, t=t[1], u=inputs[3:6])
 members = [qb.from_pysindy(sindy, one) for one in optimizer.coef_list]
 probe = D[[-1], :4], mean[[-1]]
 ensemble = qb.assess(members, x0[:4, 0], u=1, outputs=probe)
-table(
-    [
-        {"verdict": part.verdict, "upper": part.bounds[0, 1]}
-        for part in ensemble.parts
-    ]
-)
+peaks = [part.bounds[0, 1] for part in ensemble.parts]
+table([{"verdict": ensemble.verdict, "spread of the bounds": np.ptp(peaks)}], 2)
 
 # %% [markdown]
-# Each member is proved to settle, and `upper` bounds its outlet temperature from the cold start.
-# The spread of those bounds is a measure of the fit's uncertainty. A model between two members is
-# not covered; for that, make them a `Family`.
+# Each member is proved to settle, and has a bound on its outlet temperature from the cold start.
+# These agree to a tenth of a kelvin, so the noise matters little here. A model between two members
+# is not covered; for that, make them a `Family`.
 #
 # ## What we learned
 #
 # - Choose a ROM by its error *and* its verdict. Neither implies the other.
 # - Decoding the origin and the unit vectors gives the physical norm and each probe's row, whatever
 #   the centring and scaling.
-# - One call proves a limit for all starts, over a range of a parameter, and for all time. The saved
+# - One call proves a limit for all starts and over a range of a parameter. The saved
 #   report can be checked by anyone.
 # - The proof ends at the ROM. Its distance to the full model is sampled, not proved.
 #
@@ -318,7 +318,7 @@ table([{"lower": bulk[0], "upper": bulk[1]}])
 
 # %% tags=["solution"]
 # No. A run is proved to break the limit, and the reactor agrees.
-hot = qb.assess(at(rom, 0.8), x0[:, 0], 3, **question | {"u": 1.3})
+hot = qb.assess(at(rom, 0.8), x0[:, 0], **question | {"u": 1.3})
 peak = reactor(0.8, starts[:, 0], lambda t: 1.3)[-1].max()
 table([{"ROM within the limit": hot.within_limits, "full model's peak": peak}])
 
@@ -336,6 +336,7 @@ save_numbers(
         for one in (nominal, report, loaded)
     ],
     sampled=[outlets.max(), distances.max()],
+    peaks=peaks,
     members=[part.verdict for part in ensemble.parts],
     exercises=[bulk, hot.within_limits, peak],
 )

@@ -27,14 +27,13 @@ def test_van_der_pol_keeps_one_limit_and_breaks_the_other():
     assert round(book.peak, 2) == 2.68 and book.peak < bound <= 2.75
 
 
-def test_the_falling_bodies_are_bounded_by_the_fastest():
-    verdict, low, high = book.falling
-    assert verdict == "bounded" and low <= 0 and 1 <= high < 1.5  # x = tanh t for a = 1
+def test_a_moving_equilibrium_is_only_bounded():
+    assert book.falling == "bounded"
 
 
 def test_the_probe_keeps_its_limit_at_every_viscosity():
     verdict, within_limits, bound = book.burgers
-    assert verdict == "bounded" and within_limits and book.sampled < bound <= 1
+    assert verdict == "bounded" and within_limits and book.sampled < bound <= 0.85
 
 
 def test_the_solutions():

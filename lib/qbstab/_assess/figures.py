@@ -13,6 +13,7 @@ from .. import plot
 from .._base.progress import suitable_threads
 from .._check.facts import VERDICTS, Part
 from .._check.matching import chain
+from .._check.outputs import Band
 from .._model.family import Family
 from .._model.simulation import Trajectory
 from .._results.region import Region
@@ -58,7 +59,7 @@ def _pictures(account: Account) -> Iterator[Picture]:
     tubes = [claim for claim in claims if isinstance(claim, Tube) and claim.period is None]
     some = f" {len(shown)} of the {len(parts)} parts are drawn." * (len(shown) < len(parts))
     if outputs := question.outputs:
-        bands = [r.band for part in parts for r in part.readings if r.band and r.band.starts.size]
+        bands = [band for part in parts if (band := _band(part))]
         proved = account.ruling.bounds
         bounds = np.full((len(outputs.C), 2), np.nan) if proved is None else proved
         if runs or bands:
@@ -135,6 +136,13 @@ def _claims(part: Part) -> list[Any]:
     reading = part.answer or next((r for r in part.readings if r.held), None)
     reading = reading or next(iter(part.readings), None)
     return list(chain(reading.claim)) if reading and not reading.finding.level_set else []
+
+
+def _band(part: Part) -> Band | None:
+    """Of the tube that bounds the outputs best."""
+    found = [r for r in part.readings if r.band and r.band.starts.size]
+    widths = [np.inf if r.bounds is None else np.ptp(r.bounds, axis=1).sum() for r in found]
+    return found[np.argmin(widths)].band if found else None
 
 
 def _run(account: Account, part: Part) -> Trajectory | None:

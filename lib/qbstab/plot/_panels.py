@@ -77,15 +77,14 @@ def plane_panel(figure: Figure, runs: list[Trajectory], claims: list[Region | Tu
         ax.plot(*run.x[which], color=PALETTE["run"], lw=0.6, label="simulation")
         ax.plot(*run.x[which, 0], "o", color=PALETTE["run"], mfc="w", zorder=3)
     ranges = np.array([_range(runs, state) for state in which])
-    for claim in claims:
-        if isinstance(claim, Tube):
-            draw_sections(ax, claim, which, np.ptp(ranges, axis=1))
+    regions = [claim for claim in claims if isinstance(claim, Region)]
+    for tube in (claim for claim in claims if isinstance(claim, Tube)):
+        draw_sections(ax, tube, which, np.ptp(ranges, axis=1))
     ax.set(xlim=ranges[0], ylim=ranges[1], xlabel=state_label(which[0]))
     ax.set(ylabel=state_label(which[1]))
-    for claim in claims:
-        if isinstance(claim, Region):
-            draw_shadow(ax, claim, which, 10 * np.ptp(ranges, axis=1).max())
-    if not any(isinstance(claim, Tube) for claim in claims):
+    for region in regions if len(regions) <= MOST_PANELS else ():  # more would hide the runs
+        draw_shadow(ax, region, which, 10 * np.ptp(ranges, axis=1).max())
+    if len(regions) == len(claims):
         ax.autoscale()
 
 
