@@ -73,6 +73,8 @@ def _trials(question, answer, rng):
     pairs = list(product(members, starts))
     if answer.blow_up is not None and len(pairs) == 1:
         yield "the run from", _escapes, Run(question, *pairs[0])
+    elif answer.verdict == "not_certified" and "t_end" in question.options and len(pairs) == 1:
+        yield "with no word of a blow-up, the run from", _lasts, Run(question, *pairs[0])
     if _PASSES.search(" ".join(answer.text.split())) and len(pairs) == 1:
         yield "the run from", _passes, Run(question, *pairs[0])
     if answer.within_limits is False:
@@ -132,6 +134,10 @@ def _escapes(question, answer, run):
     except Escaped:
         return None
     return f"does not blow up by t = {answer.blow_up:.4g}"
+
+
+def _lasts(question, answer, run):
+    run.states(np.array([0.9 * question.options["t_end"] * (not question.dt)]))
 
 
 def _passes(question, answer, run):
@@ -216,7 +222,7 @@ def _ends_as_told(question, answer, run):
         run.states(np.array([max(question.options["t_end"], said(answer).get("t_end", 0))]))
         return None
     miss = {"converges": _unrest, "bounded": _beyond_ball, "cycles": _off_cycle}[answer.verdict]
-    start, span, misses = question.slow, 15 * question.second, []
+    start, span, misses = question.slow, max(15 * question.second, question.slow / 2), []
     try:
         for _ in range(_WINDOWS):
             times = _times(question, start + span, start + 2 * span, 400)
@@ -252,10 +258,10 @@ def _beyond_ball(question, answer, times, x):
 
 
 def _unrest(question, answer, times, x):
+    if (miss := _beyond_ball(question, answer, times, x))[0] > 0:
+        return miss
     swing = (np.ptp(x, axis=1) / question.units).max()
-    if swing > TOLERANCE:
-        return swing, f"still moves by {swing:.3g} of a unit"
-    return _beyond_ball(question, answer, times, x)
+    return swing - TOLERANCE, f"still moves by {swing:.3g} of a unit"
 
 
 def _off_cycle(question, answer, times, x):
