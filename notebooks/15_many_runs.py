@@ -213,7 +213,7 @@ def burgers(nu):
 family = qb.Family(*map(burgers, viscosities), ranges={"ν": viscosities})
 probe, rest = 2**0.5 * np.sin(0.75 * k)[None], np.zeros(modes)
 
-limited = {"outputs": probe, "limits": (-np.inf, 0.85)}
+limited = {"outputs": probe, "limits": (-np.inf, 0.85), "time_limit": None}
 report = qb.assess(family, rest, t_end=10, u=0.5, **limited)
 report
 

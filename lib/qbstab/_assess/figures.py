@@ -58,15 +58,14 @@ def _pictures(account: Account) -> Iterator[Picture]:
     claims = list(dict.fromkeys(claim for part in shown for claim in _claims(part)))
     tubes = [claim for claim in claims if isinstance(claim, Tube) and claim.period is None]
     some = f" {len(shown)} of the {len(parts)} parts are drawn." * (len(shown) < len(parts))
-    if outputs := question.outputs:
+    if runs and (outputs := question.outputs):
         bands = [band for part in parts if (band := _band(part))]
         proved = account.ruling.bounds
         bounds = np.full((len(outputs.C), 2), np.nan) if proved is None else proved
-        if runs or bands:
-            caption = "Green is proved. The band covers the parts and times that have a tube."
-            caption += " Only the first three are drawn." * (len(outputs.C) > panels.MOST_PANELS)
-            draw = partial(panels.outputs_panel, outputs=outputs, runs=runs)
-            yield "The outputs", caption, partial(draw, bands=bands, bounds=bounds)
+        caption = "Green is proved. The band covers the parts and times that have a tube."
+        caption += " Only the first three are drawn." * (len(outputs.C) > panels.MOST_PANELS)
+        draw = partial(panels.outputs_panel, outputs=outputs, runs=runs)
+        yield "The outputs", caption, partial(draw, bands=bands, bounds=bounds)
     if sides := _sides(account):
         draw = partial(panels.verdicts_panel, sides=sides, counted={"column of x0", "model"})
         yield "The verdicts", "The weakest at each value, over all else that was asked.", draw

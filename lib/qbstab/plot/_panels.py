@@ -43,12 +43,6 @@ def outputs_panel(
 ) -> None:
     """bounds (q, 2) are NaN where none is proved."""
     for k, ax in enumerate(_stacked(figure, min(len(outputs.C), MOST_PANELS))):
-        for band in bands:
-            cuts = np.arange(0, len(band.starts), 1 + len(band.starts) // _BAND_STEPS)
-            low = np.minimum.reduceat(band.low[:, k], cuts).repeat(2)
-            high = np.maximum.reduceat(band.high[:, k], cuts).repeat(2)
-            t = np.c_[band.starts[cuts], np.maximum.reduceat(band.ends, cuts)].ravel()
-            ax.fill_between(t, low, high, color=tint(None), lw=0.3, label="proved band")
         _draw_runs(ax, runs, outputs.C[k], outputs.offset[k])
         middle, height = np.mean(ax.get_ylim()), np.ptp(ax.get_ylim())
         for name, levels, color, dashes in (
@@ -58,7 +52,13 @@ def outputs_panel(
             for level in levels:
                 if abs(level - middle) < _FARTHEST * height:
                     ax.axhline(level, color=color, ls=dashes, lw=1.2, label=name)
-        ax.set(ylabel=f"output $y_{{{k + 1}}}$")
+        ax.set(ylabel=f"output $y_{{{k + 1}}}$", ylim=ax.get_ylim())
+        for band in bands:
+            cuts = np.arange(0, len(band.starts), 1 + len(band.starts) // _BAND_STEPS)
+            low = np.minimum.reduceat(band.low[:, k], cuts).repeat(2)
+            high = np.maximum.reduceat(band.high[:, k], cuts).repeat(2)
+            t = np.c_[band.starts[cuts], np.maximum.reduceat(band.ends, cuts)].ravel()
+            ax.fill_between(t, low, high, color=tint(None), lw=0.3, label="proved band")
 
 
 def input_panel(figure: Figure, t: Array, inputs: Array, bound: float) -> None:
