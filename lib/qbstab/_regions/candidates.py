@@ -108,7 +108,7 @@ class Candidates:
         forms = [starts[0], *self.budget.within(starts[1:])]
         return TrapSearch(
             starts=[Estimate(form, self.goal) for form in forms],
-            budget=self.budget,
+            budget=self.task.budget(),  # its own, so that a failed search leaves the next its turn
             ubar=self.task.input_bound,
             keep_center=keep_center,
             keep_P=self.P is not None,

@@ -55,8 +55,8 @@ class Prover:
         claims = [corner.with_radii(input_bound) for corner in self.corners]
         family, bounds = self.task.family, [corner.bound for corner in self.corners]
         claim = self._shared(claims) if family else _with_witness(claims[0], self.form, self.bound)
-        solver = {"method": bounds[0].method, "converged": all(b.converged for b in bounds)}
-        return Region(**vars(claim) | solver)
+        converged = all(bound.converged for bound in bounds)
+        return Region(**vars(claim) | {"method": bounds[0].method, "converged": converged})
 
     def with_radii(self, input_bound: float) -> RegionClaim:
         """For one system: the ends of the shell, pulled inwards until the checker accepts them."""

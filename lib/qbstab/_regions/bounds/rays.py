@@ -27,8 +27,7 @@ _GAIN, _PATIENCE = 1e-8, 5  # a climb ends after that many steps in which no col
 
 def larger_root(a: Any, b: Any, c: Any) -> Any:
     """Of a s² = b s + c, for a, b ≥ 0, where nothing cancels. NaN if it is not real."""
-    with np.errstate(all="ignore"):
-        return (b + np.sqrt(b * b + 4 * a * c)) / (2 * a)
+    return (b + np.sqrt(b * b + 4 * a * c)) / (2 * a)
 
 
 @dataclass(frozen=True, eq=False)

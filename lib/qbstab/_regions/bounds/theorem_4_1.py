@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg.lapack import dsyevd
 
 from ..._base.arrays import Array
 from ..._base.progress import UNTIMED, Clock
@@ -18,7 +19,7 @@ from .bound import Bound, Settings
 from .rays import Contraction
 from .sos import cubic_numbers
 
-_AVERAGING = 0.9  # just short of Peaceman–Rachford, which need not converge
+_AVERAGING = 0.85  # just short of Peaceman–Rachford, which need not converge
 # As shares of the first iterate's nuclear norm. Within a factor 2 they are the best on all cases.
 _STEP_SIZES = {"paper": 0.8, "spectral": 0.5}
 _CHECK_EVERY = 4  # a check of the gap costs about a step
@@ -84,13 +85,13 @@ class _Constraint:
 
 
 def _singular_values(J: Array) -> Array:
-    return np.sqrt(np.maximum(np.linalg.eigvalsh(J.T @ J), 0))
+    return np.sqrt(np.maximum(dsyevd(J.T @ J, compute_v=False)[0], 0))
 
 
 def _peak_filter(J: Array, amount: float) -> Array:
     """F such that J − J F is the spectral norm's proximal step: J with `amount` cut off the top
     of its singular values."""
-    squares, V = np.linalg.eigh(J.T @ J)
+    squares, V, _ = dsyevd(J.T @ J)  # NumPy's wrapper would cost a third as much as the work
     sigma = np.sqrt(np.maximum(squares, 1e-30 * squares[-1]))
     level = max(((sigma[::-1].cumsum() - amount) / np.arange(1, len(sigma) + 1)).max(), 0.0)
     return (V * np.maximum(1 - level / sigma, 0)) @ V.T

@@ -13,7 +13,7 @@ from ..._base.arrays import Array
 from ..bounds.rays import Frame, contraction, cubed, dots, larger_root, random_directions
 from .newton import Quadratic
 
-_KEPT, _CLIMBED, _FRESH = 300, 60, 60  # directions: of the pool, of those kept, and at random
+_KEPT, _CLIMBED, _FRESH = 300, 40, 30  # directions: of the pool, of those kept, and at random
 _CLIMB_STEPS = 15  # a peak that these do not reach is climbed further at the next step
 _NUDGE = 1e-3  # off the axes, on which a sparse C vanishes
 _SAME = 1 - 1e-3  # the cosine at which two directions count as one

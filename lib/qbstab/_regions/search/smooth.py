@@ -5,6 +5,7 @@ Each is a logarithm, so that they add. A maximum is softened to a p-norm.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
@@ -61,7 +62,7 @@ Cost = Callable[[Neighbour], Smooth]
 
 def mixture(value: float, parts: list[Smooth], shares: Array) -> Smooth:
     """A function of the parts, given its value and its derivatives by theirs."""
-    total = sum(map(Smooth.__mul__, parts, shares), Smooth(0.0))
+    total = reduce(add, map(Smooth.__mul__, parts, shares))
     total.value = value
     return total
 
@@ -126,6 +127,8 @@ def log_alpha(at: Neighbour, p: float) -> Smooth:
     logs = {k: log_norm(at, term, p) * (1 / (k - 1)) for k, term in form.beyond_H.items()}
     if H.any():
         logs[2] = log_norm(at, H, p) if form.is_map else _log_spectral(at, p)
+    if len(logs) == 1:
+        return logs.popitem()[1]
     alphas = {k: np.exp(log.value) for k, log in logs.items()}
     alpha = joint_alpha(alphas)
     shares = np.array([(k - 1) * (alphas[k] / alpha) ** (k - 1) for k in logs])

@@ -18,7 +18,7 @@ from .estimate import Estimate, Formula, Terms
 # The stand-in for α is only the spectral bound's first iterate, and a large p fits that, not α. So
 # the search uses a small one. At a fixed centre a cheap finish with a large one gains up to 2%.
 _ALPHA_P, _FINISHING_P = 4, 16
-_MOST_DESCENTS, _SETTLED = 40, 1e-3  # it ends with a descent in which the formula falls by less
+_MOST_DESCENTS, _SETTLED = 30, 4e-3  # it ends with a descent in which the formula falls by less
 # Steps of one descent. Short ones reach an input limit at a fixed centre soonest. A moving centre
 # follows a curved valley, in which each restart forgets the curvature and stalls.
 _SHORT, _LONG, _LONG_STATES = 25, 150, 75  # beyond those states a step is too dear for long ones
