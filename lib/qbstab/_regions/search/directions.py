@@ -14,7 +14,7 @@ from ..bounds.rays import Frame, contraction, cubed, dots, larger_root, random_d
 from .newton import Quadratic
 
 _KEPT, _CLIMBED, _FRESH = 300, 40, 30  # directions: of the pool, of those kept, and at random
-_CLIMB_STEPS = 15  # a peak that these do not reach is climbed further at the next step
+_CLIMB_STEPS = 20  # a peak that these do not reach is climbed further at the next step
 _NUDGE = 1e-3  # off the axes, on which a sparse C vanishes
 _SAME = 1 - 1e-3  # the cosine at which two directions count as one
 
