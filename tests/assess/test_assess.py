@@ -69,7 +69,7 @@ def test_a_blow_up_and_the_time_before_it():
     report = qb.assess(BLOW_UP, x0=1, t_end=2)
     assert (report.verdict, report.claim) == ("not_certified", None)
     assert report.blow_up == pytest.approx(1, abs=1e-3)
-    assert 0.9 < printed(report, "a proved tube reaches t =") < 1
+    assert 0.9 < printed(report, "A proved tube reaches t =") < 1
     early = qb.assess(BLOW_UP, x0=1, t_end=0.5)
     assert early.verdict == "finite_time" and "it blows up near t = 1" in text(early)
     assert abs(early.claim.center(0.5)[0] - 2) <= printed(

@@ -1,4 +1,6 @@
-"""`assess`, and the `Report` that it returns.
+"""`assess`, and the `report` that it returns.
 
-`account` puts the findings into words, `figures` draws them, and `page` lays both out as HTML.
+`asking` makes the question. `cells` divides it, and searches its `boxes` and, by an `inquiry`, its
+single runs. The judge's facts become `guarantees`, which `account` and `sections` set beside the
+`notes` of the search. `figures` and `page` show them, and `saving` stores them.
 """

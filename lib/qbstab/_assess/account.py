@@ -1,5 +1,6 @@
 """A report's text: what is proved, then what is assumed, what was only seen, and advice."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
@@ -16,10 +17,9 @@ from .._results.region import Region
 from .._results.tube import Tube
 from .._results.words import as_given, counted, down
 from . import guarantees
-from .guarantees import Proved
 from .notes import Notes
 
-_DIGEST = 16  # hex digits that are printed
+DIGEST_DIGITS = 16  # of a model's digest, that are printed
 
 
 @dataclass(frozen=True)
@@ -97,12 +97,14 @@ class Account:
     def remarks(self) -> list[str]:
         """What a reader of the headline must also know."""
         assumed = [f"Assumed: {text}" for text in self.assumptions()]
-        later = [*self._more_proved(), *self._seen(), *self._scope(), *self._advice()]
+        escape = guarantees.of_escape(self.question, self.part) if self.single else None
+        proved = [escape] if escape else guarantees.of_some(self.question, self.ruling)
+        later = [*proved, *self._seen(), *self._scope(), *self._advice()]
         return [*self._leads[1:], *assumed, *map(str, later)]
 
     def citation(self) -> str:
         """One paragraph that stands by itself, beside the saved report."""
-        digests = ", ".join(model_digest(m)[:_DIGEST] for m in self.question.models[:3])
+        digests = ", ".join(model_digest(m)[:DIGEST_DIGITS] for m in self.question.models[:3])
         digests += ", …" * (len(self.question.models) > 3)
         assumed = [f"Assumed: {text}" for text in self.assumptions()]
         source = (
@@ -115,116 +117,82 @@ class Account:
     @cached_property
     def _leads(self) -> list[str]:
         question, ruling = self.question, self.ruling
-        verdict = str(
-            guarantees.of_verdict(question, ruling) or f"Not certified: {self._obstacle()}."
-        )
-        outputs = [str(proved)] if (proved := guarantees.of_outputs(question, ruling)) else []
-        if not (question.outputs and question.outputs.limited):
-            return [verdict, *outputs]
-        if ruling.within_limits is None:
-            return [
-                "Not certified: the limits are neither proved to hold nor to break.",
-                *outputs,
-                verdict,
-            ]
-        return [*outputs, verdict]
+        verdict = guarantees.of_verdict(question, ruling) or f"Not certified: {self._obstacle()}."
+        leads = [verdict, guarantees.of_outputs(question, ruling)]
+        if question.outputs and question.outputs.limited:
+            undecided = "Not certified: the limits are neither proved to hold nor to break."
+            leads = [undecided * (ruling.within_limits is None), *reversed(leads)]
+        return [str(lead) for lead in leads if lead]
 
-    def _more_proved(self) -> list[Proved]:
-        if not self.single:
-            return guarantees.of_some(self.question, self.ruling)
-        return [escape] if (escape := guarantees.of_escape(self.question, self.part)) else []
-
-    def _seen(self) -> list[Seen | str]:
-        found: list[Seen | str] = []
-        cells = [cell for cell, notes in self.all_notes.items() if notes.blow_up == self.blow_up]
+    def _seen(self) -> Iterator[Seen | str]:
         if self.blow_up is not None and not (self.blows_up and self.single and not self.answer):
-            run = "it" if self.single else f"a run with {guarantees.where(self.question, cells[0])}"
-            escape = f"{self.all_notes[cells[0]].escape} near t = {self.blow_up:.4g}"
-            found += [Seen(f"{'later, ' * (not self.blows_up)}in simulation, {run} {escape}")]
+            cell = next(c for c, notes in self.all_notes.items() if notes.blow_up == self.blow_up)
+            run = "it" if self.single else f"a run with {guarantees.where(self.question, cell)}"
+            escape = f"{self.all_notes[cell].escape} near t = {self.blow_up:.4g}"
+            yield Seen(f"{'later, ' * (not self.blows_up)}in simulation, {run} {escape}")
         if any(part.withdrawn for part in self.ruling.parts):
-            found += [
-                "A claim was withdrawn, since a simulation of the given model contradicts it."
-            ]
+            yield "A claim was withdrawn, since a simulation of the given model contradicts it."
         if self.period:
-            looks = f"the input seems to repeat with a period near {self.period:.6g}"
-            found += [Seen(f"{looks}. Pass it exactly as `period`, to ask about all time")]
-        return found
+            yield Seen(f"the input seems to repeat with a period near {self.period:.6g}")
+            yield "Pass that exactly as `period`, to ask about all time."
 
-    def _scope(self) -> list[str]:
+    def _scope(self) -> Iterator[str]:
         """What the verdict does and does not cover."""
-        question, count, found = self.question, self.question.states.shape[1], []
-        proved = self.ruling.verdict != "not_certified"
+        question, signal, count = self.question, self.question.signal, self.outside.size
         if question.x0 is None:
-            found += ["No run was checked, since no start x0 was given."]
-        elif proved and count:
-            timed = question.signal.steady and any(
-                isinstance(r.claim, Tube) for r in self.shown[:1]
-            )
+            yield "No run was checked, since no start x0 was given."
+        elif self.answer and count:
+            timed = signal.steady and isinstance(self.answer.claim, Tube)
             how = ", each from the time at which the tube passes it, or in what follows" * timed
-            found += [f"The claim also holds {counted(count, 'given state')}{how}."]
-        if self.outside.any() and question.signal.settled > 0:
-            found += ["The input varies, so a given state counts only as a start at t = 0."]
+            yield f"The claim also holds {counted(count, 'given state')}{how}."
+        if self.outside.any() and signal.settled > 0:
+            yield "The input varies, so a given state counts only as a start at t = 0."
         if self.ruling.verdict == "finite_time" and question.forever:
-            found += [f"Nothing is proved of all of it after t = {as_given(question.t_end)}."]
-            found += ["The input does not settle to a constant."] * (not question.endless)
-        if question.system.m and question.signal.steady and not question.input_bound:
-            found += ["The input is held at zero."] * (not question.signal.final.any())
-        return found
+            why = ", since the input does not settle" * (not question.endless)
+            yield f"The verdict says nothing about times after {as_given(question.t_end)}{why}."
+        if signal.final.size and signal.steady and not (question.input_bound or signal.final.any()):
+            yield "The input is held at zero."
 
-    def _advice(self) -> list[str]:
-        question, notes, verdict, found = self.question, self.notes, self.ruling.verdict, []
-        weak = verdict in ("finite_time", "not_certified")
+    def _advice(self) -> Iterator[str]:
+        question, limit, verdict = self.question, self.notes.max_input, self.ruling.verdict
         if self.blow_up is not None and not question.system.dt:
-            found += ['If it was learned, learn(guarantee="bounded") fits one that cannot blow up.']
+            yield 'If it was learned, learn(guarantee="bounded") fits one that cannot blow up.'
         if verdict == "not_certified" and not self.blows_up:
-            found += ["This is no proof of blow-up: the conditions are only sufficient."]
-            if question.x0 is not None and question.t_end == inf and not self._run_tube():
-                found += ["With a horizon t_end, a finite time may be proved."]
-        if question.x0 is None and notes.max_input is not None:
-            found += [input_limit(notes.max_input)]
-        elif question.input_bound and weak and not self.blows_up:
-            found += ["A smaller input bound may prove more, and give a thinner tube."]
-            if 0 < (limit := notes.max_input or 0) < inf:
-                found[-1] += (
-                    f" A region admits up to {down(limit)}, but this run may need far less."
-                )
+            yield "This is no proof of blow-up: the conditions are only sufficient."
+            if question.x0 is not None and question.t_end == inf:
+                yield "With a horizon t_end, a finite time may be proved."
+        if question.x0 is None and limit is not None:
+            yield input_limit(limit)
+        elif question.input_bound and verdict in VERDICTS[:2] and not self.blows_up:
+            yield "A smaller input bound may prove more, and give a thinner tube."
+            if limit and limit < inf:
+                yield f"A region admits up to {down(limit)}, but this run may need far less."
         if any(notes.timed_out for notes in self.all_notes.values()):
-            found += ["The search ran out of time. A longer time limit may prove more."]
-        return found
+            yield "The search ran out of time. A longer time limit may prove more."
 
     def _obstacle(self) -> str:
-        question, parts, run = self.question, self.ruling.parts, self._run_tube()
-        if not self.ruling.complete:
-            return "the parts do not cover all that was asked"
+        question, parts, outside = self.question, self.ruling.parts, self.outside
         if not self.single:
             failed = sum(part.verdict == "not_certified" for part in parts)
-            return (
-                f"no claim was found for {failed} of {counted(len(parts), 'part')} of the question"
-            )
+            return f"no claim was found for {failed} of {counted(len(parts), 'part')}"
+        run = next((reading for reading in self.shown if reading.held), None)
         short = run and run.fate == "finite_time" and run.claim.t_end < question.t_end
-        reach = f" a proved tube reaches t = {as_given(run.claim.t_end)}" if run and short else ""
+        reach = f" A proved tube reaches t = {as_given(run.claim.t_end)}" if run and short else ""
         if self.blows_up:
-            seen = f"the run {self.notes.escape} near t = {self.blow_up:.4g} in simulation"
-            return seen + f", and{reach}" * bool(reach)
-        if (
-            self.part.readings
-            and self.outside.any()
-            and (question.x0 is None or (run and not short))
-        ):
-            some = f"{self.outside.sum()} of " * (self.outside.size > 1)
-            states = counted(self.outside.size, "given state")
-            return f"the best claim that was proved leaves out {some}{states}"
-        if question.x0 is None:
-            return "no region was found"
-        if run and not short:
-            return "no one claim was found that holds both the run and the states"
-        horizon = (
-            f"up to t = {as_given(question.t_end)}" if question.t_end < inf else "for all time"
-        )
-        return f"no claim was found that holds this run {horizon}" + f", but{reach}" * bool(reach)
-
-    def _run_tube(self) -> Reading | None:
-        return next((reading for reading in self.shown if reading.held), None)
+            cause = f"in simulation, the run {self.notes.escape} near t = {self.blow_up:.4g}"
+        elif question.x0 is not None and (short or not run):
+            until = f"up to t = {as_given(question.t_end)}" if question.t_end < inf else "for ever"
+            cause = f"no claim was found that holds this run {until}"
+        elif not self.part.readings:
+            cause = "no region was found"
+        elif outside.any():
+            some = f"{outside.sum()} of " * (outside.size > 1) + counted(
+                outside.size, "given state"
+            )
+            cause = f"the best claim that was proved leaves out {some}"
+        else:
+            cause = "no one claim was found that holds both the run and the states"
+        return cause + f".{reach}" * bool(reach)
 
 
 def kind_of(reading: Reading) -> str:

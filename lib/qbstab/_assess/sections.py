@@ -11,7 +11,7 @@ from .._check.facts import VERDICTS, Part
 from .._check.ledger import model_digest
 from .._results.words import as_given, down, exactly, place, up
 from . import guarantees
-from .account import Account, kind_of
+from .account import DIGEST_DIGITS, Account, kind_of
 
 _LISTED = 12  # entries of a vector, models or outputs that are spelled out
 
@@ -31,10 +31,10 @@ class Section:
 
 def in_brief(account: Account) -> list[str]:
     """The sentences. Where the verdict falls short, also what stands in the way."""
-    verdict, question, shown = account.ruling.verdict, account.question, []
-    if verdict == "not_certified" or (verdict == "finite_time" and question.endless):
+    shown = []
+    if _falls_short(account, account.part):
         shown = [also_proved(account), tried(account), parts(account, _LISTED)]
-    elif question.x0 is None:
+    elif account.question.x0 is None:
         shown = [also_proved(account), equilibrium(account)]
     return _lines(account, shown)
 
@@ -74,23 +74,19 @@ def parts(account: Account, most: int) -> Section:
 
 def outputs(account: Account) -> Section:
     given, bounds = account.question.outputs, account.ruling.bounds
-    if given is None or bounds is None:
-        return Section("The outputs")
-    rows = (
-        (
-            f"y{i + 1}",
-            f"between {down(low)} and {up(high)}"
-            + f", with limits {a:g} and {b:g}" * given.limited,
-        )
-        for i, ((low, high), a, b) in enumerate(zip(bounds, given.low, given.high, strict=True))
+    rows = [] if bounds is None else [f"between {down(a)} and {up(b)}" for a, b in bounds]
+    if given and given.limited:
+        limits = zip(rows, given.low.tolist(), given.high.tolist(), strict=False)
+        rows = [f"{row}, with the limits {low!r} and {high!r}" for row, low, high in limits]
+    return Section(
+        "The outputs, as proved", rows=tuple((f"y{i}", r) for i, r in enumerate(rows, 1))
     )
-    return Section("The outputs, as proved", rows=tuple(rows))
 
 
 def equilibrium(account: Account) -> Section:
     notes, u = account.notes, account.question.signal.final
     system = account.question.alone(account.part.cell).system
-    if notes.equilibrium is None or not account.single or len(notes.equilibrium) != system.n:
+    if notes.equilibrium is None or not account.single:
         return Section("The equilibrium")
     values = np.linalg.eigvals(system.jacobian(notes.equilibrium, u))
     size = np.sqrt(notes.equilibrium @ account.question.norm @ notes.equilibrium)
@@ -110,7 +106,8 @@ def equilibrium(account: Account) -> Section:
 
 def asked(account: Account) -> Section:
     question, signal = account.question, account.question.signal
-    rows = [("Model", f"{m!r}, digest {model_digest(m)[:16]}") for m in question.models[:_LISTED]]
+    models = question.models[:_LISTED]
+    rows = [("Model", f"{m!r}, digest {model_digest(m)[:DIGEST_DIGITS]}") for m in models]
     count, states = question.starts.shape[1], question.states.shape[1]
     if question.x0 is not None:
         rows += [("x0", _listed(question.x0) if count == 1 else f"{count} starts")]
@@ -141,12 +138,12 @@ def _outcome(account: Account, part: Part) -> str:
         text += ", and it breaks a limit"
     if notes.blow_up is not None:
         return f"{text}. In simulation a run {notes.escape} near t = {notes.blow_up:.4g}."
-    weak = part.verdict == "not_certified" or (
-        part.verdict == "finite_time" and account.question.endless
-    )
-    return f"{text}." + (
-        f" {notes.tried[-1][0]}: {notes.tried[-1][1]}" if weak and notes.tried else ""
-    )
+    reason = ": ".join(notes.tried[-1]) if notes.tried and _falls_short(account, part) else ""
+    return f"{text}. {reason}".strip()
+
+
+def _falls_short(account: Account, part: Part) -> bool:
+    return part.verdict in VERDICTS[: 1 + account.question.endless]
 
 
 def _listed(x: Array) -> str:

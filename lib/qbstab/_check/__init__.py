@@ -1,4 +1,4 @@
-"""The checker. If a guess is wrong, a proof fails. docs/certificates.md lists all that is trusted.
+"""The checker and the judge. If a guess is wrong, a proof fails.
 
 `claims` holds the numbers that a proof is about, `bracket` is the one inequality that settles
 them, and there is one checker for each kind of claim. A checker derives every term from the user's
@@ -10,7 +10,9 @@ matrices by itself.
   models, and `contraction` for the inner set.
 - Tubes: `tube`, with `tube_claim` for the numbers, `tube_polynomials` and `tube_pieces` for each
   piece's bracket, and `tube_work` for the limits.
-- `inside`: whether given states are in a region or tube.
+- Verdicts: `judge` reads claims against a `question`, and returns `facts`. The `ledger` says which
+  claims are proved, `matching` what they are about, `inside` which states they hold, and `outputs`
+  and `limits` what they say of y.
 
 It may import `_base` and `_model`, and no solver.
 """

@@ -1,5 +1,7 @@
 """The numbers that a proof is about. No code here: a checker says what makes them true."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 from math import inf
 

@@ -1,5 +1,7 @@
 """The numbers that the proof of a tube is about. `tube.py` says what makes them true."""
 
+from __future__ import annotations
+
 from dataclasses import KW_ONLY, dataclass
 
 from .._base.arrays import Array
@@ -36,7 +38,7 @@ class TubeClaim:
     inputs: Array
     P: Array
     phase: Array | None
-    then: "RegionClaim | TubeClaim | None"
+    then: RegionClaim | TubeClaim | None
     margin: float
     error: float
     lap: tuple[float, float] | None
