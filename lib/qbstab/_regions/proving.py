@@ -53,10 +53,9 @@ class Prover:
     def draft(self, input_bound: float) -> Region:
         """The region, not yet admitted. Raises if one of its conditions fails."""
         claims = [corner.with_radii(input_bound) for corner in self.corners]
-        family, bounds = self.task.family, [corner.bound for corner in self.corners]
-        claim = self._shared(claims) if family else _with_witness(claims[0], self.form, self.bound)
-        converged = all(bound.converged for bound in bounds)
-        return Region(**vars(claim) | {"method": bounds[0].method, "converged": converged})
+        if self.task.family:
+            return Region(**vars(self._shared(claims)))
+        return Region(**vars(_with_witness(claims[0], self.form, self.bound)))
 
     def with_radii(self, input_bound: float) -> RegionClaim:
         """For one system: the ends of the shell, pulled inwards until the checker accepts them."""
@@ -105,6 +104,7 @@ class Prover:
             family=self.task.family,
             weights=self.task.weights,
             corners=tuple(claim.certificate for claim in claims),
+            converged=all(claim.converged for claim in claims),
             rho_inner=inner,
             ball_radius=min(claim.ball_radius for claim in claims) * (1 - _SHARED_MARGIN),
             inner_ball_radius=max(c.inner_ball_radius for c in claims) * (1 + _SHARED_MARGIN),
@@ -137,6 +137,8 @@ class Prover:
             P=form.P,
             norm=self.task.norm,
             certificate=hints,
+            method=bound.method,
+            converged=bound.converged,
         )
 
 

@@ -67,12 +67,12 @@ class _Program:
         self.packing = np.where(a == b, 1.0, np.sqrt(2))
         first, second = np.r_[np.arange(n), j], np.r_[np.arange(n), k]
         e11, e12, e22 = (np.flatnonzero(block) for block in (b < n, (a < n) & (b >= n), a >= n))
-        cubic = np.bincount(cubic_numbers(n), C.ravel())
+        of_C = np.bincount(triple_numbers(n), C.ravel())
         each = np.arange(n)[:, None]
         rows = np.r_[
-            len(cubic) + monomial_numbers(a[e11], b[e11], each, each).ravel(),
+            len(of_C) + monomial_numbers(a[e11], b[e11], each, each).ravel(),
             monomial_numbers(a[e12], first[b[e12]], second[b[e12]]),
-            len(cubic)
+            len(of_C)
             + monomial_numbers(first[a[e22]], second[a[e22]], first[b[e22]], second[b[e22]]),
         ]
         columns = np.r_[np.tile(e11, n), e12, e22]
@@ -82,10 +82,10 @@ class _Program:
         self.equations = sp.diags_array(1 / lengths) @ equations
         self.half_identity = (a == b) / 2
         self.constant = self.equations @ self.half_identity
-        quartic: Array = np.zeros(len(lengths) - len(cubic))
+        of_D: Array = np.zeros(len(lengths) - len(of_C))
         if D is not None:
-            quartic += np.bincount(monomial_numbers(*np.indices((n,) * 4)).ravel(), D.ravel())
-        self.slope = np.r_[cubic, -quartic] / lengths
+            of_D += np.bincount(monomial_numbers(*np.indices((n,) * 4)).ravel(), D.ravel())
+        self.slope = np.r_[of_C, -of_D] / lengths
         # Only the entries of Γ₁₁ are in several equations, so Woodbury's formula projects cheaply.
         self.shared = self.equations[:, e11]
         self.inner = la.cho_factor(np.eye(len(e11)) + (self.shared.T @ self.shared).toarray())
@@ -133,7 +133,7 @@ def monomial_numbers(*indices: Indices) -> Indices:
 
 
 @lru_cache(maxsize=1)
-def cubic_numbers(n: int) -> Indices:
+def triple_numbers(n: int) -> Indices:
     """The monomial's rank for each entry of a flattened (n, n, n) tensor."""
     i = np.arange(n, dtype=np.int16)
     slabs = [monomial_numbers(i[k], i[:, None], i).astype(np.int32) for k in range(n)]

@@ -17,7 +17,7 @@ from ..._base.progress import UNTIMED, Clock
 from ..._check.slabs import Slabs
 from .bound import Bound, Settings
 from .rays import Contraction
-from .sos import cubic_numbers
+from .sos import triple_numbers
 
 _AVERAGING = 0.85  # just short of Peaceman–Rachford, which need not converge
 # As shares of the first iterate's nuclear norm. Within a factor 2 they are the best on all cases.
@@ -62,7 +62,7 @@ class _Constraint:
 
     def __init__(self, q: Array, C: Array, symmetric: bool) -> None:
         n, root = len(q), np.sqrt(q)
-        monomials, w = cubic_numbers(n), np.tile(np.outer(root, root).ravel(), n)
+        monomials, w = triple_numbers(n), np.tile(np.outer(root, root).ravel(), n)
         lengths = np.sqrt(np.bincount(monomials, w * w))
         w /= lengths[monomials]
         self.columns = sp.csr_array((w, monomials, np.arange(n**3 + 1, dtype=monomials.dtype)))
