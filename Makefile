@@ -26,7 +26,8 @@ REQUIRE_PYTHON := $(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))
 
 NOTEBOOKS := $(wildcard notebooks/[0-9][0-9]_*.py notebooks/[0-9][0-9]_*.ipynb)
 STAMPS := $(patsubst notebooks/%,build/stamps/%.done,$(sort $(basename $(NOTEBOOKS))))
-PAPER := $(filter $(addprefix build/stamps/,04_% 05_% 06_%),$(STAMPS))
+# The slowest first, so that the other two run beside it.
+PAPER := $(foreach number,06 05 04,$(filter build/stamps/$(number)_%,$(STAMPS)))
 PARALLEL = --no-print-directory $(if $(filter -j% --job%,$(MAKEFLAGS)),,-j2)
 # Every module; a file with cell markers is a notebook.
 SOURCES := $(shell find lib notebooks tools/runner -name '.?*' -prune -o -name '*.py' -exec grep -L '^. %%' {} +)

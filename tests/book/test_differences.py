@@ -2,7 +2,7 @@
 
 import re
 
-from written import FIGURES, numbers
+from written import FIGURES, numbers, rows
 
 README = " ".join((FIGURES.parent / "README.md").read_text(encoding="utf-8").split())
 PAGE = (FIGURES.parent / "docs" / "differences.md").read_text(encoding="utf-8")
@@ -32,3 +32,8 @@ def test_the_readme_says_how_near_the_exact_radius_is_to_the_largest():
         radii["upper"][n] / exact - 1 for radii in found for n, exact in radii["exact"].items()
     )
     assert gap < float(re.search(r"radius is within ([\d.]+)%", README)[1]) / 100
+
+
+def test_the_readme_says_what_choosing_p_gains():
+    largest = {row["case"]: row["gain"] for row in rows("chosen_p_cases")}  # each case's last row
+    assert len(largest) == 3 and min(largest.values()) > 5 and "over fivefold" in README
