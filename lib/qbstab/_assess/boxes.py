@@ -51,6 +51,7 @@ class Leaf:
     to_prove, to_sharpen: the side to halve for a stronger verdict or bounds, if that may help.
     middle_fails: whether even a thin box around the cell's middle has no claim.
     sampled (q, 2), witness: the outputs' extremes in some runs, and a run that breaks a limit.
+    goals: regions and closed tubes that may serve the model's other cells.
     """
 
     attempt: Attempt
@@ -61,6 +62,14 @@ class Leaf:
     middle_fails: bool = False
     sampled: Array | None = None
     witness: Attempt | None = None
+    goals: tuple[Region | Tube, ...] = ()
+
+
+def goals_in(part: Part) -> tuple[Any, ...]:
+    """What the cell's runs end in on the model itself, from the strongest."""
+    lasting = [r for r in part.readings if r.verdict in VERDICTS[2:] and not r.finding.level_set]
+    lasting.sort(key=lambda reading: -VERDICTS.index(reading.verdict))
+    return tuple(dict.fromkeys(chain(reading.claim)[-1] for reading in lasting))
 
 
 class BoxSearch:
@@ -70,15 +79,18 @@ class BoxSearch:
         self.question, self.cell, self.box = question, cell, question.box(cell)
         self.model, self.log = question.models[cell.model], Log(replace(question, only=cell), clock)
         self.is_whole, self.is_doubted = not before, not before or before.middle_fails
+        self.lasts = before is not None and before.part.verdict in VERDICTS[2:]
         if before and before.attempt.cell == cell:
             self.log.readings, self.log.notes = list(before.part.readings), before.notes
         self.outlook: Outlook | None = None  # of the latest tube
+        self.goals: tuple[Region | Tube, ...] = ()
         self.settled = 0.0  # when the runs are at rest, if the one from the middle settles
-        self.scores, self.middle_fails = np.zeros(len(cell.low)), False
+        self.scores: Array = np.zeros(len(cell.low))  # of the sides, for halving after a failure
+        self.middle_fails = False
 
     def leaf(self, options: Options, known: tuple[Region | Tube, ...], forever: bool) -> Leaf:
         """For the horizon, or `forever`. `known` are the goals of the model's other cells."""
-        log, t_end = self.log, self.question.t_end
+        log, t_end, forever = self.log, self.question.t_end, forever or self.lasts
         if self.cell.start is not None and t_end < inf and not log.reaches("finite_time"):
             self._tube(f"A tube up to t = {t_end:g}", t_end)
         if forever and known and (log.readings or not self.question.outputs):
@@ -89,27 +101,33 @@ class BoxSearch:
             find = self._goal_of_range if isinstance(self.model, Family) else self._goals_of_middle
             for goal in log.attempt("A claim for all time", lambda: find(options, known)) or ():
                 self._enter(goal)
-        attempt = Attempt(self.cell, tuple(r.finding for r in log.readings), log.notes.blow_up)
+        attempt = Attempt(
+            self.cell,
+            tuple(r.finding for r in log.readings if r.verdict != VERDICTS[0]),
+            log.notes.blow_up,
+        )
         part = rule(self.question, attempt)
         side = None if log.reaches("bounded") else self._side(self.scores)
-        leaf = Leaf(attempt, part, log.notes, side, middle_fails=self.middle_fails)
+        leaf = Leaf(
+            attempt, part, log.notes, side, middle_fails=self.middle_fails, goals=self.goals
+        )
         if self.question.outputs and self.outlook and not part.within_limits:
             log.attempt("Sampling the outputs", lambda: self._sample(leaf))
         return leaf
 
     def _goals_of_middle(self, options: Options, known: tuple[Region | Tube, ...]) -> list[Any]:
         """What the run from the middle of the box ends in, from the strongest."""
-        only = {"starts": self.box.middle.mid[:, None], "spread": 0 * self.box.half, "t_end": inf}
-        middle = replace(self.question.alone(self.cell), outputs=None, **only)
+        alone, x0 = self.question.alone(self.cell), self.box.middle.mid[:, None]
+        middle = replace(alone, starts=x0, spread=0 * alone.spread, t_end=inf, outputs=None)
         attempt, notes = inquire(middle, middle.cells()[0], options, self.log.clock, known)
-        readings = [r for r in rule(middle, attempt).readings if not r.finding.level_set]
-        goals = {chain(r.claim)[-1]: r.verdict for r in readings if r.verdict in VERDICTS[2:]}
-        if not goals:
+        part = rule(middle, attempt)
+        if part.verdict == "converges" and notes.run:
+            self._note_rest(middle.system, notes.equilibrium, notes.run.t[-1])
+        self.goals = goals_in(part)
+        if not self.goals:
             self.log.note("The run from the middle", "".join(text for _, text in notes.tried[:1]))
             self._note_blow_up(notes.blow_up, notes.escape)
-        elif notes.run and "converges" in goals.values():
-            self._note_rest(middle.system, notes.equilibrium, notes.run.t[-1])
-        return sorted(goals, key=lambda goal: -VERDICTS.index(goals[goal]))
+        return list(self.goals)
 
     def _goal_of_range(self, options: Options, known: object) -> list[Any]:
         """A region for all of the cell's weights. If only the middle has one, they are too many."""
@@ -196,8 +214,8 @@ class BoxSearch:
         excess = ((extremes if leaf.part.bounds is None else leaf.part.bounds) - aims) * [-1, 1]
         excess = (excess / (np.abs(extremes).max(1, keepdims=True) + TINY)).ravel()
         effects = effects[[i for i in np.argsort(-excess)[:_CORNERS] if excess[i] > 0]]
-        scores = view.feeds(self.task.field), (effects[:1] ** 2).sum(0)
-        leaf.to_sharpen = self._side(sum(each / (each.sum() + TINY) for each in scores))
+        scores = np.array([view.feeds(self.task.field), (effects[:1] ** 2).sum(0)])
+        leaf.to_sharpen = self._side((scores / (scores.sum(1, keepdims=True) + TINY)).sum(0))
         seen = []
         for signs in np.unique(np.vstack([np.sign(effects), 0 * box.half]), axis=0):
             run = self._task(box.middle.mid + signs * box.half, box.half).run

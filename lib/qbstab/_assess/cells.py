@@ -4,25 +4,24 @@ The work goes in rounds of independent cells. What a round does depends only on 
 so the result is the same for any number of processes.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from math import inf, log2
+from math import ceil, inf, log2
 from time import time
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array
 from .._base.limits import CELLS
 from .._base.progress import UNTIMED, Clock, deadline_in, progress, suitable_threads
-from .._check.facts import VERDICTS, Attempt
-from .._check.inside import entrance
-from .._check.matching import chain, is_open
+from .._check.facts import VERDICTS, Attempt, Part
+from .._check.judge import rule
 from .._check.question import Cell, Question
 from .._model.family import Family
-from .boxes import BoxSearch, Leaf
+from .boxes import BoxSearch, Leaf, goals_in
 from .inquiry import Options, inquire
 from .notes import Notes
 
@@ -30,11 +29,8 @@ _HALVINGS = 128  # of one box, for its verdict and its limits: a minute or two f
 _SHARPENINGS = 32  # of one question, for its bounds alone
 _SHARP = 0.01  # of an output's peak: how far its bound may lie beyond the runs that were sampled
 _BLIND = 2  # halvings in which to look for good runs, in a box whose middle has none
-_WAVE = 8  # each round takes so many times as many of a model's cells as the one before
 _KNOWN = 4  # regions and closed tubes of a model that are offered to its other cells
-_DRAWN = 32  # single runs whose simulations are kept for pictures
-
-_Result = TypeVar("_Result")
+_DRAWN = 32  # starts, beyond which their simulations are not kept for pictures
 
 
 def answer(
@@ -46,15 +42,21 @@ def answer(
         return [inquire(question, wholes[0], options, clock)]
     with progress("Cells") as bar:
         rounds = _Rounds(question, options, clock, jobs, bar)
-        found = rounds.runs([cell for cell in wholes if question.is_run(cell)])
-        found += rounds.boxes([cell for cell in wholes if not question.is_run(cell)])
-    found.sort(key=lambda pair: (pair[0].cell.model, pair[0].cell.start or 0, pair[0].cell.low))
+        # Up to t_end first, so that a time limit costs only what comes after.
+        finite = question.t_end < inf and question.x0 is not None
+        boxes = [cell for cell in wholes if finite and not question.is_run(cell)]
+        rounds.prove(boxes, forever=False)
+        secured = [c for c, leaf in rounds.leaves.items() if leaf.part.verdict == "finite_time"]
+        others = [cell for cell in wholes if not finite or question.is_run(cell)]
+        rounds.prove(others + secured * question.endless, forever=question.endless)
+    cells = sorted(rounds.leaves, key=lambda cell: (cell.model, cell.start or 0, cell.low))
+    found = [(rounds.leaves[cell].attempt, rounds.leaves[cell].notes) for cell in cells]
     return found + ([(rounds.witness, Notes())] if rounds.witness else [])
 
 
 @dataclass
 class _Rounds:
-    """The `leaves` cover the boxes after each round. `known` has each model's proved goals."""
+    """The `leaves` cover the cells after each round. `known` has each model's proved goals."""
 
     question: Question
     options: Options
@@ -66,47 +68,26 @@ class _Rounds:
     witness: Attempt | None = None
     spent: Counter[object] = field(default_factory=Counter)  # halvings, by box or for the bounds
 
-    def runs(self, cells: list[Cell]) -> list[tuple[Attempt, Notes]]:
-        found: list[tuple[Attempt, Notes]] = []
-        for wave in self._waves(cells):
-            work = [partial(_run, *self._setting(cell)) for cell in wave]
-            for attempt, notes in self._done(work):
-                found.append((attempt, notes if len(found) < _DRAWN else replace(notes, run=None)))
-                self._remember(attempt)
-        return found
-
-    def boxes(self, cells: list[Cell]) -> list[tuple[Attempt, Notes]]:
-        """Up to t_end first, so that a time limit costs only what comes after."""
-        finite = self.question.t_end < inf and self.question.x0 is not None
-        self._prove(cells, forever=not finite)
-        if finite and self.question.endless:
-            secured = [c for c, leaf in self.leaves.items() if leaf.part.verdict == "finite_time"]
-            self._prove(secured, forever=True)
-        return [(leaf.attempt, leaf.notes) for leaf in self.leaves.values()]
-
-    def _prove(self, cells: list[Cell], forever: bool) -> None:
-        for wave in self._waves(cells) if forever else [cells]:
+    def prove(self, cells: list[Cell], forever: bool) -> None:
+        """For all time, a model's cells go in waves of 1, 7, 56, …, to share their goals."""
+        waves, ranks = defaultdict(list), Counter[int]()
+        for cell in cells:
+            waves[ceil(ranks[cell.model].bit_length() / 3)].append(cell)
+            ranks[cell.model] += forever and not isinstance(
+                self.question.models[cell.model], Family
+            )
+        for wave in waves.values():
             self._replace({cell: (cell,) for cell in wave}, forever)
         while plan := dict(self._halvings()):
             self._replace(plan, forever)
-
-    def _waves(self, cells: list[Cell]) -> Iterator[list[Cell]]:
-        """Few of a model's cells at first, since their goals may serve the others."""
-        waves: dict[int, list[Cell]] = {}
-        ranks = Counter[int]()
-        for cell in cells:
-            ranks[cell.model] += not isinstance(self.question.models[cell.model], Family)
-            wave = int(np.ceil(log2(max(ranks[cell.model], 1)) / log2(_WAVE)))
-            waves.setdefault(wave, []).append(cell)
-        return iter(waves.values())
 
     def _halvings(self) -> Iterator[tuple[Cell, tuple[Cell, ...]]]:
         """Of the cells that need one, the largest first, while the budgets last."""
         aims, outputs = self._aims(), self.question.outputs
         good = [cell for cell, leaf in self.leaves.items() if not leaf.middle_fails]
         for cell, leaf in sorted(self.leaves.items(), key=lambda item: _depth(item[0])):
-            side, purpose, most = leaf.to_prove, (cell.model, cell.start), _HALVINGS
-            bounds = leaf.part.bounds
+            purpose: object = cell.model, cell.start
+            side, most, bounds = leaf.to_prove, _HALVINGS, leaf.part.bounds
             blind = _depth(cell) < _BLIND and not leaf.part.answer
             if leaf.middle_fails and not blind:  # look only for the edge of the good runs
                 side = side if any(_touch(cell, other) for other in good) else None
@@ -132,69 +113,55 @@ class _Rounds:
 
     def _replace(self, plan: dict[Cell, tuple[Cell, ...]], forever: bool) -> None:
         """Search each cell's parts, which take its place unless one of them proves less."""
-        work = [
-            partial(_box, *self._setting(part), self.leaves.get(cell), forever)
+        from joblib import Parallel, delayed
+
+        date = time() + self.clock.deadline - deadline_in(0)  # each machine has its own clock
+        search = delayed(partial(_leaf, self.question, self.options, forever, date))
+        calls = [
+            search(part, self.leaves.get(cell), self.known.get(cell.model, ()))
             for cell, parts in plan.items()
             for part in parts
         ]
-        results = iter(list(self._done(work)))
+        self.bar.total = self.bar.n + len(calls)
+        results = Parallel(self.jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
+        found = {leaf.attempt.cell: self._noted(leaf) for leaf in results}
         for cell, parts in plan.items():
-            before, found = self.leaves.pop(cell, None), [next(results) for _ in parts]
-            late = any(leaf.notes.timed_out for leaf in found)
-            for leaf in found:
-                self._remember(leaf.attempt)
-                self.witness = self.witness or leaf.witness
-            if before and any(_is_weaker(leaf, before) for leaf in found):
-                notes = replace(before.notes, timed_out=late)
-                found = [replace(before, notes=notes, to_prove=None, to_sharpen=None)]
-            self.leaves |= {leaf.attempt.cell: replace(leaf, witness=None) for leaf in found}
+            before, after = self.leaves.pop(cell, None), [found[part] for part in parts]
+            if before and any(_is_weaker(leaf.part, before.part) for leaf in after):
+                notes = replace(before.notes, timed_out=any(leaf.notes.timed_out for leaf in after))
+                after = [replace(before, notes=notes, to_prove=None, to_sharpen=None)]
+            self.leaves |= {leaf.attempt.cell: leaf for leaf in after}
 
-    def _setting(self, cell: Cell) -> tuple[Any, ...]:
-        return self.question, cell, self.options, self.known.get(cell.model, ())
-
-    def _remember(self, attempt: Attempt) -> None:
-        """The claims for all time that are about the whole of a model, and are new."""
-        if isinstance(self.question.models[model := attempt.cell.model], Family):
-            return
-        for finding in attempt.findings:
-            goal, known = chain(finding.claim)[-1], self.known.get(model, ())
-            new = not any(np.array_equal(entrance(goal).P, entrance(old).P) for old in known)
-            if new and len(known) < _KNOWN and not (is_open(goal) or finding.level_set):
-                self.known[model] = (*known, goal)
-
-    def _done(self, work: Sequence[Callable[[Clock], _Result]]) -> Iterator[_Result]:
-        """The results in order. Another machine has a clock of its own, so it is given a date."""
-        from joblib import Parallel, delayed
-
-        date = time() + self.clock.deadline - deadline_in(0)
-        self.bar.total = self.bar.n + len(work)
-        parallel = Parallel(self.jobs, return_as="generator", batch_size=1, max_nbytes=None)
-        for result in parallel(delayed(_until)(date, job) for job in work):
-            self.bar.update()
-            yield result
+    def _noted(self, leaf: Leaf) -> Leaf:
+        """Take what a leaf has for the other cells: new goals, and the first broken limit."""
+        self.bar.update()
+        for goal in leaf.goals:
+            known = self.known.get(model := leaf.attempt.cell.model, ())
+            if not any(np.array_equal(goal.P, old.P) for old in known):
+                self.known[model] = (*known, goal)[:_KNOWN]
+        self.witness = self.witness or leaf.witness
+        notes = (
+            leaf.notes if self.question.starts.shape[1] <= _DRAWN else replace(leaf.notes, run=None)
+        )
+        return replace(leaf, notes=notes, goals=(), witness=None)
 
 
-def _until(date: float, job: Callable[[Clock], _Result]) -> _Result:
-    """With one thread, as the rounding of a product may depend on their number."""
-    with suitable_threads(1), np.errstate(all="ignore"):
-        return job(Clock(UNTIMED.bar, deadline_in(date - time())))
-
-
-def _run(question: Question, cell: Cell, options: Options, known: Any, clock: Clock) -> Any:
-    return inquire(question, cell, options, clock, known)
-
-
-def _box(
+def _leaf(
     question: Question,
-    cell: Cell,
     options: Options,
-    known: Any,
-    before: Any,
     forever: bool,
-    clock: Clock,
+    date: float,
+    cell: Cell,
+    before: Leaf | None,
+    known: tuple[Any, ...],
 ) -> Leaf:
-    lasts = before is not None and before.part.verdict in VERDICTS[2:]  # and so must its halves
-    return BoxSearch(question, cell, before, clock).leaf(options, known, forever or lasts)
+    """With one thread, as the rounding of a product may depend on their number."""
+    clock = Clock(UNTIMED.bar, deadline_in(date - time()))
+    with suitable_threads(1), np.errstate(all="ignore"):
+        if not question.is_run(cell):
+            return BoxSearch(question, cell, before, clock).leaf(options, known, forever)
+        attempt, notes = inquire(question, cell, options, clock, known)
+        return Leaf(attempt, part := rule(question, attempt), notes, goals=goals_in(part))
 
 
 def _depth(cell: Cell) -> float:
@@ -204,10 +171,9 @@ def _depth(cell: Cell) -> float:
 
 def _touch(one: Cell, other: Cell) -> bool:
     alike = (one.model, one.start) == (other.model, other.start)
-    return alike and (np.maximum(one.low, other.low) <= np.minimum(one.high, other.high)).all()
+    return alike and all(np.maximum(one.low, other.low) <= np.minimum(one.high, other.high))
 
 
-def _is_weaker(leaf: Leaf, before: Leaf) -> bool:
-    ours, theirs = leaf.part, before.part
+def _is_weaker(ours: Part, theirs: Part) -> bool:
     lost = theirs.within_limits and not ours.within_limits
     return bool(lost) or VERDICTS.index(ours.verdict) < VERDICTS.index(theirs.verdict)

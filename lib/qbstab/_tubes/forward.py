@@ -86,8 +86,8 @@ class Goal:
         self.M = np.pad(first.E.T @ first.P @ first.E / first.rho**2, extra)
         self.signal, self.earliest, self.horizon = task.signal, earliest, inf
         self.at_joints = isinstance(then, Region) or bool(task.signal.period)
-        self.period = inf if self.at_joints else then.t_end  # offsets along a cycle never shrink
-        self.last_lap = inf
+        self.period = then.t_end if isinstance(then, Tube) and not self.at_joints else inf
+        self.last_lap = inf  # offsets along a cycle never shrink, so a few laps are enough
 
     def passing(self, piece: Piece) -> tuple[float, float]:
         """The lowest level at which the piece can be handed over, which may be ∞, and its time."""

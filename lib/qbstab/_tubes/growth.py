@@ -93,7 +93,8 @@ class Grower:
                 length = piece.t1 - t
                 along = (t - whole.t0 + length * POINTS) / usual
                 controls = _Controls(
-                    *bernstein.values(np.array([[theta, pace], wanted]), POINTS).T,
+                    theta=theta + (wanted[0] - theta) * POINTS,
+                    pace=pace + (wanted[1] - pace) * POINTS,
                     defect=bernstein.values(defects[index : index + 2], along),
                     W=bernstein.values(weights[index : index + 2], along),
                 )
@@ -123,7 +124,7 @@ class Grower:
             controls.theta[:, None, None],
             controls.pace[:, None, None] * slack(self.count),
         )
-        R = V = F = kappas = np.empty(0)
+        R = V = F = kappas = start  # as of the last call of `source`
 
         def source(S: Array) -> tuple[Array, Array]:
             nonlocal R, V, F, kappas

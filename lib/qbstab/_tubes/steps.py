@@ -105,7 +105,9 @@ class _Step:
                 weights = np.ones(1) if degree > 1 else (Q / M).min(keepdims=True) ** 2
                 for scale in [M] * (degree - 2) + [Q, Q] if degree > 1 else [M] * degree:
                     weights = np.outer(weights, scale).ravel()
-                total += spectral((term.reshape(n, -1, len(weights)) / weights).reshape(n, -1))
-            return float(total)
+                total += spectral(
+                    (term.reshape(n, -1, weights.size) / weights).reshape(n, -1)
+                ).item()
+            return total
 
         return load

@@ -1,0 +1,104 @@
+"""Tubes that are built forward, against closed forms and independent simulations."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+from systems import rescaled
+
+import qbstab as qb
+from qbstab._base.progress import UNTIMED
+from qbstab._tubes.forward import forward_tube
+from qbstab._tubes.task import RunTask
+from tools.bench import sets
+
+LOGISTIC = qb.QBSystem(A=1, H=-1)
+LAUB_LOOMIS = sets.PROBLEMS["Laub-Loomis, ±0.01"]
+
+
+def forward(system, x0, t_end, spread=None, u=None, input_bound=0.0, **options):
+    task = RunTask.checked(system, x0, t_end, u, input_bound, None, UNTIMED)
+    spread = None if spread is None else np.broadcast_to(spread, system.n) * 1.0
+    return forward_tube(task, t_end, spread, **options)
+
+
+def assert_holds_corners(tube, rate, x0, spread):
+    t = np.linspace(0, tube.t_end, 50)
+    for signs in product([-1, 1], repeat=len(x0)):
+        start = np.add(x0, np.multiply(signs, spread))
+        run = solve_ivp(rate, (0, t[-1]), start, "DOP853", t, rtol=1e-11, atol=1e-13)
+        assert tube.contains(run.y, t).all()
+
+
+def test_a_box_shrinks_with_the_flow():
+    tube = forward(LOGISTIC, 0.5, 8, 0.1).tube
+    t = np.linspace(0, 8, 100)
+    low, high = (1 / (1 + (1 / x0 - 1) * np.exp(-t)) for x0 in (0.4, 0.6))
+    assert tube.proved and tube.contains(low[None], t).all() and tube.contains(high[None], t).all()
+    assert tube.radius(8) < 2 * (high - low)[-1]
+
+
+@pytest.mark.parametrize("degree", [3, 4, 5])
+def test_any_degree_with_a_product_of_inputs(degree):
+    exponents = [[1, 0, 0], [0, 1, 0], [degree - 1, 1, 0], [0, 0, 2], [2, 0, 1]]
+    system = qb.from_monomials(exponents, [[-1, 1, 0, 1, 0], [-1, -0.2, -1, 0, 0.3]], inputs=1)
+    tube = forward(system, [0.8, 0.2], 3, 0.02, u=0.5, input_bound=0.01).tube
+    for u in 0.49, 0.51:
+
+        def rate(t, x, u=u):
+            pull = x[0] ** (degree - 1) * x[1] - 0.3 * x[0] ** 2 * u
+            return [x[1] - x[0] + u**2, -x[0] - 0.2 * x[1] - pull]
+
+        assert_holds_corners(tube, rate, [0.8, 0.2], 0.02)
+
+
+def test_a_map_holds_the_corners_of_its_box():
+    henon = qb.from_monomials(
+        [[0, 0], [1, 0], [0, 1], [2, 0]], [[1, 0, 1, -0.2], [0, 0.3, 0, 0]], dt=1
+    )
+    tube = forward(henon, [0.5, 0.1], 40, 0.02).tube
+    x, y = np.array(list(product([0.48, 0.52], [0.08, 0.12]))).T
+    for step in range(41):
+        assert tube.contains([x, y], step).all()
+        x, y = 1 + y - 0.2 * x**2, 0.3 * x
+
+
+def test_an_input_that_jumps():
+    system, u = qb.QBSystem(A=-1, H=0, B=1), ([0, 1, 1, 2], [0, 0, 1, 1])
+    for given in u, lambda t: float(t > 1):
+        tube = forward(system, 1, 2, 0.1, u=given).tube
+        assert tube.contains([[1 - np.exp(-1) + x0 * np.exp(-2) for x0 in (0.9, 1.1)]], 2).all()
+
+
+def test_a_state_that_only_a_product_reaches():
+    """x = x0 e⁻ᵗ and y = x0² (e⁻ᵗ − e⁻²ᵗ), which the linear model around 0 takes to stay 0."""
+    system = qb.from_monomials([[1, 0], [0, 1], [2, 0]], [[-1, 0, 0], [0, -1, 1]])
+    tube = forward(system, [0, 0], 4, [0.3, 0]).tube
+    assert_holds_corners(tube, lambda t, x: [-x[0], x[0] ** 2 - x[1]], [0, 0], [0.3, 0])
+    assert tube.bounds([[0, 1]])[0, 1] < 4 * 0.3**2 / 4
+
+
+def test_the_units_of_the_states_do_not_count():
+    system, x0 = LAUB_LOOMIS.system(), np.array(LAUB_LOOMIS.x0)
+    scales = 2.0 ** np.array([10, -10, 3, 0, -7, 8, -2])
+    plain = forward(system, x0, 5, 0.05).tube
+    scaled = forward(rescaled(system, scales), x0 / scales, 5, 0.05 / scales).tube
+    assert scaled.bounds(np.diag(scales)) == pytest.approx(plain.bounds(np.eye(7)), abs=5e-3)
+
+
+def test_laub_loomis_ends_nearly_as_narrow_as_its_runs():
+    """Its runs end within 0.0025 of each other in x4."""
+    tube = qb.certify_run(LAUB_LOOMIS.system(), LAUB_LOOMIS.x0, 20, spread=0.01)
+    assert 0.0025 < 2 * np.linalg.inv(tube.P[-1])[3, 3] ** 0.5 < 0.005
+
+
+def test_the_obstacle_is_named_beside_the_longest_tube():
+    square = qb.QBSystem(A=0, H=1)  # x = x0 / (1 − x0 t)
+    blown = forward(square, 1, 2)
+    assert 0.999 < blown.tube.t_end < 1 and "blows up near t = 1" in blown.obstacle.cause
+    wide = forward(square, 1, 0.9, 0.25)
+    assert 0.4 < wide.tube.t_end < 0.8 and "all starts" in wide.obstacle.cause
+    assert wide.tube.contains(1.25 / (1 - 1.25 * wide.tube.t_end), wide.tube.t_end)
+    long = forward(qb.QBSystem([[0, 1], [-1, 0]], None), [1, 0], 1e6, most=50)
+    assert long.tube.proved and "50 pieces" in long.obstacle.cause
