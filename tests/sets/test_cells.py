@@ -104,7 +104,9 @@ def test_the_horizon_is_secured_before_all_time(monkeypatch):
 def test_any_number_of_jobs_saves_the_same_bytes(tmp_path):
     for jobs in 1, 2:
         models, asked = [TANH, LOGISTIC], {"spread": 0.05, "limits": (0, 1.1), "jobs": jobs}
-        qb.assess(models, [[0.2, 0.3]], 0.5, time_limit=None, **asked).save(tmp_path / f"{jobs}.npz")
+        qb.assess(models, [[0.2, 0.3]], 0.5, time_limit=None, **asked).save(
+            tmp_path / f"{jobs}.npz"
+        )
     assert (tmp_path / "1.npz").read_bytes() == (tmp_path / "2.npz").read_bytes()
 
 

@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
-from systems import rescaled
 
 import qbstab as qb
 from qbstab._base.progress import UNTIMED
 from qbstab._tubes.forward import forward_tube
 from qbstab._tubes.task import RunTask
+from systems import rescaled
 from tools.bench import sets
 
 LOGISTIC = qb.QBSystem(A=1, H=-1)
