@@ -1,13 +1,14 @@
 """The model with E⁻¹ multiplied through, for many states at once."""
 
 from math import inf
+from typing import Any
 
 import numpy as np
 
 from .._base.arrays import EPS, Array
 from .._model.field import Blocks, expanded, solve, summed
 from .._model.system import QBSystem
-from .._model.terms import dense, symmetric
+from .._model.terms import Term, dense, symmetric
 
 
 class Field:
@@ -20,25 +21,41 @@ class Field:
             for degrees, block in summed(system.terms, dense).items()
             if block.any() or degrees in ((1, 0), (2, 0))
         }
-        self._sizes = {degrees: np.abs(block) for degrees, block in self._blocks.items()}
+        self._sizes = [Term(np.abs(block[0]), *key) for key, block in self._blocks.items()]
+        # A symmetric block is a matrix times x, and its Jacobian is d times that matrix.
+        self._matrices = []
+        for (d, k), block in self._blocks.items():
+            by_last = block.reshape(self.n, -1, self.n if d else 1).swapaxes(1, 2)
+            self._matrices.append(
+                (d, Term(by_last.reshape(-1, by_last.shape[2]), max(d - 1, 0), k))
+            )
 
     def __call__(self, X: Array, U: Array) -> tuple[Array, Array]:
         """The right-hand sides (k, n) and the Jacobians (k, n, n)."""
-        blocks = _around(self._blocks, X, U, (1, 0))
-        return blocks[0, 0][..., 0], blocks[1, 0]
+        f: Any = 0.0
+        secant = J = f
+        for degree, term in self._matrices:
+            value = term(X.T, U.T).T
+            if degree:
+                secant, J = secant + value, J + degree * value
+            else:
+                f = f + value
+        shape = -1, self.n, self.n
+        return f + (secant.reshape(shape) @ X[..., None])[..., 0], J.reshape(shape)
 
     def around(self, X: Array, U: Array, ubar: float) -> tuple[Array, Blocks]:
         """The Jacobians, and the remainder: what they leave out, as stacks (k, n, ·) by degree.
 
         The input's offset is in units of ū.
         """
-        blocks = _around(self._blocks, X, U, (inf, inf if ubar else 0))
+        found = expanded(self._blocks, X.T, U.T, (inf, inf if ubar else 0), _contracted)
+        blocks = {key: b if len(b) == len(X) else b.repeat(len(X), 0) for key, b in found.items()}
         remainder = {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items() if i > 1 or j}
         return blocks[1, 0], remainder
 
     def noise(self, size: Array, u: Array) -> Array:
         """What rounding may add to the right side, for states and inputs of at most these sizes."""
-        return EPS * _around(self._sizes, size[None], u[None], (0, 0))[0, 0].ravel()
+        return EPS * np.sum([term(size, u) for term in self._sizes], axis=0)
 
     def size(self, X: Array) -> float:
         """The norm of a state, or the largest over the rows."""
@@ -52,12 +69,6 @@ def substituted(blocks: Array, degree: int, T: Array) -> Array:
         others = n ** (degree - 1 - done) * r**done
         blocks = (blocks.reshape(count, -1, n) @ T).reshape(count, -1, others, r).mT
     return blocks.reshape(count, rows, -1)
-
-
-def _around(blocks: Blocks, X: Array, U: Array, most: tuple[float, float]) -> Blocks:
-    count, n = X.shape
-    found = {(0, 0): np.zeros((count, n, 1))} | expanded(blocks, X.T, U.T, most, _contracted)
-    return {key: b if len(b) == count else b.repeat(count, 0) for key, b in found.items()}
 
 
 def _contracted(blocks: Array, points: Array, trailing: int) -> Array:
