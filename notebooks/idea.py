@@ -78,7 +78,9 @@ def main() -> None:
         handles=keys, loc="center left", bbox_to_anchor=(1, 0.5), labelspacing=1
     )
     ax.set_aspect("equal")
-    figure.savefig(FIGURE, dpi=160, metadata={"Software": None})
+    figure.savefig(
+        FIGURE, dpi=160, bbox_inches="tight", metadata={"Software": None}
+    )
 
 
 if __name__ == "__main__":

@@ -47,5 +47,5 @@ def signs(vectors: Array) -> Array:
 
 def pod(snapshots: Array) -> tuple[Array, Array]:
     """V and σ of the uncentred snapshots = V diag(σ) Wᵀ, without forming W."""
-    V, sigma, _ = np.linalg.svd(np.linalg.qr(snapshots.T, mode="r").T, full_matrices=False)
+    V, sigma, _ = np.linalg.svd(np.transpose(np.linalg.qr(snapshots.T, "r")), full_matrices=False)
     return V * signs(V), sigma

@@ -187,7 +187,7 @@ def _least_squares(D: Array, Y: Array, truncate: bool) -> tuple[Array, int]:
     """
     rows, p = D.shape
     # Pivoting in the small triangular factor chooses the same columns, and is much faster.
-    triangle = np.linalg.qr(np.hstack([D, Y]), mode="r")[:p]
+    triangle = np.asarray(np.linalg.qr(np.hstack([D, Y]), mode="r"))[:p]
     Q, R, order = la.qr(triangle[:, :p], pivoting=True)
     pivots = np.abs(np.diag(R))
     rank = int((pivots > ((rows + p) * EPS * pivots[0] if truncate else 0)).sum())
