@@ -163,6 +163,8 @@ def _breakers(question, answer):
 
 def _breaks(question, answer, run):
     end = question.options.get("t_end") or question.slow + 60 * question.second
+    if when := re.search(rf"at about t = {_NUMBER}", " ".join(answer.text.split())):
+        end = question.options.get("t_end") or max(end, 1.01 * float(when[1]))
     kept = replace(answer, bounds=None, within_limits=True)
     with suppress(Escaped):
         runs, times = _breakers(question, answer), _times(question, 0, end, 4000)

@@ -101,7 +101,7 @@ _REPORT: Flags = _JSON | {"details": (_SWITCH, "print all of a report")}
 _COMMANDS = {  # the purpose, and the flags
     "assess": ("prove the runs of a model, or of several", _RUNS | _SEARCH | _REPORT | READING),
     "certify": ("find and prove a region for a model", _REGION | _SEARCH | _JSON | READING),
-    "verify": ("redo the proof of a saved report, region or tube", _REPORT),
+    "verify": ("redo the proof in a file that --save or --save-report wrote", _REPORT),
 }
 
 
