@@ -46,7 +46,8 @@ from .notes import Log, Notes, sampled_run
 
 Known = tuple[Region | Tube, ...]
 
-_MAIN, _SIDE = 3 * MODEST, MODEST / 8  # efforts: for the best hope of an answer, and beside one
+_MAIN, _SIDE = 3 * MODEST, MODEST / 16  # efforts: for the best hope of an answer, and beside one
+_ASIDE = 600  # pieces: the work that an escape after the horizon is worth
 _DEEP = 0.5  # from a higher level in a region, a tube may give x0 a wider margin
 _CHEAPER = 3  # a tube up to t_end goes before one for all time that is so many times as long
 _LARGE = 30  # states, beyond which it also goes before the simulation of all time
@@ -262,4 +263,5 @@ class _Inquiry:
         if (found := escape(task.run)) and (found.reached or not log.reaches("bounded")):
             log.keep(blow_up=found.t, escape=found.what)
             if not (briefly or task.run.t < t_end < inf):  # the attempt at t_end has given it
-                log.prove("A tube for as long as the run lasts", partial(escaping_tube, task))
+                most = _ASIDE if log.reaches("finite_time") else inf
+                log.prove("A tube for as long as the run lasts", partial(escaping_tube, task, most))

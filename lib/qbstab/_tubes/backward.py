@@ -1,7 +1,7 @@
 """A tube that is built backward from its last ellipsoid, in the user's norm or the run's units."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import count, islice
 from math import inf
 from typing import TypeVar
 
@@ -55,16 +55,27 @@ def in_any_units(task: RunTask, search: Callable[[Field], _Result], t_end: float
 
 
 def backward_tube(
-    task: RunTask, field: Field, curve: list[Piece], M: Array, then: Region | Tube | None = None
+    task: RunTask,
+    field: Field,
+    curve: list[Piece],
+    M: Array,
+    then: Region | Tube | None = None,
+    most: float = inf,
 ) -> Tube:
-    """With eᵀMe ≤ 1 as its last ellipsoid. Raises `NoTube`."""
-    ubar, t_end = task.bound(task.signal.misfit), curve[-1].t1
+    """With eᵀMe ≤ 1 as its last ellipsoid, in at most so many steps. Raises `NoTube`."""
+    ubar, t_end, steps = task.bound(task.signal.misfit), curve[-1].t1, count()
+
+    def tick() -> None:
+        task.tick()
+        if next(steps) > most:
+            raise Crowded(t_end)
+
     try:
         widest = max(peak(field, curve), _longest_axis(M, field.norm))
         if task.system.dt is None:
-            pieces = Shaper(field, ubar, _DECAY / t_end, widest, task.tick).backward(curve, M)
+            pieces = Shaper(field, ubar, _DECAY / t_end, widest, tick).backward(curve, M)
         else:
-            pieces = backward_steps(field, ubar, widest, task.tick, curve, M)
+            pieces = backward_steps(field, ubar, widest, tick, curve, M)
         return task.proved(pieces, ubar, then)
     except Crowded:
         raise too_many_pieces(t_end, most_pieces(task.system)) from None

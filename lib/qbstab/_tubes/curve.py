@@ -19,6 +19,7 @@ TOLERANCE = 1e-11  # of each state's size, for the defect's effect over one piec
 HUGE = 1e50  # a run that passes this counts as blown up
 NEVER = 1e100  # a time that only a run at rest can reach
 _SHORTER, _LONGER = 0.2, 3.0  # the most that the step changes at once
+_ONWARD = 1.5  # times its length: so far a piece guesses the next, which halves Newton's steps
 _FOLDS = 2  # offsets grow by at most e to this power in a piece, so that `transition` is accurate
 _SAMPLED = 32  # pieces whose Jacobians set the units
 _BY_SIZE = 1e-4  # the weight of a state's size, against that of its strongest coupling
@@ -154,6 +155,8 @@ class Run:
         """Newton's method for the coefficients, and the defect's effect against the tolerance."""
         field, x0, h, u = self.field, self.x, t1 - self.t, self.signal.on(self.t, t1)
         U, changes, moved = bernstein.values(u, _NODES), np.zeros((DEGREE, field.n)), inf
+        if self.pieces and (stretch := h / (self.t - self.pieces[-1].t0)) < _ONWARD:
+            changes = bernstein.restricted(self.pieces[-1].x - x0, 1, 1 + stretch)[1:].copy()
         for _ in range(10):
             f, J = field(x0 + _VALUES @ changes, U)
             if moved > 1e-3:

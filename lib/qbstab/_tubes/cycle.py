@@ -116,6 +116,6 @@ def _shot(run: Run, loop: _Loop) -> Cycle | None:
             return None
         x, period = x + units * step[:n], period + step[n]
         near = run.size(x - run.x) < _ASTRAY * loop.extent and abs(step[n]) < _ASTRAY * period
-        if largest > 2 or not near:
+        if largest > 2 or gap > before or not near:
             return None
     return None

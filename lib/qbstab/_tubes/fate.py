@@ -4,18 +4,19 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._base.arrays import Array
 from .._base.errors import NotCertifiable
 from .curve import HUGE, NEVER, Run, floored
 from .cycle import Cycle, cycle_near
 
-_PATIENCE = 4000  # pieces
+_PATIENCE = 5000  # pieces
 _MAP_PATIENCE = 10  # times as many, since a map's pieces are single steps, and cheap
 _CLOSE = 0.03  # of each state's farthest distance from an equilibrium
 _LINEAR = 0.1  # how far Newton's step may miss an equilibrium, against its length
 _BLUR = 1e-7  # of a state: what rounding may leave open of an ill-conditioned equilibrium
-_STILL = 1e-12  # of its top speed: a state that is slower has come to rest
+_STILL = 1e-12  # of its peak: a state that would move less in as long again has come to rest
 _NOISY = 10  # times the rounding of its rate: so has one that is slower than this
 _SUDDEN = 1e-6  # of the time: a last piece that is shorter shows a blow-up, not mere growth
 _QUICKENING = 0.7  # growth by one factor takes at most this share of the time that it took before
@@ -51,11 +52,11 @@ def watch(run: Run) -> Fate:
     first, patience = len(run.pieces), _PATIENCE * (1 if flows else _MAP_PATIENCE)
     while True:
         count = len(run.pieces) - first
-        for _ in islice(run.advance(), 4 + count // 3):
+        for _ in islice(run.advance(), min(4 + count // 3, patience - count)):
             pass
         if run.blow_up is not None:
             return _unsettled(run)
-        last = count > patience or run.t >= NEVER or _rests(run)
+        last = len(run.pieces) >= first + patience or run.t >= NEVER or _rests(run)
         center = None if run.signal.period else _attracting(run, 1.0 if last else _CLOSE)
         if center is not None:
             return Fate("settles at an equilibrium", equilibrium=center)
@@ -72,7 +73,7 @@ def escape(run: Run) -> Escape | None:
         merely = run.field.system.dt or last > _SUDDEN * run.t and np.abs(run.x).max() > HUGE**0.9
         return Escape(run.blow_up, f"grows beyond {HUGE:g}" if merely else "blows up")
     times, peaks = _later_peaks(run)
-    if len(times) < _PATIENCE / 8 or not peaks[-1] > 8 * peaks[0] > 0:  # three doublings
+    if len(times) < _PATIENCE / 10 or not peaks[-1] > 8 * peaks[0] > 0:  # three doublings
         return None
     levels = np.linspace(np.log(peaks[0]), np.log(peaks[-1]), 4)
     spans = np.diff(np.interp(levels, np.log(peaks), times))
@@ -99,9 +100,10 @@ def _unsettled(run: Run) -> Fate:
 
 def _rests(run: Run) -> bool:
     """Whether each state has all but stopped, or moves only as rounding drives it."""
-    speeds = np.abs(np.diff(run.joints, axis=0)) / [[piece.t1 - piece.t0] for piece in run.pieces]
-    still = _STILL * speeds.max(0) + _NOISY * run.pieces[-1].noise / (run.field.system.dt or 1)
-    return bool((speeds[-3:] <= still).all())
+    last, dt = run.pieces[-1], run.field.system.dt
+    speeds = np.abs(last.x[-1] - last.x[0]) / (last.t1 - last.t0)
+    still = _STILL * np.abs(run.joints).max(0) / run.t + _NOISY * last.noise / (dt or 1)
+    return bool((speeds <= still).all())
 
 
 def _growth(times: Array, peaks: Array) -> str:
@@ -132,7 +134,7 @@ def _attracting(run: Run, share: float) -> Array | None:
     if not flows:
         f, J = f - run.x, J - np.eye(field.n)
     units, offset = run.units, run.x - center
-    step = units * np.linalg.lstsq(J * units / units[:, None], f / units, rcond=0)[0]
+    step = lapack.dgesv(J, f)[2]
     blur = _BLUR * floored(np.abs(center), units)
     farthest = floored(np.abs(run.joints - center).max(0), units)
     linear = run.size(step - offset) <= _LINEAR * run.size(offset) + run.size(blur)

@@ -16,13 +16,14 @@ from .forward import Reach, forward_tube
 from .outlook import outlook
 from .task import NoTube, OutOfTime, RunTask, too_many_pieces
 
+SHORT, LONG = 250, 2000  # pieces of a small model's run that are proved at once, and in seconds
+_SMALL = 4000  # the `piece_work` at which a piece takes twice as long as the smallest
 _WIDTH = 0.01  # of the run's peak norm
 _SHARP = 1e-5  # of the run's size: while its foretold errors are less, a tube has room for them
-_GLANCE = 500  # pieces, after each of which the run's pace is held against the limit on them
-SHORT = 250  # pieces of the run that are quickly proved
-LONG = 2000  # pieces of the run that take a few seconds to prove, and outlast a fast transient
-_ESCAPE = 10, 1000  # how many times its size an escaping run is followed, at least and at most
-_ESCAPE_WORK = 10_000  # between these, that factor times the work of one piece
+_PACE = 6  # pieces of a cheap tube for each of the run's
+_KEPT = 1, 2 / 3, 1 / 4  # the shares of a curve on which a cheap tube is tried
+_ESCAPE = 4, 1000  # how many times its size an escaping run is followed, at least and at most
+_ESCAPE_WORK = 10_000  # between these, that factor times the `piece_work`
 
 
 def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube:
@@ -44,23 +45,31 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
 
 def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
     """Along as much of the curve as is cheap to prove."""
-    if not (curve := _sharp(task, curve[:LONG], _SHARP)):
-        return None
-    try:
-        return _into_a_ball(task, curve[-1].t1)
-    except OutOfTime:
-        raise
-    except NoTube:
-        return forward_tube(task, curve[-1].t1, most=_GLANCE).tube
+    curve = _sharp(task, curve[: _affordable(task, LONG)], _SHARP)
+    if task.input_bound and curve:
+        return forward_tube(task, curve[-1].t1, most=_affordable(task, LONG)).tube
+    for count in filter(None, (int(share * len(curve)) for share in _KEPT)):
+        try:
+            return _into_a_ball(task, curve[count - 1].t1, most=SHORT + _PACE * count)
+        except OutOfTime:
+            raise
+        except NoTube:
+            continue
+    return None
 
 
-def escaping_tube(task: RunTask) -> Tube | None:
-    """Along a run that escapes, to far beyond the size that it kept for the first half of it."""
-    run = task.run
-    factor = np.clip(_ESCAPE_WORK / piece_work(task.system), *_ESCAPE)
+def escaping_tube(task: RunTask, most: float = inf) -> Tube | None:
+    """To far beyond the size that an escaping run kept for the first half of its time.
+
+    None if that takes more work than so many pieces of a small model's run.
+    """
+    run, factor = task.run, np.clip(_ESCAPE_WORK / piece_work(task.system), *_ESCAPE)
     peaks = np.maximum.accumulate(run.size(run.joints))
     usual = peaks[sum(piece.t0 < run.t / 2 for piece in run.pieces)]
-    return longest_tube(task, run.pieces[: np.searchsorted(peaks, factor * usual)])
+    curve = run.pieces[: np.searchsorted(peaks, factor * usual)]
+    return (
+        longest_tube(task, curve) if most == inf or len(curve) <= _affordable(task, most) else None
+    )
 
 
 def escaped(task: RunTask) -> NoTube:
@@ -76,24 +85,29 @@ def reached(reach: Reach) -> Tube:
     return reach.tube
 
 
+def _affordable(task: RunTask, pieces: float) -> int:
+    """As many of this model's pieces as take the time of so many of a small model's."""
+    return int(pieces / (1 + piece_work(task.system) / _SMALL)) + 1
+
+
 def _follow(task: RunTask, t_end: float) -> None:
     """Simulate up to t_end. Raises `NoTube` as soon as that is seen to be out of reach."""
     run, most = task.run, most_pieces(task.system)
     for count, piece in enumerate(run.follow(t_end), 1):
-        if count % _GLANCE and count <= most:
+        if count % (2 * SHORT) and count <= most:
             continue
         curve, tube = run.pieces[:count], None
-        pace = max(piece.t1 / count, (piece.t1 - curve[-_GLANCE // 5 :][0].t0) / (_GLANCE // 5))
+        lately = curve[-SHORT:]
+        pace = max(piece.t1 / count, (piece.t1 - lately[0].t0) / len(lately))
         needed = count + (t_end - piece.t1) / pace
-        if count == LONG:
+        if count % LONG == 0 and (count // LONG).bit_count() == 1:  # whenever the run has doubled
             _require_sharp(task, curve, _WIDTH)
-            if most / 10 < needed < most and (tube := longest_tube(task, curve)):
-                needed *= len(tube.times) / count  # a tube has shorter pieces than its curve
-        if count > most or needed > most * (1 if count >= LONG else 10):
+        if count == LONG and most / 10 < needed < most and (tube := longest_tube(task, curve)):
+            needed *= len(tube.times) / len(run.until(tube.t_end))  # a tube has shorter pieces
+        if count > most or needed > most * (1 if count >= LONG else 10):  # it may be a transient
             if escape(run):
                 raise escaped(task)
-            obstacle = too_many_pieces(t_end, most)
-            raise _with(obstacle, tube or longest_tube(task, curve[: min(SHORT, most // 10)]))
+            raise _with(too_many_pieces(t_end, most), tube or longest_tube(task, curve[:SHORT]))
     if run.t < t_end:
         raise escaped(task)
 
@@ -112,21 +126,22 @@ def _sharp(task: RunTask, curve: list[Piece], share: float) -> list[Piece]:
 
 
 def _require_sharp(task: RunTask, curve: list[Piece], share: float) -> None:
-    if len(sharp := _sharp(task, curve, share)) < len(curve):
-        t = curve[len(sharp)].t0
+    if 0 < len(sharp := _sharp(task, curve, share)) < len(curve):
         cause = (
-            f"The run is too sensitive to be followed: it magnifies the errors of a simulation "
-            f"to {share:g} of its size by t = {t:.4g}."
+            f"The run is too sensitive to be followed: by t = {sharp[-1].t1:.4g} it has magnified "
+            f"a simulation's errors to {share:g} of its norm, {peak(task.field, sharp):.3g}."
         )
         raise _with(NoTube(cause, "Shorten {}.", "t_end"), longest_tube(task, sharp)) from None
 
 
-def _into_a_ball(task: RunTask, t_end: float, width: float | None = None) -> Tube:
+def _into_a_ball(
+    task: RunTask, t_end: float, width: float | None = None, most: float = inf
+) -> Tube:
     curve = task.run.until(t_end)
 
     def search(field: Field) -> Tube:
         M = task.norm / width**2 if width else field.norm / (_WIDTH * peak(field, curve)) ** 2
-        return backward_tube(task, field, curve, M)
+        return backward_tube(task, field, curve, M, most=most)
 
     return in_any_units(task, search, t_end)
 
