@@ -37,7 +37,7 @@ from .._tubes.backward import fields, leads_to, tube_into
 from .._tubes.fate import Fate, escape
 from .._tubes.field import Field
 from .._tubes.forward import forward_tube, kind_of
-from .._tubes.horizon import LONG, SHORT, escaping_tube, finite_tube, longest_tube, reached
+from .._tubes.horizon import LONG, escaping_tube, finite_tube, longest_tube, reached
 from .._tubes.orbit import closed_tube
 from .._tubes.task import RunTask
 from ..paper import analytic_radius, lyapunov_pair
@@ -134,7 +134,10 @@ class _Inquiry:
             return
         self.is_secured, what = True, f"A tube up to t = {t_end:g}"
         if len(curve) > LONG and not log.reaches("finite_time"):  # in case the time runs out
-            log.prove("A tube for the run's start", partial(longest_tube, task, curve[:SHORT]))
+            log.prove(
+                "A tube for the run's start",
+                partial(longest_tube, task, curve[: len(curve) // _CHEAPER]),
+            )
         proved = log.prove(what, partial(finite_tube, task, t_end))
         if proved and self.question.outputs and task.input_bound:
             log.prove(f"{what} that is thinner", lambda: reached(forward_tube(task, t_end)))
@@ -167,7 +170,7 @@ class _Inquiry:
             what = f"A region shaped to hold {wanted}" if X.size else "The largest region"
             self._regions(what, goal, aim, _MAIN)
         self._regions("A trapping region", "bounded", drafts.trapping_region)
-        if question.signal.steady and X.size:
+        if question.signal.steady and X.size and not fate.escape:
             shaped = partial(drafts.trapping_region, cover=X)
             self._regions(f"A trapping region shaped to hold {wanted}", "bounded", shaped)
 
