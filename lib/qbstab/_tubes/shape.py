@@ -8,6 +8,7 @@ terms and the forcing. A smaller θ gives a wider tube.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -22,7 +23,6 @@ from .field import Field
 from .load import Collapse, Crowded, Load, defect, least_theta, spectral, whitening
 
 _TARGET = 0.6  # the load at the joints; the rest of the decay covers what changes within a piece
-_ASTRAY = 0.1  # of θ or of the load: a miss that is worth another trial
 _STUBBORN = 2  # failures, after which θ may jump. That upsets the stiff modes
 _WIDENING = 0.1  # the least that M may be at a piece's ends, relative to its middle
 _SWAMPED = 30  # how many times faster than any decay the inputs may cross the tube
@@ -63,7 +63,7 @@ class Shaper:
         theta = least_theta(self._by_theta(load, widths), _TARGET, 0.0, self.sigma / self.widest**2)
         wanted = least = theta
         usual = max(piece.t1 - piece.t0 for piece in curve[-3:])
-        stride, trend, surplus = Stride(min(usual, 1 / (theta * widths.max())), order=2), 0.0, 0
+        stride, surplus = Stride(min(usual, 1 / (theta * widths.max())), order=2), 0
         for whole in reversed(curve):
             if stride.is_sliver(whole, usual):
                 sliver = across_sliver(whole, M, backward=True)
@@ -78,22 +78,16 @@ class Shaper:
                 if len(shaped) >= most_pieces(self.field.system):
                     raise Crowded(t)
                 piece = whole.part(stride.stop(t, whole.t0), t)
-                length = t - piece.t0
-                trial = wanted * np.exp(np.clip(trend * length, -1, 1))
                 if stride.failures > _STUBBORN:
-                    theta = max(trial, least)
+                    theta = max(wanted, least)
                 roundness = np.exp(min(surplus - _ROUND_SURPLUS, 0) / _SURPLUS_FOLD)
-                step = self._step(piece, M, theta, trial, roundness)
-                if step.strain > 1 and step.theta > (1 + _ASTRAY) * trial:
-                    step = self._step(piece, M, theta, trial := step.theta, roundness)
-                if stride.accepts(length, step.strain):
+                step = self._step(piece, M, theta, wanted, roundness)
+                if stride.accepts(t - piece.t0, step.strain):
                     shaped.append(step.piece)
-                    trend, surplus = np.log(step.theta / wanted) / length / 2, surplus + 1
-                    t, M, theta = piece.t0, step.piece.shape[0], trial
+                    t, M, theta, surplus = piece.t0, step.piece.shape[0], wanted, surplus + 1
                     wanted = least = step.theta
                 else:
-                    stubborn, trend = stride.failures > _STUBBORN, 0.0
-                    wanted = step.theta if stubborn else np.sqrt(wanted * theta)
+                    wanted = step.theta if stride.failures > _STUBBORN else np.sqrt(wanted * theta)
         return shaped[::-1]
 
     def _step(
@@ -126,9 +120,7 @@ class Shaper:
         floor = self.sigma * max(self.widest**-2, roundness / widths.min())
         by_theta = self._by_theta(load, widths)
         used = by_theta(earlier)
-        wanted = max(earlier * used / _TARGET, floor)
-        if abs(used / _TARGET - 1) > _ASTRAY:
-            wanted = least_theta(by_theta, _TARGET, wanted, floor)
+        wanted = least_theta(by_theta, _TARGET, earlier, floor)
         # The checker takes the middle's frame for the whole piece, which overstates the load.
         q = [theta * widths.max() + self.sigma for theta in (earlier, later)]
         loss = max(used, _TARGET) * np.sqrt(spectrum.max() / spectrum.min()) - _TARGET
@@ -149,7 +141,7 @@ class Shaper:
 
     def _by_theta(self, load: Load, widths: Array) -> Callable[[float], float]:
         """Q = θ W + σ M is diagonal in the same frame for every θ."""
-        return lambda theta: load(theta * widths[None] + self.sigma).item()
+        return cache(lambda theta: load(theta * widths[None] + self.sigma).item())
 
 
 def _too_thin(M: Array, piece: Piece) -> bool:
