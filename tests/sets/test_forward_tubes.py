@@ -8,6 +8,8 @@ from scipy.integrate import solve_ivp
 
 import qbstab as qb
 from qbstab._base.progress import UNTIMED
+from qbstab._model.terms import Term
+from qbstab._tubes.field import Field
 from qbstab._tubes.forward import forward_tube
 from qbstab._tubes.task import RunTask
 from systems import rescaled
@@ -102,3 +104,14 @@ def test_the_obstacle_is_named_beside_the_longest_tube():
     assert wide.tube.contains(1.25 / (1 - 1.25 * wide.tube.t_end), wide.tube.t_end)
     long = forward(qb.QBSystem([[0, 1], [-1, 0]], None), [1, 0], 1e6, most=50)
     assert long.tube.proved and "50 pieces" in long.obstacle.cause
+
+
+def test_the_searches_see_the_model_s_own_taylor_blocks():
+    rng = np.random.default_rng(0)
+    exponents = [powers for powers in product(range(4), repeat=4) if sum(powers) <= 4]
+    system = qb.from_monomials(exponents, rng.standard_normal((2, len(exponents))), inputs=2)
+    (x, u, e, du), field = rng.standard_normal((4, 2)), Field(system, np.eye(2))
+    (J,), remainder = field.around(x[None], u[None], 0.5)
+    rest = sum(Term(block[0], *degrees)(e, du) for degrees, block in remainder.items())
+    total = field(x[None], u[None])[0][0] + J @ e + rest
+    assert total == pytest.approx(system.rhs(x + e, u + 0.5 * du), rel=1e-12)

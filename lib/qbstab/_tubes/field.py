@@ -1,57 +1,69 @@
 """The model with E⁻¹ multiplied through, for many states at once."""
 
-from math import inf
-from typing import Any
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import combinations
+from math import comb
 
 import numpy as np
 
 from .._base.arrays import EPS, Array
-from .._model.field import Blocks, expanded, solve, summed
+from .._model.field import Blocks, solve, summed
 from .._model.system import QBSystem
-from .._model.terms import Term, dense, symmetric
+from .._model.terms import Degrees, Term, dense
 
 
 class Field:
-    """x' or x⁺, and its derivatives, for the states and inputs in the rows of X and U."""
+    """x' or x⁺, and its derivatives, for the states and inputs in the rows of X and U.
+
+    Each block of the model's Taylor shift is a polynomial in x and u. Its coefficients are laid out
+    once, since a search asks for the shift thousands of times.
+    """
 
     def __init__(self, system: QBSystem, norm: Array) -> None:
         self.system, self.norm, self.n = system, norm, system.n
-        self._blocks = {
-            degrees: np.ascontiguousarray(symmetric(solve(system, block), self.n, degrees[0]))[None]
-            for degrees, block in summed(system.terms, dense).items()
-            if block.any() or degrees in ((1, 0), (2, 0))
-        }
-        self._sizes = [Term(np.abs(block[0]), *key) for key, block in self._blocks.items()]
-        # A symmetric block is a matrix times x, and its Jacobian is d times that matrix.
-        self._matrices = []
-        for (d, k), block in self._blocks.items():
-            by_last = block.reshape(self.n, -1, self.n if d else 1).swapaxes(1, 2)
-            self._matrices.append(
-                (d, Term(by_last.reshape(-1, by_last.shape[2]), max(d - 1, 0), k))
-            )
+        self._sizes, self._taylor = [], defaultdict[Degrees, dict[Degrees, Array]](dict)
+        for (d, k), block in summed(system.terms, dense).items():
+            if not (block.any() or (d, k) in ((1, 0), (2, 0))):
+                continue
+            term = Term(solve(system, block), d, k).symmetrized()
+            self._sizes.append(abs(term))
+            for i, j in np.ndindex(d + 1, k + 1):
+                # Some factors take the point, and move to the front. The others are kept.
+                points = (
+                    [*us, *range(k + 1, k + 1 + d - i)]
+                    for us in combinations(range(1, k + 1), k - j)
+                )
+                moved = sum(np.moveaxis(term.tensor(), axes, range(len(axes))) for axes in points)
+                shape = system.m ** (k - j) * self.n ** (d - i), -1
+                self._taylor[i, j][d - i, k - j] = np.reshape(comb(d, i) * moved, shape)
 
     def __call__(self, X: Array, U: Array) -> tuple[Array, Array]:
         """The right-hand sides (k, n) and the Jacobians (k, n, n)."""
-        f: Any = 0.0
-        secant = J = f
-        for degree, term in self._matrices:
-            value = term(X.T, U.T).T
-            if degree:
-                secant, J = secant + value, J + degree * value
-            else:
-                f = f + value
-        shape = -1, self.n, self.n
-        return f + (secant.reshape(shape) @ X[..., None])[..., 0], J.reshape(shape)
+        f, J = self._shift(X, U, [(0, 0), (1, 0)]).values()
+        return f[..., 0], J
 
     def around(self, X: Array, U: Array, ubar: float) -> tuple[Array, Blocks]:
         """The Jacobians, and the remainder: what they leave out, as stacks (k, n, ·) by degree.
 
         The input's offset is in units of ū.
         """
-        found = expanded(self._blocks, X.T, U.T, (inf, inf if ubar else 0), _contracted)
-        blocks = {key: b if len(b) == len(X) else b.repeat(len(X), 0) for key, b in found.items()}
-        remainder = {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items() if i > 1 or j}
-        return blocks[1, 0], remainder
+        blocks = self._shift(X, U, [(i, j) for i, j in self._taylor if (ubar if j else i)])
+        return blocks.pop((1, 0)), {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items()}
+
+    def _shift(self, X: Array, U: Array, wanted: Iterable[Degrees]) -> Blocks:
+        count, products = len(X), {(0, 0): np.ones((len(X), 1)), (1, 0): X, (0, 1): U}
+
+        def product(d: int, k: int) -> Array:
+            if (d, k) not in products:
+                first, rest = (U, product(d, k - 1)) if k else (X, product(d - 1, 0))
+                products[d, k] = (first[:, :, None] * rest[:, None]).reshape(count, -1)
+            return products[d, k]
+
+        sums: Blocks = {
+            key: sum(product(*of) @ M for of, M in self._taylor[key].items()) for key in wanted
+        }
+        return {key: block.reshape(count, self.n, -1) for key, block in sums.items()}
 
     def noise(self, size: Array, u: Array) -> Array:
         """What rounding may add to the right side, for states and inputs of at most these sizes."""
@@ -69,11 +81,3 @@ def substituted(blocks: Array, degree: int, T: Array) -> Array:
         others = n ** (degree - 1 - done) * r**done
         blocks = (blocks.reshape(count, -1, n) @ T).reshape(count, -1, others, r).mT
     return blocks.reshape(count, rows, -1)
-
-
-def _contracted(blocks: Array, points: Array, trailing: int) -> Array:
-    """The model's contraction, for a stack of blocks and a point in each column."""
-    size, count = points.shape
-    factors = blocks.reshape(len(blocks), -1, size, trailing).mT.reshape(len(blocks), -1, size)
-    products = points.T @ factors[0].T if len(blocks) == 1 else factors @ points.T[..., None]
-    return products.reshape(count, blocks.shape[1], -1)

@@ -8,7 +8,6 @@ terms and the forcing. A smaller θ gives a wider tube.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from math import inf
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ from .field import Field
 from .load import Collapse, Crowded, Load, defect, least_theta, spectral, whitening
 
 _TARGET = 0.6  # the load at the joints; the rest of the decay covers what changes within a piece
+_ASTRAY = 0.1  # of the load: a miss that is too large to correct in proportion
 _STUBBORN = 2  # failures, after which θ may jump. That upsets the stiff modes
 _WIDENING = 0.1  # the least that M may be at a piece's ends, relative to its middle
 _SWAMPED = 30  # how many times faster than any decay the inputs may cross the tube
@@ -120,7 +120,9 @@ class Shaper:
         floor = self.sigma * max(self.widest**-2, roundness / widths.min())
         by_theta = self._by_theta(load, widths)
         used = by_theta(earlier)
-        wanted = least_theta(by_theta, _TARGET, earlier, floor)
+        wanted = max(earlier * used / _TARGET, floor)
+        if abs(used / _TARGET - 1) > _ASTRAY:
+            wanted = least_theta(by_theta, _TARGET, wanted, floor)
         # The checker takes the middle's frame for the whole piece, which overstates the load.
         q = [theta * widths.max() + self.sigma for theta in (earlier, later)]
         loss = max(used, _TARGET) * np.sqrt(spectrum.max() / spectrum.min()) - _TARGET
@@ -141,7 +143,7 @@ class Shaper:
 
     def _by_theta(self, load: Load, widths: Array) -> Callable[[float], float]:
         """Q = θ W + σ M is diagonal in the same frame for every θ."""
-        return cache(lambda theta: load(theta * widths[None] + self.sigma).item())
+        return lambda theta: load(theta * widths[None] + self.sigma).item()
 
 
 def _too_thin(M: Array, piece: Piece) -> bool:
