@@ -181,11 +181,9 @@ side_legend(ax)
 # [test case 3](06_burgers_opinf.ipynb).
 
 # %%
-lqg, fhn, opinf = (
-    burgers_lqg.build(),
-    fitzhugh_nagumo.build(),
-    burgers_opinf.build(),
-)
+lqg = burgers_lqg.build()
+fhn = fitzhugh_nagumo.build()
+opinf = burgers_opinf.build()
 models = {}
 for n in lqg_dimensions:
     models["Burgers, LQG", n] = lqg.rom(n).closed_loop, {"P": lqg.rom(n).Sigma}

@@ -231,10 +231,8 @@ table(benchmarks)
 
 # %% tags=["hide-input"]
 def draw(ax, name, plane, reach):
-    shown, blue = (
-        {"$P$ chosen": chosen[name], "$Q = I$": given[name]},
-        PALETTE["region"],
-    )
+    shown = {"$P$ chosen": chosen[name], "$Q = I$": given[name]}
+    blue = PALETTE["region"]
     plot.region_slice(
         shown,
         plane,
@@ -367,11 +365,9 @@ table(
 # and we measure in the $L^2$ norm of the flow.
 
 # %%
-lqg, fhn, opinf = (
-    burgers_lqg.build(),
-    fitzhugh_nagumo.build(),
-    burgers_opinf.build(),
-)
+lqg = burgers_lqg.build()
+fhn = fitzhugh_nagumo.build()
+opinf = burgers_opinf.build()
 LQG, FHN, OPINF = "Burgers, LQG", "FitzHugh–Nagumo", "Burgers, OpInf"
 models = {}
 for n in lqg_dimensions:

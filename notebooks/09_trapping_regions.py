@@ -384,11 +384,9 @@ side_legend(ax)
 # - [Test case 3](06_burgers_opinf.ipynb) is trained with $0 \le u < 1$, and tested with $u = 1$.
 
 # %%
-lqg, fhn, opinf = (
-    burgers_lqg.build(),
-    fitzhugh_nagumo.build(),
-    burgers_opinf.build(),
-)
+lqg = burgers_lqg.build()
+fhn = fitzhugh_nagumo.build()
+opinf = burgers_opinf.build()
 pulse = max(np.linalg.norm(fhn.input(time)) for time in fhn.solution.t)
 
 models = [
@@ -412,15 +410,10 @@ applied = {
 # %%
 inputs = []
 for case, system, Sigma in models:
-    origin, P = (
-        np.zeros(system.n),
-        qb.lyapunov_pair(system, P=Sigma).P,
-    )  # Q = I without Sigma
-    row = {
-        "case": case,
-        "n": system.n,
-        "paper's P": qb.max_input(system, P=P, center=origin),
-    }
+    origin = np.zeros(system.n)
+    P = qb.lyapunov_pair(system, P=Sigma).P  # Q = I without Sigma
+    row = {"case": case, "n": system.n}
+    row["paper's P"] = qb.max_input(system, P=P, center=origin)
     row["chosen P"] = qb.max_input(system, center=origin)
     inputs.append(
         row | {"covered": applied[case] and row["chosen P"] >= applied[case]}
@@ -459,15 +452,8 @@ _ = axes[0].legend(*ax.get_legend_handles_labels(), loc="upper left")
 neuron = qb.trap(fhn.rom(3).system, input_bound=pulse, u=[0, 1])
 peak = np.linalg.norm(fhn.solution.x, axis=0).max()
 holds_rest = neuron.contains(np.zeros(3))
-table(
-    [
-        {
-            "holds the start": holds_rest,
-            "inner ball": neuron.inner_ball_radius,
-            "run's peak": peak,
-        }
-    ]
-)
+row = {"holds the start": holds_rest, "inner ball": neuron.inner_ball_radius}
+table([row | {"run's peak": peak}])
 
 # %% [markdown]
 # It proves boundedness and little else, since the ball around the inner set is many times the size

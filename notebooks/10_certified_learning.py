@@ -52,10 +52,8 @@ plot.use_style()
 
 # %%
 truth, t = qb.QBSystem(A=-1, H=1, B=1), np.linspace(0, 20, 201)
-x, u = (
-    qb.simulate(truth, 0, t, lambda t: 0.2 * np.sin(t)).x,
-    0.2 * np.sin(t)[None],
-)
+x = qb.simulate(truth, 0, t, lambda t: 0.2 * np.sin(t)).x
+u = 0.2 * np.sin(t)[None]
 
 toy = qb.learn(
     x,
@@ -302,10 +300,8 @@ table(summary["script"], digits=3)
 
 # %%
 n = max(path_dimensions)
-learned, projected = (
-    models["script", n],
-    script.system.projected(script.basis(n)),
-)
+learned = models["script", n]
+projected = script.system.projected(script.basis(n))
 rivals = {"chosen": learned.system, "largest weight": learned.path[-1].system}
 rivals["projection of the full model"] = projected
 sizes = [

@@ -37,16 +37,8 @@ plot.use_style()
 # %%
 size = np.sqrt(growth)
 amplitude = qb.certify(qb.QBSystem(A=growth, H=None, G=-1), near=size)
-table(
-    [
-        {
-            "√g": size,
-            "centre": amplitude.center[0],
-            "ball": amplitude.ball_radius,
-        }
-    ],
-    digits=3,
-)
+row = {"√g": size, "centre": amplitude.center[0], "ball": amplitude.ball_radius}
+table([row], digits=3)
 
 # %% [markdown]
 # The region is the interval from 0 to $2\sqrt g$. Swept round by the angle, it is a ring that no

@@ -194,10 +194,8 @@ print(falling)
 
 # %%
 z, k = (np.arange(200) + 0.5) / 200, np.pi * np.arange(1, modes + 1)
-sines, slopes = (
-    2**0.5 * np.sin(np.outer(z, k)),
-    2**0.5 * k * np.cos(np.outer(z, k)),
-)
+sines = 2**0.5 * np.sin(np.outer(z, k))
+slopes = 2**0.5 * k * np.cos(np.outer(z, k))
 H = -np.einsum("zi,zj,zk->ijk", sines, sines, slopes) / len(z)
 
 
