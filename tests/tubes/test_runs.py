@@ -174,6 +174,19 @@ def test_a_map_reads_its_input_at_the_start_of_each_step(u):
     assert_follows(tube, lambda t: t * (t - 1) / 2)
 
 
+@pytest.mark.parametrize("t_end", [5, np.inf])
+def test_a_tube_holds_a_box_of_starts(t_end):
+    tube = qb.certify_run(qb.QBSystem(1, -1), 0.5, t_end, spread=0.1)
+    t = np.linspace(0, tube.t_end, 50)
+    assert tube.proved and (tube.then is None) == (t_end == 5)
+    for x0 in (0.4, 0.6):
+        assert tube.contains([1 / (1 + (1 / x0 - 1) * np.exp(-t))], t).all()
+
+
+def test_a_box_with_a_start_that_blows_up_is_refused():
+    assert "spread" in refusal(qb.QBSystem(-1, 1), 0.9, 10, spread=0.2)
+
+
 def test_a_map_has_no_closed_tube():
     with pytest.raises(qb.NotCertifiable, match="continuous time only"):
         qb.certify_orbit(qb.QBSystem(3.2, -3.2, dt=1), 0.3)

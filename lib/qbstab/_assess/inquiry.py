@@ -37,7 +37,7 @@ from .._tubes.backward import fields, leads_to, tube_into
 from .._tubes.fate import Fate, escape
 from .._tubes.field import Field
 from .._tubes.forward import forward_tube, kind_of
-from .._tubes.horizon import LONG, escaping_tube, finite_tube, longest_tube, reached
+from .._tubes.horizon import LONG, SHORT, escaping_tube, finite_tube, longest_tube, reached
 from .._tubes.orbit import closed_tube
 from .._tubes.task import RunTask
 from ..paper import analytic_radius, lyapunov_pair
@@ -136,7 +136,7 @@ class _Inquiry:
         if len(curve) > LONG and not log.reaches("finite_time"):  # in case the time runs out
             log.prove(
                 "A tube for the run's start",
-                partial(longest_tube, task, curve[: len(curve) // _CHEAPER]),
+                partial(longest_tube, task, curve[:SHORT]),
             )
         proved = log.prove(what, partial(finite_tube, task, t_end))
         if proved and self.question.outputs and task.input_bound:
@@ -148,7 +148,7 @@ class _Inquiry:
         wanted = "the given states" if question.states.size else "x0"
         goal: Verdict = "bounded" if question.input_bound else "cycles"
         for then in known:
-            if task and not log.reaches(goal) and leads_to(task, then):
+            if task and not log.reaches(goal) and leads_to(task, fate, then):
                 self._enter(log.add(then), task.field)
         if task and fate.cycle:
             for field in takewhile(lambda _: not log.reaches(goal), fields(task)):

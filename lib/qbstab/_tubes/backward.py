@@ -14,6 +14,7 @@ from .._check.tube_work import most_pieces
 from .._results.region import Region
 from .._results.tube import Tube
 from .curve import HUGE, Piece
+from .fate import Fate
 from .field import Field
 from .forward import ENTRY_PIECES, Goal, forward_tube, kind_of
 from .load import Collapse, Crowded, whitening
@@ -112,9 +113,9 @@ def tube_into(task: RunTask, then: Region | Tube, field: Field, earliest: float 
         raise
 
 
-def leads_to(task: RunTask, then: Region | Tube) -> bool:
+def leads_to(task: RunTask, fate: Fate, then: Region | Tube) -> bool:
     """Whether the region or closed tube of another run seems to hold the fate of this one."""
-    center, cycle = task.fate.equilibrium, task.fate.cycle
+    center, cycle = fate.equilibrium, fate.cycle
     if isinstance(then, Region):
         return center is not None and bool(then.contains(center))
     goal = Goal(task, then, 0.0)

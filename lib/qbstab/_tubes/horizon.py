@@ -1,5 +1,6 @@
 """A tube up to a finite time. If that is out of reach: the obstacle, and the longest tube."""
 
+from contextlib import suppress
 from math import inf
 
 import numpy as np
@@ -19,6 +20,7 @@ from .task import NoTube, OutOfTime, RunTask, too_many_pieces
 SHORT, LONG = 250, 2000  # pieces of a small model's run that are proved at once, and in seconds
 _SMALL = 4000  # the `piece_work` at which a piece takes twice as long as the smallest
 _WIDTH = 0.01  # of the run's peak norm
+_TRIPLINGS = 6  # of that width, if an input bound needs them
 _SHARP = 1e-5  # of the run's size: while its foretold errors are less, a tube has room for them
 _PACE = 6  # pieces of a cheap tube for each of the run's
 _KEPT = 1, 2 / 3, 1 / 4  # the shares of a curve on which a cheap tube is tried
@@ -102,7 +104,8 @@ def _follow(task: RunTask, t_end: float) -> None:
         needed = count + (t_end - piece.t1) / pace
         if count % LONG == 0 and (count // LONG).bit_count() == 1:  # whenever the run has doubled
             _require_sharp(task, curve, _WIDTH)
-        if count == LONG and most / 10 < needed < most and (tube := longest_tube(task, curve)):
+        doubtful = count == LONG and most / 10 < needed < most and not escape(run)
+        if doubtful and (tube := longest_tube(task, curve)):
             needed *= len(tube.times) / len(run.until(tube.t_end))  # a tube has shorter pieces
         if count > most or needed > most * (1 if count >= LONG else 10):  # it may be a transient
             if escape(run):
@@ -141,6 +144,10 @@ def _into_a_ball(
 
     def search(field: Field) -> Tube:
         M = task.norm / width**2 if width else field.norm / (_WIDTH * peak(field, curve)) ** 2
+        for _ in range(_TRIPLINGS if task.input_bound and not width else 0):
+            with suppress(NoTube):
+                return backward_tube(task, field, curve, M)
+            M = M / 3**2
         return backward_tube(task, field, curve, M, most=most)
 
     return in_any_units(task, search, t_end)

@@ -79,7 +79,8 @@ def closed_tube(task: RunTask, cycle: Cycle, field: Field) -> Tube:
     """Around a cycle that `watch` found. Raises `NoTube`."""
     ubar = task.bound(task.signal.misfit if task.signal.period else task.signal.tail)
     extent = field.size(np.array([piece.x[0] for piece in cycle.pieces]) - cycle.pieces[0].x[0])
-    extent = extent or field.size(task.run.joints) or 1.0  # under an input it may be a point
+    if task.signal.period:  # the response may be a point
+        extent = max(extent, _WIDTH * field.size(task.run.joints - task.run.x)) or 1.0
     for turn in _TURNS:
         rate = min(-np.log(cycle.multiplier + 1e-300), turn) / cycle.period
         kappa = 0.0 if task.signal.period else turn / cycle.period  # an input keeps the time
