@@ -154,7 +154,8 @@ class Run:
     def _collocated(self, t1: float) -> tuple[Piece, float]:
         """Newton's method for the coefficients, and the defect's effect against the tolerance."""
         field, x0, h, u = self.field, self.x, t1 - self.t, self.signal.on(self.t, t1)
-        U, changes, moved = bernstein.values(u, _NODES), np.zeros((DEGREE, field.n)), inf
+        U, moved = bernstein.values(u, _NODES), inf
+        changes: Array = np.zeros((DEGREE, field.n))
         if self.pieces and (stretch := h / (self.t - self.pieces[-1].t0)) < _ONWARD:
             changes = bernstein.restricted(self.pieces[-1].x - x0, 1, 1 + stretch)[1:].copy()
         for _ in range(10):

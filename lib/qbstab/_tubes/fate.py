@@ -56,11 +56,12 @@ def watch(run: Run) -> Fate:
             pass
         if run.blow_up is not None:
             return _unsettled(run)
-        last = len(run.pieces) >= first + patience or run.t >= NEVER or _rests(run)
+        rests = _rests(run)
+        last = rests or len(run.pieces) >= first + patience
         center = None if run.signal.period else _attracting(run, 1.0 if last else _CLOSE)
         if center is not None:
             return Fate("settles at an equilibrium", equilibrium=center)
-        if flows and (cycle := cycle_near(run)):
+        if flows and (run.signal.period or not rests) and (cycle := cycle_near(run)):
             return Fate(f"reaches a cycle of period {cycle.period:.5g}", cycle=cycle)
         if last:
             return _unsettled(run)
@@ -93,7 +94,7 @@ def _unsettled(run: Run) -> Fate:
     )
     if peaks[-1] > 2 * peaks[0] > 0 and run.t < NEVER:
         return Fate(f"has grown {_growth(times, peaks)}, and {seen}")
-    if run.t >= NEVER or _rests(run):
+    if _rests(run):
         return Fate("comes to rest, but at a state that is not exponentially stable")
     return Fate(seen)
 
@@ -103,7 +104,7 @@ def _rests(run: Run) -> bool:
     last, dt = run.pieces[-1], run.field.system.dt
     speeds = np.abs(last.x[-1] - last.x[0]) / (last.t1 - last.t0)
     still = _STILL * np.abs(run.joints).max(0) / run.t + _NOISY * last.noise / (dt or 1)
-    return bool((speeds <= still).all())
+    return run.t >= NEVER or bool((speeds <= still).all())
 
 
 def _growth(times: Array, peaks: Array) -> str:

@@ -84,7 +84,7 @@ def closed_tube(task: RunTask, cycle: Cycle, field: Field) -> Tube:
     for turn in _TURNS:
         rate = min(-np.log(cycle.multiplier + 1e-300), turn) / cycle.period
         kappa = 0.0 if task.signal.period else turn / cycle.period  # an input keeps the time
-        with suppress(Collapse):
+        with suppress(Collapse, np.linalg.LinAlgError):
             shaper = Shaper(field, ubar, _DECAY * rate, extent, task.tick, kappa)
             return task.proved(_closed_shape(shaper, cycle.pieces), ubar)
     raise NoTube(
