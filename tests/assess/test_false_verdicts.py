@@ -117,3 +117,58 @@ def test_a_function_that_looks_periodic_gets_a_hint():
 def test_an_input_that_does_not_have_the_stated_period_is_refused(u):
     with pytest.raises(qb.ModelError, match="period"):
         qb.assess(LAG, 0, u=u, period=2 * np.pi)
+
+
+def test_without_a_start_the_bounds_are_those_of_the_claim():
+    system = qb.QBSystem([[-2.8, 0.6], [0.6, -0.2]], [[-0.8, 1.7, -0.3, 1.6], [-0.4, -0.7, 0.2, 1]])
+    report = qb.assess(system, outputs=[[1, 0]], objective="volume")
+    region = report.claim
+    reach = region.rho * np.sqrt(np.linalg.inv(region.P)[0, 0])
+    assert report.bounds[0] == pytest.approx([-reach, reach])
+
+
+def test_an_entry_of_the_equilibrium_is_zero_only_within_its_doubt():
+    system = qb.QBSystem(-np.eye(2), None, B=[[0], [1]], c=[1, 0.05])
+    assert "near [1, 0.05]" in text(qb.assess(system, [1, 0.05], u=lambda t: 1e5 * np.exp(-t)))
+
+
+def test_a_range_that_falls_to_a_tiny_end_is_printed_as_it_is():
+    family = qb.Family(qb.QBSystem(-1, 0), qb.QBSystem(-1e-17, 0), ranges={"a": (1, 1e-17)})
+    assert "a from 1e-17 to 1:" in text(qb.certify(family))  # at a = 0 nothing converges
+
+
+def test_a_familys_tube_says_that_it_covers_only_its_box():
+    family = qb.Family(qb.QBSystem(-1, 0), qb.QBSystem(-1, 4))  # the last blows up at ln 2
+    part = qb.assess(family, x0=0.5, spread=0.01, t_end=3, forever=False).parts[0]
+    assert "only members in the box" in text(part.claim)
+
+
+def test_an_input_that_keeps_swinging_has_not_settled_however_large_it_was():
+    with pytest.raises(qb.NotCertifiable, match="does not settle"):
+        qb.assess(LAG, 0, u=lambda t: 1e6 * np.exp(-t) + 4e-8 * np.sin(t))
+    assert qb.assess(LAG, 0, u=lambda t: 1 + 1 / (1 + t) ** 3).verdict == "converges"
+
+
+def test_a_step_after_the_horizon_breaks_no_limit():
+    doubling = qb.QBSystem(2, 0, dt=1)
+    assert qb.assess(doubling, 1, t_end=2.6, limits=(0, 5)).within_limits is True
+    assert qb.assess(doubling, 1, t_end=3, limits=(0, 5)).within_limits is False
+
+
+def test_a_row_is_not_held_within_the_table():
+    halving, table = qb.QBSystem(0.5, 0, B=1, dt=1), ([0, 10], [0, 1])
+    assert "last row" not in text(qb.assess(halving, 1, t_end=5, u=table, forever=False))
+
+
+@pytest.mark.parametrize(
+    ("system", "arguments"),
+    [
+        (SQUARE, {"norm": 1e-320}),
+        (SQUARE, {"u": lambda t: 0.1 / t}),
+        (qb.QBSystem(-1, 1), {"u": lambda t: 1}),
+        (qb.QBSystem(0.5, 0, B=1, dt=1e-10), {"u": ([0, 1e300], [0, 1])}),
+    ],
+)
+def test_absurd_input_is_refused_in_words(system, arguments):
+    with pytest.raises((qb.ModelError, qb.NotCertifiable)):
+        qb.assess(system, 0.5, **arguments)

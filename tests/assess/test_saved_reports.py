@@ -63,12 +63,41 @@ def test_a_part_is_saved_as_a_part(saved, tmp_path):
     part.save(tmp_path / "part.npz")
     loaded = qb.load_report(tmp_path / "part.npz")
     assert (loaded.verdict, loaded.x0.tolist()) == ("converges", [1.5])  # under x' = −2x + x²
+    alone = qb.assess(FAMILY.at(1), x0=1.5).citation.partition("Checked")[2]
+    assert "starts" not in loaded.details().partition("The question")[2].partition("region")[0]
+    assert loaded.citation.partition("Checked")[2].split() == alone.split()
+    assert loaded.claim.system.A.tolist() == [[-2]]
+
+
+def test_a_part_of_a_box_does_not_pass_for_the_whole(tmp_path):
+    part = qb.assess(SQUARE, x0=0.8, spread=0.4, t_end=5, forever=False).parts[0]
+    part.save(tmp_path / "part.npz")
+    assert "this part (x1 from 0.4 to" in " ".join(
+        repr(qb.load_report(tmp_path / "part.npz")).split()
+    )
+    whole = dict.fromkeys(f"only_{x}" for x in ("model", "start", "low", "high"))
     with pytest.raises(qb.NotCertifiable, match="leave part of it out"):
-        altered(
-            tmp_path / "part.npz",
-            tmp_path,
-            **dict.fromkeys(f"only_{x}" for x in ("model", "start", "low", "high")),
-        )
+        altered(tmp_path / "part.npz", tmp_path, **whole)
+
+
+def test_a_tube_answers_nothing_without_a_start(saved, tmp_path):
+    """Or the state 1.5 would pass for a start, though it lasts only until t = 2/3."""
+    with pytest.raises(qb.NotCertifiable, match="altered"):
+        altered(saved("states")[1], tmp_path, starts=np.zeros((1, 0)), cell0_start=None)
+
+
+def test_a_table_cannot_pass_for_a_constant(saved, tmp_path):
+    with pytest.raises(qb.ModelError, match="input is damaged"):
+        altered(saved("table")[1], tmp_path, signal_source="constant")
+
+
+def test_what_follows_a_tube_is_in_the_tubes_norm(tmp_path):
+    qb.certify_run(qb.QBSystem(-1, 0.1, B=1), 1, np.inf, input_bound=0.1).save(tmp_path / "t.npz")
+    arrays = dict(np.load(tmp_path / "t.npz"))
+    arrays["then_norm"] = 1e-12 * arrays["then_norm"]
+    arrays["then_inner_ball_radius"] = 1.01e-6 * arrays["then_inner_ball_radius"]
+    tube = qb.load_region(write_npz(tmp_path, arrays | {"then_ball_radius": 0.0}))
+    assert tube.then.verify() and not tube.proved
 
 
 @pytest.mark.parametrize(
@@ -156,3 +185,5 @@ def test_the_loaders_doubts_are_saved_and_cited(tmp_path):
     assert (
         "stray" in report.assumptions[0] and "stray" in report.citation and "stray" in repr(report)
     )
+    report.claim.save(tmp_path / "claim.npz")
+    assert "stray" in repr(qb.load_region(tmp_path / "claim.npz"))

@@ -42,6 +42,8 @@ def checked_question(system: Models, clock: Clock, **given: Any) -> Question:
     if not count:
         _require_no_run(given)
     horizon = inf if t_end is None else checked_horizon(first, t_end)
+    if first.dt and given["limits"] is not None and horizon > (1 + 1e-9) * (t_end or inf):
+        horizon = checked_horizon(first, horizon - first.dt)  # no later step may break a limit
     if not isinstance(forever := given["forever"], bool | np.bool_):
         raise ModelError(f"forever is {forever!r}.", "Set {} to True or False.", "forever")
     if not forever and horizon == inf:

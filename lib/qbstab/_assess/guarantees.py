@@ -10,7 +10,7 @@ from .._base.arrays import Array
 from .._check.facts import VERDICTS, Breach, Part, Reading, Ruling, Verdict
 from .._check.matching import chain, is_open
 from .._check.question import Cell, Question
-from .._model.family import Family
+from .._model.family import Family, values_at
 from .._results.region import Region
 from .._results.statements import basin, destiny, members
 from .._results.words import as_given, counted, down, exactly, inwards, up
@@ -118,10 +118,11 @@ def assumptions(question: Question, ruling: Ruling) -> list[str]:
     if signal.source == "function":
         found += ["The input function stays close to its stored fit. That is sampled, not proved."]
         if signal.settled < inf and not signal.period:
-            found += [f"It is constant from about t = {signal.settled:.4g} on, as its samples are."]
+            left = f"it varies by less than {up(signal.tail)}" if signal.tail else "it is constant"
+            found += [f"It settles, judging by samples: after t = {signal.settled:.4g}, {left}."]
     if signal.period:
         found += [f"The input repeats with period {signal.period:.6g}, up to rounding of times."]
-    if signal.source == "table" and not signal.period and _last_row(question) < _reach(question):
+    if _last_row(question) < (inf if question.endless else question.t_end):
         found += [f"After t = {_last_row(question):g} the input is held at its table's last row."]
     readings = (reading for part in ruling.parts for reading in part.readings)
     level_sets = list(
@@ -189,14 +190,10 @@ def _of_many(question: Question, ruling: Ruling, runs: str, verdict: Verdict) ->
 def _with_verdict(question: Question, ruling: Ruling, verdict: Verdict) -> list[str]:
     model, found = question.models[0], []
     if len(question.models) == 1 and isinstance(model, Family):
-        for index, (name, (a, b)) in enumerate(model.ranges.items()):
-            stretches = along(ruling, len(question.spread) + index)
-            spans = [
-                (a + low * (b - a), a + high * (b - a))
-                for low, high, v in stretches
-                if v == verdict
-            ]
-            found += [f"with {name} {' or '.join(inwards(*s) for s in spans)}"] * bool(spans)
+        for index, name in enumerate(model.names):
+            stretches = [s for s in along(ruling, len(question.spread) + index) if s[2] == verdict]
+            spans = (inwards(*(values_at(model, w)[index] for w in s[:2])) for s in stretches)
+            found += [f"with {name} {' or '.join(spans)}"] * bool(stretches)
     for side, phrase in ("start", "from start"), ("model", "of model"):
         weakest: dict[int, int] = {}
         for part in ruling.parts:
@@ -228,17 +225,16 @@ def _conditions(question: Question, until: float, restricted: bool = False) -> t
     if question.input_bound:
         nominal = "zero" if signal.steady and not signal.final.any() else "u"
         found += [f"for every input within {as_given(question.input_bound)} of {nominal}"]
-    if signal.source == "table" and not signal.period and _last_row(question) < until:
+    if _last_row(question) < until:
         found += [f"with the input held at its table's last row after t = {_last_row(question):g}"]
     return tuple(found)
 
 
 def _last_row(question: Question) -> float:
-    return float(question.signal.breaks[-1]) - (question.system.dt or 0)
-
-
-def _reach(question: Question) -> float:
-    return inf if question.endless else question.t_end
+    """The time after which a table's last row is held, or ∞."""
+    signal = question.signal
+    held = signal.source == "table" and not signal.period and signal.horizon == inf
+    return float(signal.breaks[-1]) - (question.system.dt or 0) if held else inf
 
 
 def _listed(x: Array) -> str:

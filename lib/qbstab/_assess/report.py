@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .._check.question import Question
 from .._files.archive import write_atomically
 from .._files.entry import PathLike
 from .._files.stored import open_stored, write_stored
-from .._model.family import Family
+from .._model.family import Family, values_at
 from .._model.inputs import Input, checked_function
 from .._model.level_set import LevelSet
 from .._regions.task import Task
@@ -186,14 +187,16 @@ class Report:
     @cached_property
     def parts(self) -> tuple[Report, ...]:
         """A report for each model, start and cell of a box or range. A single run has one."""
-        ruling, found = self._account.ruling, []
-        index = {attempt.cell: i for i, attempt in enumerate(self._findings)}
-        for part in ruling.parts:
-            question = replace(self._question, only=part.cell)
-            probes = (probe for probe in ruling.probes if question.includes(probe.cell))
-            own = [index[each.cell] for each in (part, *probes)]
-            attempts, notes = zip(*((self._findings[i], self._notes[i]) for i in own), strict=True)
-            found.append(Report(question, attempts, notes))
+        ruling, whole, found = self._account.ruling, self._question, []
+        pairs = {pair[0].cell: pair for pair in zip(self._findings, self._notes, strict=True)}
+        for cell in (part.cell for part in ruling.parts):
+            probes = (p.cell for p in ruling.probes if replace(whole, only=cell).includes(p.cell))
+            attempts, notes = zip(*(pairs[each] for each in (cell, *probes)), strict=True)
+            # A part's question has only its own model and start.
+            first: dict[str, Any] = {"model": 0, "start": cell.start and 0}
+            attempts = tuple(replace(one, cell=replace(one.cell, **first)) for one in attempts)
+            only = None if whole.is_run(cell) else attempts[0].cell
+            found.append(Report(replace(whole.alone(cell), only=only), attempts, notes))
         return (self,) if len(found) == 1 else tuple(found)
 
     @property
@@ -215,11 +218,8 @@ class Report:
         cell, n = self._question.cells()[0], len(self._question.spread)
         if not isinstance(family := self._question.models[cell.model], Family):
             return {}
-        sides = zip(family.ranges.items(), cell.low[n:], cell.high[n:], strict=True)
-        return {
-            name: (a * (1 - low) + b * low, a * (1 - high) + b * high)
-            for (name, (a, b)), low, high in sides
-        }
+        low, high = (values_at(family, w[n:]).tolist() for w in (cell.low, cell.high))
+        return dict(zip(family.names, zip(low, high, strict=True), strict=True))
 
     @property
     def claim(self) -> Region | Tube | None:

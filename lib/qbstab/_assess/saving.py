@@ -58,8 +58,7 @@ def report_arrays(
     arrays |= entries(question.outputs, _OUTPUTS, "outputs_") if question.outputs else {}
     arrays |= entries(question.only, _CELL, "only_") if question.only else {}
     for index, model in enumerate(question.models):
-        doubts = {"doubts": np.array(question.doubts, dtype=str)}
-        arrays |= prefixed(f"model{index}_", formats.model_arrays(model) | doubts)
+        arrays |= prefixed(f"model{index}_", formats.model_arrays(model))
     parts = {part.cell: part for part in (*ruling.parts, *ruling.probes)}
     numbers: dict[bytes, int] = {}
 
@@ -109,7 +108,7 @@ class Reader:
 
     def _model(self, index: int) -> Model:
         with self._section(f"model{index}") as part:
-            return formats.read_model(part, formats.texts(part, "doubts"))
+            return formats.read_model(part)
 
     def _question(self) -> Question:
         stored, n, m = self.stored, first_of(self.models[0]).n, first_of(self.models[0]).m
@@ -126,6 +125,7 @@ class Reader:
         breaks, (count, terms, _) = u["breaks"], u["coefficients"].shape
         rising = len(breaks) == count + 1 and breaks[0] == 0 and (np.diff(breaks) > 0).all()
         repeats = rising and (u["period"] is None or 0 < u["period"] == breaks[-1])
+        repeats &= u["source"] != "constant" or not count
         require(repeats and 0 < terms <= DEGREE + 1 and u["horizon"] > 0, "Its input is damaged.")
         if "outputs_C" in stored:
             C, offset, *limits = fields(stored, _OUTPUTS, "outputs_", n=n).values()

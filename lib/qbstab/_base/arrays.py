@@ -137,7 +137,7 @@ def symmetric_part(matrix: Array) -> Array:
 def is_definite(matrix: Array) -> bool:
     """Whether a symmetric matrix is positive definite beyond rounding, whatever its units."""
     diagonal = np.diag(matrix)
-    if not (np.isfinite(matrix).all() and (diagonal > 0).all()):
+    if not (np.isfinite(matrix).all() and (diagonal >= np.finfo(float).tiny).all()):
         return False
     root = np.sqrt(diagonal)
     return bool(np.linalg.eigvalsh(matrix / np.outer(root, root))[0] > 2 * len(matrix) * EPS)

@@ -53,7 +53,9 @@ def rule(question: Question, attempt: Attempt) -> Part:
     readings = tuple(r for r in proved if not _is_contradicted(r, attempt.blow_up))
     answers = (r for r in readings if r.verdict != "not_certified")
     answer = max(answers, key=lambda r: (VERDICTS.index(r.verdict), r.margin), default=None)
-    found = [r.bounds for r in readings if r.bounds is not None]
+    # Without starts or states, each region bounds runs of its own.
+    alike = readings if cell.start is not None or question.states.size else filter(None, [answer])
+    found = [r.bounds for r in alike if r.bounds is not None]
     bounds = np.c_[np.max(found, axis=0)[:, 0], np.min(found, axis=0)[:, 1]] if found else None
     breach = breach_at_start(question, cell) or next((r.breach for r in readings if r.breach), None)
     escapes = (_escape(r) for r in readings if attempt.blow_up is not None and r.error is not None)
@@ -91,7 +93,8 @@ def read(question: Question, cell: Cell, finding: Finding) -> Reading | None:
     fate = fate_of(claim, settles=not (question.input_bound or question.signal.period))
     outside = _outside(question, finding) | off_level
     lasts = fate != "finite_time" or claim.times[-1] >= question.t_end
-    answers = lasts and (held or cell.start is None) and not outside.any()
+    needs_no_start = cell.start is None and question.signal.steady and not is_open(claim)
+    answers = lasts and (held or needs_no_start) and not outside.any()
     reading = Reading(
         finding=finding,
         fate=fate,

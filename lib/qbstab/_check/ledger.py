@@ -95,13 +95,14 @@ def _holds_its_box(claim: TubeClaim) -> bool:
 
 
 def _hands_over(claim: TubeClaim) -> bool:
-    """Whether the last ellipsoid lies in a proved region or closed tube of the same system."""
+    """Whether the last ellipsoid lies in a proved region or closed tube of its system and norm."""
     if (then := claim.then) is None:
         return True
     if claim.phase is not None or (isinstance(then, TubeClaim) and then.phase is None):
         return False
     family = then.family if isinstance(then, RegionClaim) else None
     same = digest(claim.system) == digest(lifted(family) if family else then.system)
+    same &= bool(family) or np.array_equal(claim.norm, then.norm)
     return same and bool(admit(then)) and exit_distance(claim, 1.0) < entrance(then).rho
 
 

@@ -118,8 +118,15 @@ def _lifted(family: Family, _digest: str) -> QBSystem:
     for degrees, parts in entries.items():
         *indices, values = map(np.concatenate, zip(*parts, strict=True))
         terms += exact_terms(n + p, first.m, degrees, tuple(indices), rationals(values))
+    names = " and ".join(family.names)
+    note = f"The last states are the weights of {names}, so only members in the box are covered."
     E = la.block_diag(first.E, np.eye(p))
-    return from_terms(terms, n + p, first.m, E, first.dt, _notes(family))
+    return from_terms(terms, n + p, first.m, E, first.dt, Notes((*_notes(family).doubts, note)))
+
+
+def values_at(family: Family, w: MatrixLike) -> Array:
+    """The parameters at those weights. Near either end of a range, nothing cancels."""
+    return family.ends[:, 0] * (1 - np.asarray(w)) + family.ends[:, 1] * np.asarray(w)
 
 
 def family_digest(family: Family) -> str:

@@ -53,8 +53,8 @@ def signal(
         raise ModelError("A map's input cannot be given a period.", "Leave out {}.", "period")
     if is_table(u):
         return _from_table(system, *u, t_end, period)
-    if not callable(u):
-        return Signal.constant(input_vector(system, cast(MatrixLike, u)))
+    if not (callable(u) and system.m):
+        return Signal.constant(input_vector(system, cast(MatrixLike, u(0.0) if callable(u) else u)))
     at, watched = checked_function(system, u), min(watched, t_end)
     far = _FAR if period or t_end == inf else [0.0]
     times = np.sort(np.r_[far, watched * _EVEN if watched < inf else []])
@@ -77,7 +77,7 @@ def checked_function(system: QBSystem, u: Callable[[float], MatrixLike]) -> Func
             if (value := u(float(t))) is None:
                 raise ModelError("it returns None. Return the input.")
             return input_vector(system, value)
-        except (ModelError, OverflowError) as error:
+        except (ModelError, ArithmeticError) as error:
             raise ModelError(f"The input function fails at t = {t:g}: {error}") from None
 
     return at
@@ -116,8 +116,8 @@ def _from_table(
 
 def _for_map(dt: float, at: Function, end: float, final: Array) -> Signal:
     """A map reads its input only at its steps, so these values are exact."""
+    _require_few(end / dt / 5, end)  # a step is cheaper than a polynomial
     steps = round(end / dt)
-    _require_few(steps // 5, end)  # a step is cheaper than a polynomial
     times = dt * np.arange(steps + 1)
     values = np.array([at(t) for t in times[:-1]]).reshape(steps, 1, len(final))
     return Signal(times, values, final)
@@ -128,7 +128,10 @@ def _settling(times: Array, values: Array) -> tuple[float, float]:
     gaps = np.abs(values - values[-1])
     moving = np.flatnonzero((gaps > _TOLERANCE * np.abs(values).max(axis=0)).any(axis=1))
     first = moving[-1] + 1 if moving.size else 0
-    if times[first] > times[-1] / 100:
+    # What is left must die out, however small it is beside the input's peak.
+    earlier, last = (gaps[times > times[-1] / span].max(axis=0) for span in (1000, 10))
+    lingers = (last > earlier / 2) & (last > 16 * EPS * np.abs(values[-1]))
+    if times[first] > times[-1] / 100 or lingers.any():
         raise NotCertifiable(
             "The input does not settle to a constant.",
             "Pass its {} if it repeats, or a finite {}, or a constant u with an {} that covers it.",

@@ -85,7 +85,7 @@ def require(condition: object, fault: str) -> None:
         raise ModelError(fault, "Save it again.")
 
 
-def texts(stored: Stored, name: str) -> tuple[str, ...]:
+def _texts(stored: Stored, name: str) -> tuple[str, ...]:
     read = stored.length(name, _ANY_SIZE) >= 0 and stored.entries[name].read
     found: Any = read() if read else np.zeros(0)
     require(found.dtype.kind == "U" and found.ndim == 1, f"Its {name} is no list of texts.")
@@ -94,23 +94,30 @@ def texts(stored: Stored, name: str) -> tuple[str, ...]:
 
 
 def model_arrays(model: Model) -> dict[str, Any]:
+    """With its doubts, since a claim assumes them away."""
     if not isinstance(model, Family):
-        return system_arrays(model)
+        doubts = {"doubts": np.array(model.notes.doubts)} if model.notes.doubts else {}
+        return system_arrays(model) | doubts
     arrays: dict[str, Any] = {"parameters": np.array(model.names), "ranges": model.ends}
     for index, system in enumerate(model.members):
-        arrays |= prefixed(f"member{index}_", system_arrays(system))
+        arrays |= prefixed(f"member{index}_", model_arrays(system))
     return arrays
 
 
-def read_model(stored: Stored, doubts: tuple[str, ...] = ()) -> Model:
+def read_model(stored: Stored) -> Model:
     if "parameters" not in stored:
-        return noted(stored.system(), doubts=doubts) if doubts else stored.system()
-    names, members = texts(stored, "parameters"), []
+        return _system(stored)
+    names, members = _texts(stored, "parameters"), []
     for index in range(len(names) + 1):
         with section(stored, f"member{index}_") as part:
-            members.append(noted(part.system(), doubts=doubts))
+            members.append(_system(part))
     ends = stored.array("ranges", len(names), 2)
     return Family(*members, ranges=dict(zip(names, ends, strict=True)))
+
+
+def _system(stored: Stored) -> QBSystem:
+    system = stored.system()
+    return noted(system, doubts=_texts(stored, "doubts")) if "doubts" in stored else system
 
 
 def claim_arrays(claim: Claim) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from .._check.judge import fate_of
 from .._check.ledger import Claim, entry
 from .._check.matching import chain, is_open
 from .._check.tube_claim import TubeClaim
-from .._model.family import Family
+from .._model.family import Family, values_at
 from .words import as_given, down, exactly, inwards, place, up
 
 _NEAR = 1e-5  # of a point's size: what "near" may hide, beside four printed digits
@@ -30,7 +30,7 @@ def summary(claim: Claim) -> list[str]:
     found = [f"{lead}: {sentence}."]
     if not proved:
         found += ["These numbers have not passed the check. verify() runs it."]
-    if not np.array_equal(claim.norm, np.eye(claim.system.n)):
+    if not np.array_equal(last.norm, np.eye(last.system.n)):
         found += ["Distances are in the given norm."]
     if isinstance(claim, TubeClaim) and not _is_steady(claim):
         found += ["Assumed: if u was a function, it stays near the stored input. That was sampled."]
@@ -74,14 +74,13 @@ def destiny(last: Claim, fate: Verdict, center: Array | None = None) -> str:
         return f"converges to the equilibrium {'at ' * (not where.startswith('near'))}{where}"
     # The equilibrium is somewhere in the inner set, which is mostly no larger than rounding.
     doubt = inner / np.sqrt(np.linalg.eigvalsh(last.norm)[0].clip(np.finfo(float).tiny))
-    near = doubt <= _NEAR * np.abs(center).max() and place(center, doubt / _NEAR)
+    near = doubt <= _NEAR * np.abs(center).max() and place(center, doubt)
     return "converges to an equilibrium" + f" near {str(near).removeprefix('near ')}" * bool(near)
 
 
 def members(family: Family, low: Array, high: Array) -> str:
     """As in "nu from 0.03 to 0.1", for a box of weights."""
-    a, b = family.ends.T
-    ends = zip(family.names, a + low * (b - a), a + high * (b - a), strict=True)
+    ends = zip(family.names, values_at(family, low), values_at(family, high), strict=True)
     return " and ".join(f"{name} {inwards(first, last)}" for name, first, last in ends)
 
 
