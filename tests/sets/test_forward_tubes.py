@@ -12,6 +12,7 @@ from qbstab._model.terms import Term
 from qbstab._tubes.field import Field
 from qbstab._tubes.forward import forward_tube
 from qbstab._tubes.task import RunTask
+from qbstab.cases import small
 from systems import rescaled
 from tools.bench import sets
 
@@ -115,3 +116,18 @@ def test_the_searches_see_the_model_s_own_taylor_blocks():
     rest = sum(Term(block[0], *degrees)(e, du) for degrees, block in remainder.items())
     total = field(x[None], u[None])[0][0] + J @ e + rest
     assert total == pytest.approx(system.rhs(x + e, u + 0.5 * du), rel=1e-12)
+
+
+def test_a_transient_far_shorter_than_the_horizon():
+    """Its short pieces magnify the rounding of the slow state, y = eᵗ."""
+    tube = forward(qb.QBSystem(np.diag([-1e14, 1]), None), [1, 1], 1).tube
+    assert tube.t_end == 1 and abs(tube.center(1)[1] - np.e) <= tube.error < 1e-6
+
+
+@pytest.mark.parametrize("n", [4, 8])
+def test_a_single_start_has_an_error_near_the_curve_s_tolerance(n):
+    system = small.random_system(n)
+    x0 = 0.3 * 0.5 ** np.arange(n)
+    tube = forward(system, x0, 1).tube
+    run = solve_ivp(lambda t, x: system.rhs(x), (0, 1), x0, "DOP853", rtol=1e-13, atol=1e-15)
+    assert np.linalg.norm(tube.center(1) - run.y[:, -1]) <= tube.error < 1e-10

@@ -200,7 +200,8 @@ class BoxSearch:
         """The cell's other runs may fare better, unless they have a tube up to t_end already."""
         self.log.keep(blow_up=t, escape=what)
         if t is not None and not self.log.reaches("finite_time"):
-            self.scores, self.middle_fails = np.subtract(self.cell.high, self.cell.low), True
+            widths, self.middle_fails = np.subtract(self.cell.high, self.cell.low), True
+            self.scores = self.scores if self.scores.any() else widths
 
     def _sample(self, leaf: Leaf) -> None:
         """Simulate the middle, and the corners at which the linear model expects the extremes."""

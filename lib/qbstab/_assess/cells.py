@@ -26,7 +26,7 @@ from .inquiry import Options, inquire
 from .notes import Notes
 
 _HALVINGS = 128  # of one box, for its verdict and its limits: a minute or two for a small ROM
-_SHARPENINGS = 32  # of one question, for its bounds alone
+_REFINEMENTS = 32  # for a question's bounds alone, or in a box that some run is known to fail
 _SHARP = 0.01  # of an output's peak: how far its bound may lie beyond the runs that were sampled
 _BLIND = 2  # halvings in which to look for good runs, in a box whose middle has none
 _KNOWN = 4  # regions and closed tubes of a model that are offered to its other cells
@@ -85,16 +85,18 @@ class _Rounds:
         """Of the cells that need one, the largest first, while the budgets last."""
         aims, outputs = self._aims(), self.question.outputs
         good = [cell for cell, leaf in self.leaves.items() if not leaf.middle_fails]
+        lost = {(c.model, c.start) for c, leaf in self.leaves.items() if leaf.middle_fails}
         for cell, leaf in sorted(self.leaves.items(), key=lambda item: _depth(item[0])):
             purpose: object = cell.model, cell.start
             side, most, bounds = leaf.to_prove, _HALVINGS, leaf.part.bounds
+            most = _REFINEMENTS if purpose in lost else most
             blind = _depth(cell) < _BLIND and not leaf.part.answer
             if leaf.middle_fails and not blind:  # look only for the edge of the good runs
                 side = side if any(_touch(cell, other) for other in good) else None
             if side is None and aims is not None and bounds is not None:
                 side = leaf.to_sharpen if ((bounds - aims) * [-1, 1] > 0).any() else None
                 if not (outputs and outputs.limited):
-                    purpose, most = None, _SHARPENINGS
+                    purpose, most = None, _REFINEMENTS
             room = len(self.question.cells()) + self.spent.total() < CELLS
             if side is not None and room and self.spent[purpose] < most:
                 self.spent[purpose] += 1

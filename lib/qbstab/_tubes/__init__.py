@@ -1,4 +1,4 @@
-"""Guesses for a tube: its input (`inputs`), its curve (`curve`, `cycle`) and its ellipsoids
-(`shape`). `fate` watches where a run goes. All of it is floating point. Only `inputs` is trusted:
-its misfit is what ties the stored input to the user's.
+"""Guesses for a tube: its curve (`curve`, `cycle`), and its ellipsoids, found backward from the
+last (`shape`) or forward from the first (`growth`). All of it is floating point, and none
+of it is trusted.
 """

@@ -17,17 +17,18 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import bernstein
-from .._base.arrays import Array
+from .._base.arrays import EPS, Array
 from .collocation import FIT, POINTS, SLOPES, Stride, across_sliver, lyapunov_step, mixed
 from .curve import Piece
 from .field import Field
 from .load import Collapse, Load, defect, spectral
-from .outlook import JOINT_ROUNDING, Outlook, errors_on
+from .outlook import Outlook, errors_on
 
 _TARGET = 0.75  # of the load. At 0.8 the widths fall by a few percent, for a quarter more pieces
 _MOST_LOAD, _MOST_RESIDUAL = 0.875, 0.0625  # together they leave room for the change in a piece
 _SLACK, _EARLY = 2.0, 1000  # piece k widens S by slack / (early + k), so k of them by O(k²)
-_FIRST_PACE, _LEAST_PACE = 100, 10  # pieces in the whole horizon
+_FIRST_PACE, _LEAST_PACE = 10, 10  # pieces in the curve's first, and in the whole horizon
+_STORED = 50 * EPS  # of a state: what each piece's rounded coefficients cost the check
 _PARTS = 60  # the most pieces of one step, within which θ and σ cannot adapt
 _CHANGE = 0.4  # the most that S may change within a piece, for a polynomial M to match S⁻¹
 _RUNAWAY = 2  # times the fastest linear rate, and 1 / t: from this nonlinear κ on, S blows up
@@ -79,7 +80,7 @@ class Grower:
         horizon, usual = curve[-1].t1, curve[0].t1
         defects = np.array([defect(piece) for piece in (curve[0], *curve, curve[-1])])
         defects = np.maximum(defects[1:], defects[:-1])  # at the joints, enough for both sides
-        stride, theta, pace = Stride(usual / 4, order=4), 1.0, _FIRST_PACE / horizon
+        stride, theta, pace = Stride(usual / 4, order=4), 1.0, _FIRST_PACE / usual
         wanted = np.array([theta, pace])
         for index, whole in enumerate(curve):
             if stride.is_sliver(whole, usual):
@@ -119,7 +120,7 @@ class Grower:
     def _step(self, piece: Piece, start: Array, controls: _Controls) -> _Step:
         h, X, U = piece.t1 - piece.t0, *(bernstein.values(c, POINTS) for c in (piece.x, piece.u))
         J, remainder = self.field.around(X, U, self.ubar)
-        defects = controls.defect + JOINT_ROUNDING * controls.pace[:, None] * np.abs(piece.x).max(0)
+        defects = controls.defect + _STORED * controls.pace[:, None] * np.abs(piece.x).max(0)
         theta, sigma = (
             controls.theta[:, None, None],
             controls.pace[:, None, None] * slack(self.count),

@@ -12,7 +12,7 @@ from .curve import HUGE, Piece, transition
 from .field import Field, substituted
 from .load import defect
 
-JOINT_ROUNDING = 50 * EPS  # of a state: what each piece's stored coefficients cost the check
+_THINNEST = 3e-12  # of a state: far more than the rounding of a piece's stored coefficients
 _AHEAD = 10  # pieces: a state is weighed by how wide it has been by then
 _LAST = 0.2  # the weight of the last ellipsoid, beside 1 for all the others together
 _BLUR = 0.03  # the share of the widths' squares that may come from a start wider than was asked
@@ -117,7 +117,7 @@ def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Arr
     if field.system.dt is not None:
         return J, errors @ errors.T
     effects = errors / (1 / h + np.abs(J.diagonal()))[:, None]
-    added = effects @ effects.T + np.diag(JOINT_ROUNDING * np.abs(piece.x).max(0)) ** 2
+    added = effects @ effects.T + np.diag(_THINNEST * np.abs(piece.x).max(0)) ** 2
     if (0, 1) in remainder and np.isfinite(added + J).all():  # it may swing with the fast modes
         B, damping = remainder[0, 1][0], 1 / (2 * h) + np.linalg.eigvals(J).real.max(initial=0)
         added += piece.t1 * solve_continuous_lyapunov(J - damping * np.eye(n), -B @ B.T)
