@@ -438,13 +438,13 @@ firing
 
 # %% tags=["hide-input"]
 spiking = qb.simulate(neuron, np.zeros(neuron.n), fhn.solution.t, fhn.input)
-save_figure(neuron_picture(firing, spiking, 4), output_dir, "neuron_tube")
+save_figure(neuron_picture(firing, spiking), output_dir, "neuron_tube")
 
 # %% [markdown]
 # **Left:** the pulse drives the neuron round a wide first spike, and its green tube then slips
 # inside the purple one. **Right:** the same run against time. Up to the hand-over the tube says
 # where the neuron is at each moment. After it, the closed tube says that it stays near the cycle
-# and goes round. The bands are the ellipsoids' shadows, widened so that they can be seen.
+# and goes round. The bands are the ellipsoids' shadows.
 #
 # ## Saving and verifying
 #

@@ -1,4 +1,4 @@
-"""The picture of notebook 5 that is also the README's: the neuron in its tubes."""
+"""The picture of notebook 12 that is also the README's: the neuron in its tubes."""
 
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
@@ -12,7 +12,7 @@ _RUN, _TUBE, _CYCLE = (
 _VOLTAGE = "voltage (first mode)"
 
 
-def neuron_picture(tube: Tube, run: Trajectory, magnify: float) -> Figure:
+def neuron_picture(tube: Tube, run: Trajectory) -> Figure:
     """For a tube that ends in a closed tube, and a longer simulation of the same run."""
     cycle = tube.then
     if not isinstance(cycle, Tube):
@@ -21,16 +21,16 @@ def neuron_picture(tube: Tube, run: Trajectory, magnify: float) -> Figure:
         figure, (left, right) = plt.subplots(
             1, 2, figsize=(9, 4), width_ratios=(6, 5)
         )
-        _plane(tube, cycle, magnify, left)
-        _history(tube, run, magnify, right)
+        _plane(tube, cycle, left)
+        _history(tube, run, right)
         title = f"Proved: this {tube.system.n}-state model of a neuron keeps firing for ever"
         figure.suptitle(title, fontsize=13, weight="bold")
     return figure
 
 
-def _plane(tube: Tube, cycle: Tube, magnify: float, ax: Axes) -> None:
+def _plane(tube: Tube, cycle: Tube, ax: Axes) -> None:
     states = [0, tube.system.n // 3]
-    plot.tube_plane(tube, states, magnify=magnify, ax=ax)
+    plot.tube_plane(tube, states, ax=ax)
     handles, names = ax.get_legend_handles_labels()
     labels = {
         "run": "the simulated run",
@@ -65,16 +65,12 @@ def _plane(tube: Tube, cycle: Tube, magnify: float, ax: Axes) -> None:
             "mutation_scale": 15,
         }
         ax.annotate("", head, tail, arrowprops=arrow)
-    note = f"tubes widened {magnify:g}×"
-    ax.text(
-        1, 0.015, note, transform=ax.transAxes, ha="right", color="0.35", size=9
-    )
     ax.set(xlabel=_VOLTAGE, ylabel="recovery (first mode)")
     ax.locator_params(nbins=5, steps=[1, 5, 10])
 
 
-def _history(tube: Tube, run: Trajectory, magnify: float, ax: Axes) -> None:
-    plot.tube_history(tube, [0], magnify=magnify, ax=ax)
+def _history(tube: Tube, run: Trajectory, ax: Axes) -> None:
+    plot.tube_history(tube, [0], ax=ax)
     ax.legend(loc="upper right").remove()
     later, end = run.t > tube.t_end, max(run.t[-1], tube.t_end)
     voltage = [tube.center(tube.t_end)[0], *run.x[0, later]]
