@@ -1,5 +1,6 @@
 """`assess` on many starts, boxes and ranges, against closed forms and sampled runs."""
 
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import qbstab as qb
 from qbstab._assess import cells
+from qbstab._base.progress import Clock
 from tools.bench import sets
 
 WORKLOADS = Path(__file__).parents[3] / "shared" / "workloads"
@@ -137,3 +139,13 @@ def test_burgers_under_a_sinusoid_from_several_starts(burgers):
     system, starts = family.at(2 / 7), run["starts"][:, ::7]
     report = qb.assess(system, starts, 3, lambda t: 0.5 + 0.2 * np.sin(2 * np.pi * t))
     assert [part.verdict for part in report.parts] == ["finite_time"] * 3
+
+
+@pytest.mark.parametrize("spread", [None, 0.01])
+def test_the_time_may_run_out_at_any_moment(spread, monkeypatch):
+    models = [qb.Family(THRESHOLD, qb.QBSystem(-2, 1)), THRESHOLD]
+    for last in np.unique(np.geomspace(1, 400, 14).astype(int)):
+        readings = count()
+        monkeypatch.setattr(Clock, "expired", property(lambda _: next(readings) >= last))  # noqa: B023
+        report = qb.assess(models, [[0.1, 0.2]], states=[[0.3]], spread=spread, outputs=1)
+        assert last > 10 or "ran out of time" in " ".join(str(report).split())
