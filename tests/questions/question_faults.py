@@ -31,6 +31,8 @@ def faults(question, answer, rng):
     trials = list(_trials(question, answer, rng))
     undecided = 0
     for what, check, run in trials:
+        if question.dt and answer.verdict == "finite_time" and check is not _escapes:
+            run.far = np.inf  # a map cannot blow up in finitely many steps, however large it grows
         try:
             fault = check(question, answer, run)
         except Escaped as escape:
@@ -181,8 +183,6 @@ def _times(question, start, end, count=200):
 def _as_told(question, answer, run):
     """A run that was asked about: its outputs, its distance from the tube's centre, and its end."""
     t_end, claim = question.options.get("t_end"), answer.claim
-    if question.dt and answer.verdict == "finite_time":
-        run.far = np.inf  # a map cannot blow up in finitely many steps, however large it grows
     if answer.bounds is not None or answer.within_limits:
         times = _times(question, 0, t_end or question.slow + 20 * question.second, 600)
         if fault := _outputs(question, answer, copy(run).states(times)):
