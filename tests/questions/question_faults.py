@@ -139,7 +139,11 @@ def _escapes(question, answer, run):
 
 
 def _lasts(question, answer, run):
-    run.states(np.array([0.9 * question.options["t_end"] * (not question.dt)]))
+    try:
+        run.states(np.array([end := 0.9 * question.options["t_end"] * (not question.dt)]))
+    except Escaped:
+        if not run.comes_back(end):
+            raise
 
 
 def _passes(question, answer, run):

@@ -4,7 +4,7 @@ import warnings
 from itertools import pairwise
 
 import numpy as np
-from scipy.integrate import ODEintWarning, odeint
+from scipy.integrate import ODEintWarning, odeint, solve_ivp
 
 TOLERANCE = 1e-6  # of a state's unit; the integrator is asked for 1e-11
 _MOST_EVALUATIONS = 40_000  # of one run
@@ -36,6 +36,20 @@ class Run:
         """At rising times, from the last that was asked for. A state in each column."""
         advance = self._steps if self.question.dt else self._flow
         return self.start[:, None] + self.question.units[:, None] * np.array(advance(times)).T
+
+    def comes_back(self, end):
+        """Whether an escape is only a vast spike. Time is slowed down where the run is fast."""
+
+        def slowed(_, z):
+            rate = self._right_side(z[:-1], z[-1])
+            return np.r_[rate, 1] / (1 / end + abs(rate).max() / (1 + abs(z[:-1]).max()))
+
+        def stops(_, z):
+            return (end - z[-1]) * (1e30 - abs(z[:-1]).max())
+
+        stops.terminal, self.far, self.evaluations = True, np.inf, 0
+        z = solve_ivp(slowed, (0, 1e4), np.zeros(len(self.y) + 1), "LSODA", events=stops, rtol=1e-9)
+        return abs(z.y[:-1]).max() < 1e29
 
     def _right_side(self, y, t):
         self.evaluations += 1
