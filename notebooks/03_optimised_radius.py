@@ -50,6 +50,8 @@ rng = np.random.default_rng(0)
 #
 # Cut $H$ into square blocks, $H = [K_1\ \cdots\ K_n]$, so that $H(x\otimes x) = \sum_i x_iK_ix$.
 # Let $M_i$ be any matrices that **give the same sum**, for instance the $K_i$ themselves. Then
+# $\dot v = -x^\top Qx + \sum_i x_i\,x^\top(M_i^\top PE + E^\top PM_i)\,x$. Stack those $n$
+# matrices:
 #
 # $$
 # \dot v = -x^\top Qx + (x\otimes x)^\top \Gamma x, \qquad
@@ -58,8 +60,10 @@ rng = np.random.default_rng(0)
 # $$
 #
 # (The paper writes $G$ for $\Gamma$.) Two vectors measure the state: $y = P_fEx$ has the length
-# $\sqrt v$, and $z = Q_fx$ has the squared length $x^\top Qx$. In the cubic term, express one
-# factor of $x$ by $y$ and the other two by $z$:
+# $\sqrt v$, and $z = Q_fx$ has the squared length $x^\top Qx$. Both factors are taken square. In
+# the cubic term, express one factor of $x$ by $y$ and the other two by $z$, so that
+# $x\otimes x = \big((P_fE)^{-1}\otimes Q_f^{-1}\big)(y\otimes z)$. That leaves an $n^2\times n$
+# matrix $J$:
 #
 # $$
 # \dot v = -\|z\|^2 + (y\otimes z)^\top Jz, \qquad
@@ -351,12 +355,16 @@ table([radii])
 # %% [markdown]
 # ## Solving it quickly
 #
+# The theorem is now complete. This section only speeds it up, and the rest of Part I can be read
+# without it.
+#
 # ### The normal form
 #
-# A general solver treats the program as a semidefinite one of order $n^2 + n$, which is slow by 20
-# states. The right coordinates make it much simpler. Two definite matrices can be diagonalised
-# together: there is a $T$ with $T^\top E^\top PET = I$ and $T^\top QT = \mathrm{diag}(q_i)$. With
-# $x = Ty$ we have $v = \|y\|^2$ and $\dot v = -q(y) + C(y)$, where
+# A general solver treats the program as a *semidefinite* one: it keeps a matrix of order $n^2 + n$
+# free of negative eigenvalues. That is slow by 20 states. The right coordinates make it much
+# simpler. Two definite matrices can be diagonalised together: there is a $T$ with
+# $T^\top E^\top PET = I$ and $T^\top QT = \mathrm{diag}(q_i)$. With $x = Ty$, which only rotates
+# the $y$ from above, we have $v = \|y\|^2$ and $\dot v = -q(y) + C(y)$, where
 #
 # $$
 # q(y) = \sum_i q_iy_i^2, \qquad C(y) = \sum_{i,j,k} C_{ijk}\,y_iy_jy_k.
@@ -394,8 +402,9 @@ C = sym((2 * T.T @ E.T @ P @ model.H @ np.kron(T, T)).reshape(n, n, n))
 # $$
 #
 # The first constraint says that $J$ reproduces the cubic term, and the second that the blocks of
-# $\Gamma$ are symmetric. Together they leave $(n^3 - n)/3$ free directions. Varying $\mu$ reaches
-# them all, and the rest of $\mu$ does not affect $J$. For our three-state system that makes 8:
+# $\Gamma$ are symmetric. So $J$ has $n^2(n+1)/2$ unknowns, less one equation for each of the
+# $n(n+1)(n+2)/6$ cubic monomials, which leaves $(n^3 - n)/3$ free directions. For our three-state
+# system that makes 8, and we can check that varying $\mu$ reaches them all:
 
 # %%
 units = [true_freedom(unit, 3) for unit in np.eye(9).reshape(9, 3, 3)]
@@ -407,9 +416,10 @@ print(f"the 9 entries of μ move J in {rank} directions")
 # %% [markdown]
 # ### Two cheap steps
 #
-# Douglas–Rachford splitting alternates between the constraint and the objective, and both steps are
-# cheap here. No two monomials share an entry of $J$. So after symmetrising in $j$ and $k$, the
-# nearest feasible tensor is given entry by entry:
+# We alternate between a step towards the constraint and one that lowers the objective. The method
+# is called Douglas–Rachford splitting, and both steps are cheap here. No two monomials share an
+# entry of $J$. So after symmetrising in $j$ and $k$, the nearest feasible tensor is given entry by
+# entry:
 #
 # $$
 # J + w\circ\frac{C - \mathrm{sym}(w\circ J)}{\mathrm{sym}(w\circ w)}.
@@ -426,7 +436,7 @@ def nearest_feasible(Z):
 
 
 # %% [markdown]
-# The step for the objective, its proximal map, cuts the largest singular values down to a common
+# The step for the objective cuts the largest singular values down to a common
 # height, so that they lose a given amount in total.
 
 
@@ -440,10 +450,14 @@ def cut_peak(J, amount):
 # %% [markdown]
 # ### When to stop
 #
+# The iteration is $J = \text{feasible}(Z)$, and then $Z \leftarrow Z + \text{cut}(2J - Z) - J$. Any
+# amount of cutting converges, and the 0.4 below only sets the pace.
+#
 # Each feasible $J$ bounds $\alpha^*$ from above. The solver's $J$ is the feasible tensor nearest to
 # its iterate $Z$. The step $\Lambda = J - Z$ is orthogonal to the constraint set, so
-# $\langle\Lambda, J\rangle$ is the same for all feasible $J$, the best one included. With the
-# nuclear norm $\|\Lambda\|_*$, the sum of the singular values, this bounds $\alpha^*$ from below:
+# $\langle\Lambda, J\rangle = \sum\Lambda_{ij}J_{ij}$ is the same for all feasible $J$, the best one
+# included. With the nuclear norm $\|\Lambda\|_*$, the sum of the singular values, this bounds
+# $\alpha^*$ from below:
 #
 # $$
 # \frac{|\langle\Lambda, J\rangle|}{\|\Lambda\|_*} \le \alpha^* \le \|J\|_2.
@@ -540,7 +554,7 @@ table(early)
 # | | As printed | What goes wrong | Corrected |
 # |---|---|---|---|
 # | 1 | Any skew $S_i$ | They change the dynamics: **false radii** | Trade $x_ix_j$ for $x_jx_i$ |
-# | 2 | $J$ from $P_f$ | $\lVert y\rVert \ne \sqrt v$: **false radii** if $E \ne I$ | Use $P_fE$ |
+# | 2 | $J$ from $P_f$ | $\lVert y\rVert \ne \sqrt v$: **can be false** if $E \ne I$ | Use $P_fE$ |
 # | 3 | $\rho^*$ is the largest | It can be too small, but is safe | It is a lower bound |
 #
 # In the normal form $(q, C)$ a dozen lines solve the corrected program. The duality gap says when

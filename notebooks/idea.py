@@ -59,7 +59,7 @@ def main() -> None:
             [],
             [],
             color=color["paper"],
-            label="proved by optimising (Theorem 4.1)",
+            label="proved by optimising (Theorem 4.1, corrected)",
         ),
         *ax.plot([], [], "k--", lw=1, label="where $v$ stops falling"),
         *ax.plot(

@@ -15,7 +15,7 @@ from .._check.matching import chain
 from .._check.question import Cell, Question
 from .._results.region import Region
 from .._results.tube import Tube
-from .._results.words import as_given, counted, down
+from .._results.words import as_given, counted, down, exactly
 from . import guarantees
 from .notes import Notes
 
@@ -91,6 +91,12 @@ class Account:
         """The limits, if there are any, and otherwise the verdict."""
         return self._leads[0]
 
+    def outcome(self) -> str:
+        """The verdict, and what became of the limits."""
+        limits = {True: "kept", False: "broken", None: "undecided"}[self.ruling.within_limits]
+        limited = bool(self.question.outputs and self.question.outputs.limited)
+        return f"Verdict: {self.ruling.verdict}." + f" Limits: {limits}." * limited
+
     def assumptions(self) -> list[str]:
         return guarantees.assumptions(self.question, self.ruling)
 
@@ -107,6 +113,9 @@ class Account:
         digests = ", ".join(model_digest(m)[:DIGEST_DIGITS] for m in self.question.models[:3])
         digests += ", …" * (len(self.question.models) > 3)
         assumed = [f"Assumed: {text}" for text in self.assumptions()]
+        signal = self.question.signal
+        if signal.steady and signal.final.any():
+            assumed.insert(0, f"The input is u = {exactly(signal.final)}.")
         source = (
             f"Checked in interval arithmetic by qbstab {VERSION}, for the model with digest "
             f"{digests}. The saved report holds the question and the proof: `qbstab verify` "
@@ -149,7 +158,7 @@ class Account:
             yield "The input varies, so a given state counts only as a start at t = 0."
         if self.ruling.verdict == "finite_time" and question.forever:
             why = ", since the input does not settle" * (not question.endless)
-            yield f"The verdict says nothing about times after {as_given(question.t_end)}{why}."
+            yield f"For all that was asked, the proof ends at t = {as_given(question.t_end)}{why}."
         if signal.final.size and signal.steady and not (question.input_bound or signal.final.any()):
             yield "The input is held at zero."
 

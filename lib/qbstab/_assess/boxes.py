@@ -214,7 +214,8 @@ class BoxSearch:
         aims = np.c_[outputs.low, outputs.high] if outputs.limited else extremes
         excess = ((extremes if leaf.part.bounds is None else leaf.part.bounds) - aims) * [-1, 1]
         excess = (excess / (np.abs(extremes).max(1, keepdims=True) + TINY)).ravel()
-        effects = effects[[i for i in np.argsort(-excess)[:_CORNERS] if excess[i] > 0]]
+        wide = self.is_whole and outputs.limited  # the linear model may miss a wide box's extremes
+        effects = effects[[i for i in np.argsort(-excess)[:_CORNERS] if excess[i] > 0 or wide]]
         scores = np.array([view.feeds(self.task.field), (effects[:1] ** 2).sum(0)])
         leaf.to_sharpen = self._side((scores / (scores.sum(1, keepdims=True) + TINY)).sum(0))
         seen = []

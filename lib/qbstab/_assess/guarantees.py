@@ -72,6 +72,8 @@ def of_outputs(question: Question, ruling: Ruling) -> Proved | None:
     where = spans[0] if one else ", ".join(f"y{i + 1} {span}" for i, span in enumerate(spans))
     where = where if len(spans) <= _SPELLED else "as the details list"
     kept = f"within {'its' if one else 'their'} limits" if ruling.within_limits else "bounded"
+    if one and ruling.within_limits and (given := question.outputs):
+        kept += f" {exactly(np.r_[given.low, given.high]).replace('inf', '∞')}"
     stays = f"the output stays {kept}" if one else f"the outputs stay {kept}"
     when = "for ever" if question.t_end == inf else f"up to t = {as_given(question.t_end)}"
     statement = f"in {runs_of(question).rstrip(',')}, {stays} {when}, {where}"

@@ -6,7 +6,7 @@ from html import escape
 from .._base.palette import PALETTE
 from .._base.printable import printable
 from . import sections
-from .account import Account, kind_of
+from .account import Account
 from .sections import Section
 
 _MOST_PARTS = 200  # rows of the table
@@ -74,12 +74,10 @@ def body(account: Account, pictures: str) -> str:
     parts += [_section(section(account)) for section in others]
     if reading := question.system.notes.account:
         parts += [_folded("The file, as it was read", _tag("pre", "\n".join(reading)))]
-    for shown in account.shown:
-        title = f"The claim in full: {kind_of(shown)}"
-        parts += [_section(Section(title, shown.claim.details().paragraphs))]
+    parts += map(_section, sections.claims(account))
     parts += [_section(Section("To cite, beside the saved report", (account.citation(),)))]
     broken = question.outputs and question.outputs.limited and not account.ruling.within_limits
-    label = verdict.replace("_", " ") + ", limits not proved" * bool(broken)
+    label = account.outcome().replace("_", " ")
     return _framed(label, "failure" if broken else _ACCENTS[verdict], lines, parts)
 
 

@@ -41,8 +41,7 @@ def in_brief(account: Account) -> list[str]:
 
 def in_full(account: Account) -> list[str]:
     shown = [also_proved(account), outputs(account), parts(account, len(account.ruling.parts))]
-    claims = (Section(kind_of(r).capitalize(), r.claim.details().paragraphs) for r in account.shown)
-    shown += [tried(account), equilibrium(account), asked(account), *claims]
+    shown += [tried(account), equilibrium(account), asked(account), *claims(account)]
     return _lines(account, shown)
 
 
@@ -56,6 +55,12 @@ def also_proved(account: Account) -> Section:
     return Section("Other claims", tuple(sentences))
 
 
+def claims(account: Account) -> list[Section]:
+    """Of a report of one part."""
+    shown = account.shown if len(account.ruling.parts) == 1 else []
+    return [Section(f"In full, {kind_of(r)}", r.claim.details().paragraphs) for r in shown]
+
+
 def tried(account: Account) -> Section:
     rows = tuple(dict.fromkeys(account.notes.tried)) if account.single else ()
     return Section("What was tried", rows=rows)
@@ -64,7 +69,7 @@ def tried(account: Account) -> Section:
 def parts(account: Account, most: int) -> Section:
     """The weakest first."""
     ranked = sorted(account.ruling.parts, key=lambda part: VERDICTS.index(part.verdict))
-    ranked = [] if account.single else ranked
+    ranked, most = [] if account.single else ranked, most + (len(ranked) == most + 1)
     rows = [
         (guarantees.where(account.question, p.cell), _outcome(account, p)) for p in ranked[:most]
     ]
@@ -126,7 +131,7 @@ def asked(account: Account) -> Section:
 
 
 def _lines(account: Account, shown: list[Section]) -> list[str]:
-    lead = [account.headline(), *account.remarks(), f"Verdict: {account.ruling.verdict}."]
+    lead = [account.headline(), *account.remarks(), account.outcome()]
     return lead + [line for section in shown for line in section.lines()]
 
 

@@ -152,7 +152,10 @@ class Run:
         return None
 
     def _collocated(self, t1: float) -> tuple[Piece, float]:
-        """Newton's method for the coefficients, and the defect's effect against the tolerance."""
+        """Newton's method for the coefficients, and the defect's effect against the tolerance.
+
+        (I / h − J)⁻¹ turns a defect into an error of the state. A result up to 1 is accepted.
+        """
         field, x0, h, u = self.field, self.x, t1 - self.t, self.signal.on(self.t, t1)
         U, moved = bernstein.values(u, _NODES), inf
         changes: Array = np.zeros((DEGREE, field.n))
@@ -216,6 +219,7 @@ def transition(field: Field, piece: Piece) -> Array:
 
 
 def _collocation_solver(J: Array, h: float) -> Callable[[Array], Array]:
+    """Solves with the collocation's Newton matrix, for the Jacobians J at the nodes."""
     n = J.shape[-1]
     matrix = -_VALUES[:, None, :, None] * J[:, :, None, :]
     matrix[:, range(n), :, range(n)] += _SLOPES / h

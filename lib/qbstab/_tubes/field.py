@@ -46,7 +46,7 @@ class Field:
     def around(self, X: Array, U: Array, ubar: float) -> tuple[Array, Blocks]:
         """The Jacobians, and the remainder: what they leave out, as stacks (k, n, ·) by degree.
 
-        The input's offset is in units of ū.
+        The input's offset is in units of ū. With ū = 0, its blocks are left out.
         """
         blocks = self._shift(X, U, [(i, j) for i, j in self._taylor if (ubar if j else i)])
         return blocks.pop((1, 0)), {(i, j): ubar**j * b if j else b for (i, j), b in blocks.items()}

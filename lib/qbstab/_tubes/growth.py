@@ -4,8 +4,9 @@
 
 The sum is over the terms that the linear model leaves out, each of which lies in an ellipsoid Γ.
 κ² = tr(W Γ) / tr(W S) does the least harm by the outlook's weights W, and θ keeps the checker's
-load near its target. The last term rounds the ellipsoid, since a flat one that turns needs short
-pieces: σ follows the pieces' pace, so that each of them costs about the same width.
+load, the share of the decay that those terms use, near its target. The last term rounds the
+ellipsoid, since a flat one that turns needs short pieces: σ follows the pieces' pace, so that each
+of them costs about the same width.
 """
 
 from collections.abc import Callable, Iterator
@@ -81,7 +82,7 @@ class Grower:
         defects = np.array([defect(piece) for piece in (curve[0], *curve, curve[-1])])
         defects = np.maximum(defects[1:], defects[:-1])  # at the joints, enough for both sides
         stride, theta, pace = Stride(usual / 4, order=4), 1.0, _FIRST_PACE / usual
-        wanted = np.array([theta, pace])
+        wanted = np.array([theta, pace])  # at the step's end
         for index, whole in enumerate(curve):
             if stride.is_sliver(whole, usual):
                 yield (sliver := across_sliver(whole, _inverse(S), backward=False))
@@ -103,6 +104,7 @@ class Grower:
                 parts = (length * step.pace.max() / _PARTS) ** stride.order
                 overload = 2.0 * (not step.load.max() < _MOST_LOAD)
                 if not stride.accepts(length, max(step.residual / _MOST_RESIDUAL, parts, overload)):
+                    # Change the controls by half as much. An accurate step shows what θ was due.
                     wanted = np.sqrt(wanted * [theta, pace])
                     if step.residual < 1 and overload:
                         theta *= step.load[0] / _TARGET if step.load[0] >= _MOST_LOAD else 1

@@ -22,6 +22,7 @@ _SMALL = 4000  # the `piece_work` at which a piece takes twice as long as the sm
 _WIDTH = 0.01  # of the run's peak norm
 _TRIPLINGS = 6  # of that width, if an input bound needs them
 _SHARP = 1e-5  # of the run's size: while its foretold errors are less, a tube has room for them
+_BLURRED = 1e-3  # and up to this it mostly has, since the forecast errs on the high side
 _PACE = 6  # pieces of a cheap tube for each of the run's
 _KEPT = 1, 2 / 3, 1 / 4  # the shares of a curve on which a cheap tube is tried
 _ESCAPE = 4, 1000  # how many times its size an escaping run is followed, at least and at most
@@ -45,14 +46,15 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
     return reached(forward_tube(task, t_end))
 
 
-def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
-    """Along as much of the curve as is cheap to prove."""
-    curve = _sharp(task, curve[: _affordable(task, LONG)], _SHARP)
+def longest_tube(task: RunTask, curve: list[Piece], thorough: bool = False) -> Tube | None:
+    """Along as much of the curve as is cheap to prove, or if `thorough`, as takes some seconds."""
+    curve = _sharp(task, curve[: _affordable(task, LONG)], _BLURRED if thorough else _SHARP)
+    spare = max(SHORT, thorough * _affordable(task, LONG))  # a stiff start takes many pieces
     if task.input_bound and curve:
         return forward_tube(task, curve[-1].t1, most=_affordable(task, LONG)).tube
     for count in filter(None, (int(share * len(curve)) for share in _KEPT)):
         try:
-            return _into_a_ball(task, curve[count - 1].t1, most=SHORT + _PACE * count)
+            return _into_a_ball(task, curve[count - 1].t1, most=spare + _PACE * count)
         except OutOfTime:
             raise
         except NoTube:
@@ -69,9 +71,9 @@ def escaping_tube(task: RunTask, most: float = inf) -> Tube | None:
     peaks = np.maximum.accumulate(run.size(run.joints))
     usual = peaks[sum(piece.t0 < run.t / 2 for piece in run.pieces)]
     curve = run.pieces[: np.searchsorted(peaks, factor * usual)]
-    return (
-        longest_tube(task, curve) if most == inf or len(curve) <= _affordable(task, most) else None
-    )
+    if most == inf:
+        return longest_tube(task, curve, thorough=True)
+    return longest_tube(task, curve) if len(curve) <= _affordable(task, most) else None
 
 
 def escaped(task: RunTask) -> NoTube:
@@ -140,6 +142,7 @@ def _require_sharp(task: RunTask, curve: list[Piece], share: float) -> None:
 def _into_a_ball(
     task: RunTask, t_end: float, width: float | None = None, most: float = inf
 ) -> Tube:
+    """The last ellipsoid, eᵀMe ≤ 1, is a ball. Without a `width`, it grows to fit the input."""
     curve = task.run.until(t_end)
 
     def search(field: Field) -> Tube:

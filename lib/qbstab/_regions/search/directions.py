@@ -56,7 +56,7 @@ class Directions:
         return np.sum([model.packed_products(*pair) for pair in pairs], axis=0)
 
     def _nonlinear(self, M: Array) -> tuple[Array, Array | float]:
-        """C(y) and D(y) for the matrix M."""
+        """C(y) and D(y) for M, where h = H(y⊗y), g = G(y⊗y⊗y), and `ahead` is y, or a map's A y."""
         pulled = 2 * M @ self.ahead
         D = 0.0 if self.g is None else dots(pulled, self.g)
         return dots(pulled, self.h), D + dots(self.h, M @ self.h) if self.frame.is_map else D
