@@ -172,3 +172,15 @@ def test_a_row_is_not_held_within_the_table():
 def test_absurd_input_is_refused_in_words(system, arguments):
     with pytest.raises((qb.ModelError, qb.NotCertifiable)):
         qb.assess(system, 0.5, **arguments)
+
+
+def test_the_end_of_a_range_refutes_a_limit_before_any_halving():
+    # x' = −a x + x² + 1/2 rests at (a − √(a² − 2)) / 2, which is 1/2 for a = 3/2.
+    family = qb.Family(
+        qb.QBSystem(-3, 1, c=0.5), qb.QBSystem(-1.5, 1, c=0.5), ranges={"a": (3, 1.5)}
+    )
+    report = qb.assess(family, 0, t_end=20, limits=(-1, 0.499), forever=False)
+    assert "In the run with a = 1.5," in text(report) and "Limits: broken." in text(report)
+    assert "limits [-1, 0.6] up to" in text(
+        qb.assess(family, 0, 20, limits=(-1, 0.6), forever=False)
+    )

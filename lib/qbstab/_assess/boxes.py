@@ -111,7 +111,7 @@ class BoxSearch:
         leaf = Leaf(
             attempt, part, log.notes, side, middle_fails=self.middle_fails, goals=self.goals
         )
-        if self.question.outputs and self.outlook and not part.within_limits:
+        if self.question.outputs and self.outlook and not (part.within_limits or options.refuted):
             log.attempt("Sampling the outputs", lambda: self._sample(leaf))
         return leaf
 

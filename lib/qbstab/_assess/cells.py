@@ -118,7 +118,8 @@ class _Rounds:
         from joblib import Parallel, delayed
 
         date = time() + self.clock.deadline - deadline_in(0)  # each machine has its own clock
-        search = delayed(partial(_leaf, self.question, self.options, forever, date))
+        options = self.options._replace(refuted=bool(self.witness))
+        search = delayed(partial(_leaf, self.question, options, forever, date))
         calls = [
             search(part, self.leaves.get(cell), self.known.get(cell.model, ()))
             for cell, parts in plan.items()
@@ -129,8 +130,9 @@ class _Rounds:
         found = {leaf.attempt.cell: self._noted(leaf) for leaf in results}
         for cell, parts in plan.items():
             before, after = self.leaves.pop(cell, None), [found[part] for part in parts]
-            if before and any(_is_weaker(leaf.part, before.part) for leaf in after):
-                notes = replace(before.notes, timed_out=any(leaf.notes.timed_out for leaf in after))
+            late = [leaf.notes.timed_out for leaf in after]
+            if before and (all(late) or any(_is_weaker(leaf.part, before.part) for leaf in after)):
+                notes = replace(before.notes, timed_out=any(late))
                 after = [replace(before, notes=notes, to_prove=None, to_sharpen=None)]
             self.leaves |= {leaf.attempt.cell: leaf for leaf in after}
 

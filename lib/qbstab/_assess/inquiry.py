@@ -60,6 +60,7 @@ class Options(NamedTuple):
     near: Array | None = None
     method: str = "auto"
     objective: str = "ball"
+    refuted: bool = False  # whether a run is known to break a limit, so that none is looked for
 
 
 def inquire(

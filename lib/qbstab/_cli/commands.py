@@ -17,6 +17,7 @@ from .._assess.account import input_limit
 from .._assess.asking import matrix_of
 from .._assess.report import account_of, assess, load_report
 from .._base.errors import ModelError, NotCertifiable
+from .._check.question import first_of
 from .._files.entry import reading
 from .._files.loading import load_with_report
 from .._files.report import Report
@@ -144,14 +145,16 @@ def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
             raise ModelError("It is no saved report or claim.", "Write one with {}.", "save_report")
     if "verdict" in keys:
         report = load_report(path)  # which derives the verdict again
-        system, found = account_of(report).question.system, of_report(report)
+        models, found = account_of(report).question.models, of_report(report)
+        system, about = first_of(models[0]), ", ".join(map(repr, models[:3]))
         text = report.details() if given.details else report
     elif check(claim := load_region(path)):  # whatever the file says of its own proof
         system, found, text = claim.system, of_claim(claim), claim.details()
+        about = repr(system)
     else:
         cause = f"The proof does not hold for the numbers in {path}: it was altered, or had none."
         raise NotCertifiable(cause, "To start anew from its model, give it to {}.", "assess")
-    err.say(f"Read a {found.get('kind', 'report').replace('_', ' ')} of {system!r}")
+    err.say(f"Read a {found.get('kind', 'report').replace('_', ' ')} of {about}")
     facts.update(found, n=system.n, m=system.m, dt=system.dt, doubts=system.notes.doubts)
     return str(text)
 
