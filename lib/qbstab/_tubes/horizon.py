@@ -40,9 +40,12 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
     except OutOfTime:
         raise
     except NoTube as error:
-        _require_sharp(task, task.run.until(t_end), _SHARP)
+        _require_sharp(task, curve := task.run.until(t_end), _SHARP)
         if width:
             raise NoTube(error.cause, "Raise {}, or leave it out.", "width") from None
+        if len(curve) > LONG and not task.input_bound:  # a forward tube would take minutes
+            obstacle = NoTube(error.cause, "Shorten {}.", "t_end")
+            raise _with(obstacle, longest_tube(task, curve)) from None
     return reached(forward_tube(task, t_end))
 
 
