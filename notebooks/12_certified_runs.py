@@ -250,7 +250,7 @@ _ = ax.legend(ncols=3, loc="upper center")
 # Nobody can prove anything about a Python function by calling it. The proof is about the stored
 # polynomial $\hat u$. To connect the two, `certify_run` fits $\hat u$ to your function, *samples*
 # the misfit, and adds a multiple of it to the bound. That serves for a smooth input. But a spike
-# that lasts less than [about 0.3% of the horizon](../docs/runs.md#inputs) can slip between the
+# that lasts less than [about 0.1% of the horizon](../docs/runs.md#inputs) can slip between the
 # samples.
 
 

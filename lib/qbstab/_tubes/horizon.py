@@ -24,6 +24,7 @@ _TRIPLINGS = 6  # of that width, if an input bound needs them
 _SHARP = 1e-5  # of the run's size: while its foretold errors are less, a tube has room for them
 _BLURRED = 1e-3  # and up to this it mostly has, since the forecast errs on the high side
 _PACE = 6  # pieces of a cheap tube for each of the run's
+_DENSER = 1.5  # a long tube has less decay to spend on each piece than a short one, and needs more
 _KEPT = 1, 2 / 3, 1 / 4  # the shares of a curve on which a cheap tube is tried
 _ESCAPE = 4, 1000  # how many times its size an escaping run is followed, at least and at most
 _ESCAPE_WORK = 10_000  # between these, that factor times the `piece_work`
@@ -111,7 +112,7 @@ def _follow(task: RunTask, t_end: float) -> None:
             _require_sharp(task, curve, _WIDTH)
         doubtful = count == LONG and most / 10 < needed < most and not escape(run)
         if doubtful and (tube := longest_tube(task, curve)):
-            needed *= len(tube.times) / len(run.until(tube.t_end))  # a tube has shorter pieces
+            needed *= _DENSER * len(tube.times) / len(run.until(tube.t_end))
         if count > most or needed > most * (1 if count >= LONG else 10):  # it may be a transient
             if escape(run):
                 raise escaped(task)
