@@ -99,7 +99,9 @@ def test_assess_save_and_verify(run, square, tmp_path):
 def test_assess_a_blow_up(run, square, tmp_path):
     words = "assess", square, "--x0", "2", "--t-end", "1", "--save", tmp_path / "run.npz"
     result = run(*words)
-    assert result.code == 1 and result.out.startswith("Not certified: the run blows up near")
+    assert result.code == 1 and result.out.startswith(
+        "Not certified: in simulation, the run blows up near"
+    )
     assert run(*words, "--json").facts["blow_up"] == pytest.approx(np.log(2), abs=1e-3)
     assert not (tmp_path / "run.npz").exists()
 
