@@ -48,7 +48,8 @@ paper-figures: figures/overview.png
 figures: environment ## Run the notebooks that are out of date, two at a time, and write figures/
 	@$(MAKE) $(PARALLEL) all-figures
 
-all-figures: $(STAMPS) $(if $(wildcard notebooks/overview.py),figures/overview.png figures/idea.png)
+# The short chapters come last, so that no core waits for a long one.
+all-figures: $(shell printf '%s\n' $(STAMPS) | sort -r) $(if $(wildcard notebooks/overview.py),figures/overview.png figures/idea.png)
 	@echo "The notebooks and figures/ are up to date."
 
 notebook: environment ## Run one into build/: NB=04_burgers_lqg PARAMS='name=value ...'
