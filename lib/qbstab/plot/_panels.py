@@ -82,6 +82,7 @@ def plane_panel(figure: Figure, runs: list[Trajectory], claims: list[Region | Tu
         draw_sections(ax, tube, which, np.ptp(ranges, axis=1))
     ax.set(xlim=ranges[0], ylim=ranges[1], xlabel=state_label(which[0]))
     ax.set(ylabel=state_label(which[1]))
+    ax.locator_params(nbins=5)  # long numbers would touch
     for region in regions if len(regions) <= MOST_PANELS else ():  # more would hide the runs
         draw_shadow(ax, region, which, 10 * np.ptp(ranges, axis=1).max())
     if len(regions) == len(claims):
