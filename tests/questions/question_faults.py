@@ -33,6 +33,8 @@ def faults(question, answer, rng):
     for what, check, run in trials:
         if question.dt and answer.verdict == "finite_time" and check is not _escapes:
             run.far = np.inf  # a map cannot blow up in finitely many steps, however large it grows
+        elif hasattr(answer.claim, "curve") and not answer.level_set and check is not _escapes:
+            run.far = max(run.far, 1e3 * abs(answer.claim.curve / question.units.min()).max())
         try:
             fault = check(question, answer, run)
         except Escaped as escape:
@@ -209,7 +211,8 @@ def _outputs(question, answer, x):
     y, slack = C @ x + offset[:, None], TOLERANCE * abs(C) @ question.units
     seen = np.c_[y.min(axis=1) + slack, y.max(axis=1) - slack]
     told = [answer.bounds, np.c_[question.options["limits"]] if answer.within_limits else None]
-    spans = [match[:2] for match in _SPAN.findall(" ".join(answer.text.split()))][: len(C)]
+    whole = " ".join(answer.text.split()).partition("Verdict:")[0]  # each part's bounds follow
+    spans = [match[:2] for match in _SPAN.findall(whole)][: len(C)]
     told += [np.array(spans, float)] * (answer.bounds is not None and len(spans) == len(C))
     for ends in (ends for ends in told if ends is not None):
         if (seen[:, 0] < ends[:, 0]).any() or (seen[:, 1] > ends[:, 1]).any():
