@@ -257,6 +257,8 @@ def _beyond_ball(question, answer, times, x):
     """By how much the late states miss what was told, and that in words. So too below."""
     if (region := _last(answer.claim)) is None or question.is_family:
         return 0, ""
+    if hasattr(region, "curve"):  # a periodic response that is not proved to move
+        return _off_curve(question, answer, times, x)
     center, numbers = _given(answer, region.center)[:, 0], said(answer)
     radius, gap = (
         numbers.get("inner", region.inner_ball_radius),
@@ -279,6 +281,10 @@ def _off_cycle(question, answer, times, x):
     swing = np.ptp(x, axis=1)
     if (swing / question.units).max() < TOLERANCE:
         return 1, "comes to rest"
+    return _off_curve(question, answer, times, x)
+
+
+def _off_curve(question, answer, times, x):
     if (tube := _last(answer.claim)) is None or question.is_family:
         return 0, ""
     numbers, phases = said(answer), np.linspace(0, tube.period, 2000)
