@@ -1,0 +1,160 @@
+"""From a user's arguments to a `Question`, or to an error that says what is wrong."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from math import inf
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._base import arrays
+from .._base.arrays import Array, MatrixLike, definite, number
+from .._base.errors import ModelError, NotCertifiable, Option
+from .._base.limits import CELLS, STARTS
+from .._base.progress import UNTIMED, Budget, Clock
+from .._check.question import Model, Question, first_of
+from .._check.tube_work import most_pieces
+from .._model.family import Family
+from .._model.inputs import Input, is_table, signal
+from .._model.signal import Signal
+from .._model.system import QBSystem, require_system
+from .outputs import Limits, OutputsLike, checked_outputs
+
+Models: TypeAlias = QBSystem | Family | Sequence[QBSystem | Family]
+
+_PIECES_BEYOND = 2000  # that an input may take to settle, if only a horizon needs it
+
+
+def checked_question(
+    system: Models,
+    clock: Clock = UNTIMED,
+    *,
+    x0: MatrixLike = None,
+    spread: MatrixLike = None,
+    states: MatrixLike = None,
+    t_end: float | None = None,
+    forever: bool = True,
+    u: Input | Signal = None,
+    period: float | None = None,
+    input_bound: float = 0.0,
+    norm: MatrixLike = None,
+    outputs: OutputsLike = None,
+    limits: Limits = None,
+) -> Question:
+    """The arguments are those of `assess`. A `Signal` as u is taken as it is."""
+    models = checked_models(system)
+    first = first_of(models[0])
+    starts, box = _columns("x0", x0, first.n), checked_spread(spread, first.n)
+    if (count := starts.shape[1]) > STARTS or len(models) * max(count, 1) > CELLS:
+        raise ModelError(
+            f"There are {len(models):,} models and {count:,} starts. The limits are {STARTS:,} "
+            f"starts, and {CELLS:,} pairs of a model and a start.",
+            "Ask about fewer at a time, or cover near ones by a box with {}.",
+            "spread",
+        )
+    horizon = inf if t_end is None else checked_horizon(first, t_end)
+    if first.dt and limits is not None and horizon > (1 + 1e-9) * (t_end or inf):
+        horizon = checked_horizon(first, horizon - first.dt)  # no later step may break a limit
+    if not isinstance(forever, bool | np.bool_):
+        raise ModelError(f"forever is {forever!r}.", "Set {} to True or False.", "forever")
+    if not forever and horizon == inf:
+        remedy = "Pass {}, or leave out {}."
+        raise ModelError("The question has no horizon.", remedy, "t_end", "forever")
+    varies, repeats = callable(u) or is_table(u), period is not None
+    about_a_run = {"t_end": horizon < inf, "spread": box.any(), "period": repeats, "u": varies}
+    for name, is_given in about_a_run.items():
+        if is_given and not count:
+            remedy = "Pass its start as {}, or leave out {}."
+            raise ModelError("There is no run to follow in time.", remedy, "x0", name)
+    has_outputs = outputs is not None or limits is not None
+    return Question(
+        models=models,
+        starts=starts,
+        spread=box,
+        states=_columns("states", states, first.n),
+        t_end=horizon,
+        forever=bool(forever),
+        input_bound=checked_bound(input_bound, first),
+        norm=checked_norm(norm, first),
+        outputs=checked_outputs(first.n, outputs, limits) if has_outputs else None,
+        signal=u if isinstance(u, Signal) else _read(first, u, horizon, period, forever, clock),
+    )
+
+
+def checked_models(system: Any) -> tuple[Model, ...]:
+    models = tuple(system) if isinstance(system, list | tuple) else (system,)
+    if not models:
+        raise ModelError("The list of models is empty.", "Pass at least one.")
+    for model in models:
+        first, one = first_of(models[0]), first_of(model)
+        require_system(one)
+        if (one.n, one.m, one.dt) != (first.n, first.m, first.dt):
+            raise ModelError(
+                f"The models differ in their states, inputs or time step: {first!r}, {one!r}.",
+                "Assess them one at a time.",
+            )
+    return models
+
+
+def checked_horizon(system: QBSystem, t_end: float) -> float:
+    """For a map, the nearest time of a step."""
+    if isinstance(t_end, float | np.floating) and t_end == inf:
+        return inf
+    horizon, dt = number("t_end", t_end, positive=True), system.dt
+    if dt is None:
+        return horizon
+    if horizon / dt > (most := most_pieces(system)):
+        cause = f"Reaching t = {horizon:g} needs more than the limit of {most:,} pieces."
+        remedy = "Pass a shorter {}, or {} if the run settles or cycles."
+        raise NotCertifiable(cause, remedy, "t_end", Option("t_end", inf))
+    if not round(horizon / dt):
+        raise ModelError(f"t_end is {horizon:g}, less than one step.", f"Pass at least {dt:g}.")
+    return dt * round(horizon / dt)
+
+
+def checked_spread(spread: MatrixLike, n: int) -> Array:
+    half = arrays.real_array("spread", 0.0 if spread is None else spread)
+    if (half < 0).any():
+        raise ModelError("spread has a negative entry.", "Pass half-widths as {}.", "spread")
+    return np.full(n, half.item()) if half.size == 1 else arrays.vector("spread", half, n)
+
+
+def checked_bound(input_bound: float, system: QBSystem) -> float:
+    if (bound := number("input_bound", input_bound)) and not system.m:
+        raise ModelError(
+            "The system has no inputs (no B and no N).", "Leave out {}.", "input_bound"
+        )
+    return bound
+
+
+def checked_norm(norm: MatrixLike, system: QBSystem) -> Array:
+    """The word "mass" stands for E."""
+    if norm is not None and not isinstance(norm, str):
+        return definite("norm", norm, system.n)
+    if norm is None or arrays.choice("norm", norm, ("euclidean", "mass")) == "euclidean":
+        return np.eye(system.n)
+    try:
+        return definite("E", system.E, system.n)
+    except ModelError:
+        raise ModelError("E is not symmetric positive definite.", "Leave out {}.", "norm") from None
+
+
+def _columns(name: str, value: MatrixLike, n: int) -> Array:
+    X = np.zeros((n, 0)) if value is None else arrays.states(name, value, n)
+    if value is not None and not X.size:
+        raise ModelError(f"{name} is empty.", "Pass a state, or one in each column.")
+    return X.reshape(n, -1)
+
+
+def _read(
+    system: QBSystem, u: Input, t_end: float, period: float | None, forever: bool, clock: Clock
+) -> Signal:
+    """The input for all time if that is asked and it settles or repeats, or else up to t_end."""
+    if forever and t_end < inf and period is None:
+        with suppress(Exception):  # it need not be defined beyond t_end; other faults come again
+            return signal(system, u, inf, Budget(clock, _PIECES_BEYOND).tick, watched=t_end)
+    try:
+        return signal(system, u, t_end, clock.tick, period)
+    except TimeoutError:
+        cause = "The input was not read within the time limit."
+        raise NotCertifiable(cause, "Raise {}.", "time_limit") from None
