@@ -300,7 +300,16 @@ table(masses, digits=3)
 # $$
 #
 # In polar coordinates $v = r^2$ and $\dot v = -2r^2(1 - r\cos 3\varphi)$, so the largest valid
-# radius is 1. The program gives $1/\sqrt 2$.
+# radius is 1. But the program gives $1/\sqrt 2$. Here $y = x$ and $z = \sqrt2\,x$, and the best $J$
+# is
+#
+# $$
+# J^\top = \begin{pmatrix} 1 & 0 & 0 & -1 \\ 0 & -1 & -1 & 0 \end{pmatrix},
+# \qquad J^\top J = 2I, \qquad \|J\|_2 = \sqrt2.
+# $$
+#
+# It spreads each term evenly over its places, so no other $J$ has a smaller sum of squares than its
+# 4. With two columns, $\|J\|_2^2$ is at least half of that sum.
 
 # %%
 second = qb.QBSystem(-np.eye(2), [[1, 0, 0, -1], [0, -1, -1, 0]])

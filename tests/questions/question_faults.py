@@ -4,9 +4,11 @@ import re
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
+from question_routes import Answer
 from question_truth import TOLERANCE, Escaped, Run, Undecided, distance, length
 
 FOR_ALL_TIME = ("converges", "cycles", "bounded")
@@ -83,6 +85,7 @@ def _trials(question, answer, rng):
         yield "the run from", _passes, Run(question, *pairs[0])
     if answer.within_limits is False:
         yield "the run from", _breaks, _breakers(question, answer)[0]
+    yield from _trials_of_parts(question, answer, rng)
     if answer.verdict in ("not_certified", "refused") and answer.bounds is None:
         return
     for index in rng.permutation(len(pairs))[:8]:
@@ -108,6 +111,25 @@ def _trials(question, answer, rng):
             step = direction * min(margin / length(question, direction), reach)
             for start in (question.x0 + step, question.x0 - step):
                 yield "a start within the margin", _ends_as_told, Run(question, members[0], start)
+
+
+def _trials_of_parts(question, answer, rng):
+    """A run of two of the parts, whose verdicts and bounds may be stronger than the whole's."""
+    if len(answer.parts) < 2 or not (question.is_family or len(question.members) == 1):
+        return
+    for index in rng.permutation(len(answer.parts))[:2]:
+        part = answer.parts[index]
+        bounds = None if part["bounds"] is None else np.array(part["bounds"], float)
+        own = Answer(part["verdict"], bounds=bounds, within_limits=part["within_limits"])
+        runs = _runs_of(question, part)
+        if own.verdict != "not_certified":
+            yield "in its part, the run from", partial(_as_told_by, own), rng.choice(runs)
+
+
+def _as_told_by(part, question, _, run):
+    if question.dt and part.verdict == "finite_time":
+        run.far = np.inf
+    return _as_told(question, part, run)
 
 
 def _starts(question, rng):
@@ -158,8 +180,12 @@ def _passes(question, answer, run):
 
 
 def _breakers(question, answer):
-    """The runs at the corners and in the middle of a part that is said to break the limits."""
-    part = next(part for part in answer.parts if part["within_limits"] is False)
+    """The runs of a part that is said to break the limits."""
+    return _runs_of(question, next(x for x in answer.parts if x["within_limits"] is False))
+
+
+def _runs_of(question, part):
+    """Those at its corners and in its middle."""
     members = question.members
     if question.is_family:
         ends = np.array(list(part["ranges"].values()))

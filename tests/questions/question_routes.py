@@ -73,7 +73,7 @@ def ask_library(question):
 def _of_report(report, text):
     level_set = report.level_set and (report.level_set.origin, report.level_set.basis)
     found = {name: getattr(report, name, None) for name in ("bounds", "within_limits")}
-    keys = "x0", "spread", "ranges", "within_limits"
+    keys = "verdict", "x0", "spread", "ranges", "bounds", "within_limits"
     found["parts"] = [{key: getattr(x, key) for key in keys} for x in getattr(report, "parts", ())]
     told = report.verdict, text, report.claim
     return Answer(*told, blow_up=report.blow_up, level_set=level_set, **found)

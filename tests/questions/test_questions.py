@@ -63,3 +63,19 @@ def test_the_numbers_of_the_sentence_are_found(answer):
 def test_a_false_answer_is_noticed(answer, question, changes, words):
     (fault,) = faults(question, replace(answer, **changes), np.random.default_rng(0))
     assert words in fault
+
+
+def test_a_false_bound_of_one_part_is_noticed():
+    question = square(0.5, spread=np.array([0.1]), outputs=np.ones((1, 1)))
+    answer = ask_library(question)
+    halves = [
+        {"verdict": "converges", "x0": [x0], "spread": [0.05], "within_limits": None}
+        for x0 in (0.45, 0.55)
+    ]
+
+    def found(highest):
+        parts = [half | {"bounds": [[0, highest]]} for half in halves]
+        return faults(question, replace(answer, parts=parts), np.random.default_rng(0))
+
+    assert not found(0.6)
+    assert "in its part" in found(0.49)[0]
