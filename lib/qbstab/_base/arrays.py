@@ -33,14 +33,10 @@ def real_array(name: str, value: MatrixLike) -> Array:
         if array.imag.any():
             raise ModelError(f"{name} has complex entries.", "Write the model in real coordinates.")
         array = array.real
-    if isinstance(value, str):
-        raise ModelError(
-            f"{name} is not numeric, but text.", "Pass numbers as {}; np.load reads a file's.", name
-        )
     if array.dtype.kind not in "biuf":
-        raise ModelError(
-            f"{name} is not numeric (its type is {array.dtype}).", "Pass real numbers."
-        )
+        kind = "text" if isinstance(value, str) else f"of the type {array.dtype}"
+        remedy = "Pass numbers as {}; np.load reads a file's."
+        raise ModelError(f"{name} is not numeric, but {kind}.", remedy, name)
     array = np.array(array, dtype=float, order="C")
     if not np.isfinite(array).all():
         where = np.argwhere(~np.isfinite(np.atleast_1d(array)))[0].tolist()
@@ -51,13 +47,15 @@ def real_array(name: str, value: MatrixLike) -> Array:
     return array
 
 
+def misshapen(name: str, array: Any, remedy: str, *options: str) -> ModelError:
+    return ModelError(f"{name} has shape {array.shape}.", remedy, *options)
+
+
 def vector(name: str, value: MatrixLike, size: int) -> Array:
     """Shape (size,), from a flat array, a row or a column."""
     array = real_array(name, value)
     if array.size != size or np.squeeze(array).ndim > 1:
-        raise ModelError(
-            f"{name} has shape {array.shape}.", f"Pass a vector of length {size} as {{}}.", name
-        )
+        raise misshapen(name, array, f"Pass a vector of length {size} as {{}}.", name)
     return array.reshape(size)
 
 
@@ -67,11 +65,8 @@ def states(name: str, value: MatrixLike, size: int) -> Array:
     if array.ndim == 2 and len(array) == size:
         return array
     if np.squeeze(array).ndim > 1:
-        raise ModelError(
-            f"{name} has shape {array.shape}.",
-            f"Pass ({size}, k), with a column for each state, as {{}}.",
-            name,
-        )
+        remedy = f"Pass ({size}, k), with a column for each state, as {{}}."
+        raise misshapen(name, array, remedy, name)
     return vector(name, array, size)
 
 
@@ -79,7 +74,7 @@ def square(name: str, value: MatrixLike, size: int) -> Array:
     """Shape (size, size)."""
     array = real_array(name, value)
     if array.shape != (size, size) and not array.size == size == 1:
-        raise ModelError(f"{name} has shape {array.shape}.", f"Pass a {size} × {size} matrix.")
+        raise misshapen(name, array, f"Pass a {size} × {size} matrix.")
     return array.reshape(size, size)
 
 

@@ -30,10 +30,6 @@ def deadline_in(seconds: float | None) -> float:
     return inf if seconds is None else monotonic() + seconds
 
 
-def passed(deadline: float) -> bool:
-    return monotonic() >= deadline
-
-
 @dataclass(frozen=True)
 class Clock:
     """The progress bar and the deadline of one public call."""
@@ -43,7 +39,7 @@ class Clock:
 
     @property
     def expired(self) -> bool:
-        return passed(self.deadline)
+        return monotonic() >= self.deadline
 
     def tick(self) -> None:
         """Count a step, or raise TimeoutError."""

@@ -1,4 +1,4 @@
-"""Vectors of exact rational numbers, to and from floats."""
+"""Arrays of exact rational numbers, to and from floats."""
 
 from typing import Any, TypeAlias
 
@@ -17,12 +17,13 @@ def rational(x: float) -> fmpq:
 
 
 def rationals(values: Array) -> Rationals:
-    return np.array([fmpq(*x.as_integer_ratio()) for x in values.tolist()], dtype=object)
+    exact = [fmpq(*x.as_integer_ratio()) for x in values.ravel().tolist()]
+    return np.array(exact, dtype=object).reshape(values.shape)
 
 
 def nearest(values: Rationals) -> Array:
-    """Raises OverflowError if one is beyond the floats."""
-    return np.array([int(x.p) / int(x.q) for x in values])  # Python rounds this correctly
+    """Python rounds a quotient of integers correctly, or raises OverflowError."""
+    return np.reshape([int(x.p) / int(x.q) for x in values.flat], values.shape)
 
 
 def collected(terms: Rationals, places: Indices) -> tuple[Indices, Rationals]:

@@ -109,10 +109,7 @@ class Term:
             rows = sp.csr_array(left) @ self.matrix
             slabs = [(rows[i : i + 1].reshape((n, n)) @ right).T @ right for i in range(len(left))]
             return np.array(slabs).transpose(0, 2, 1)
-        result = left @ self.matrix
-        for done in range(self.degree):
-            stack = result.reshape(-1, n, r**done)
-            result = right.T @ stack if done else stack[..., 0] @ right
+        result = substituted(left @ self.matrix, *[right] * self.degree)
         return result.reshape(len(left), *self.shape[1 : 1 + self.inputs], *(r,) * self.degree)
 
 
@@ -134,6 +131,23 @@ def symmetric(matrix: Any, n: int, degree: int) -> Any:
         swapped = (matrix[:, columns.swapaxes(axis, k).ravel()] for axis in range(1, k))
         matrix = sum(swapped, matrix) / float(k)
     return matrix
+
+
+def substituted(block: Any, *factors: Any) -> Any:
+    """block (I ⊗ F_1 ⊗ F_2 ⊗ …), in any arithmetic. The block and each F may be a stack."""
+    trailing = 1
+    for factor in reversed(factors):
+        *stack, rows, _ = block.shape
+        n, r = factor.shape[-2:]
+        if trailing == 1:
+            result = block.reshape(*stack, -1, n) @ factor
+            stack = result.shape[:-2]
+        else:
+            turned = factor.mT if isinstance(factor, np.ndarray) else factor.T
+            result = turned[..., None, :, :] @ block.reshape(*stack, -1, n, trailing)
+        block = result.reshape(*stack, rows, -1)
+        trailing *= r
+    return block
 
 
 def fed_back(term: Term, K: Array, untreated: int) -> Iterator[Term]:
@@ -224,7 +238,12 @@ def expand_compressed(H: MatrixLike, ordering: str) -> Block:
             f"H has shape {matrix.shape}. A compressed H has shape (n, n(n+1)/2), and a "
             "compressed G (n, n(n+1)(n+2)/6)."
         )
-    degree = degrees[matrix.shape]
+    return uncompressed(matrix, degrees[matrix.shape], ordering)
+
+
+def uncompressed(matrix: Block, degree: int, ordering: str) -> Block:
+    """From a column for each distinct product of `degree` ≥ 1 states to a Kronecker power's."""
+    n = matrix.shape[0]
     factors = np.array(list(combinations_with_replacement(range(n), degree))).T
     factors = factors[:, np.lexsort(factors)] if ordering == "lower" else factors
     columns, count = np.ravel_multi_index(tuple(factors), (n,) * degree), factors.shape[1]
