@@ -153,3 +153,15 @@ def _falls_short(account: Account, part: Part) -> bool:
 
 def _listed(x: Array) -> str:
     return exactly(x) if len(x) <= _LISTED else f"{exactly(x[:6])[:-1]}, …], with {len(x)} entries"
+
+
+def details(account: Account, most: float = inf) -> dict[str, list[tuple[str, str]]]:
+    """Rows by title. A row without a name is a sentence."""
+    shown = [also_proved(account), outputs(account)]
+    shown += [parts(account, int(min(most, len(account.ruling.parts))))]
+    shown += [tried(account), equilibrium(account), asked(account), *claims(account)]
+    found = {s.title: [*(("", x) for x in s.sentences), *s.rows] for s in shown}
+    return {title: rows for title, rows in found.items() if rows}
+
+
+PARTS, TRIED = "The parts", "What was tried"
