@@ -4,8 +4,7 @@ from ._assess.report import Report, assess, load_report
 from ._base.errors import ModelError, NotCertifiable
 from ._files import from_opinf, from_pysindy, load, save_system
 from ._model.family import Family
-from ._model.monomials import from_monomials
-from ._model.second_order import from_second_order
+from ._model.forms import from_monomials, from_second_order
 from ._model.simulation import Trajectory, simulate
 from ._model.system import QBSystem
 from ._model.terms import expand_compressed

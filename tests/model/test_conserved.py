@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.testing import assert_allclose
 
 import qbstab as qb
-from qbstab._model.level_set import level_set_through, restricted
+from qbstab._model.level_set import level_set_through
 
 W = np.array([[1, 0, 2, -1, 0.5], [0, 1, -3, 1, 1]])
 draw = np.random.default_rng(0).standard_normal
@@ -53,7 +53,7 @@ def test_a_zero_eigenvalue_or_a_small_unit_conserves_nothing():
 def test_a_level_set_carries_the_same_dynamics():
     system, x, u = qb.QBSystem(**TERMS, E=E), draw(5), [0.3]
     level_set = level_set_through(system, x)
-    model, z = restricted(level_set), level_set.coordinates(x)
+    model, z = level_set.restricted, level_set.coordinates(x)
     assert model.n == 3
     assert_allclose(level_set.states(z), x)
     assert_allclose(level_set.basis @ model.rhs(z, u), system.rhs(x, u))

@@ -5,12 +5,14 @@ cancel in it, so the units of states, equations and time do not count.
 """
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 import scipy.linalg as la
 
 from .._base.arrays import EPS, Array
+from .._base.errors import NotCertifiable
 from .field import Model, solve, summed
 from .terms import Term, dense
 
@@ -33,21 +35,27 @@ def are_conserved(system: Model, rows: Array) -> Any:
 def conserved_by(system: Model) -> Array:
     """All such w, as rows in reduced echelon form, so that each has a state to itself."""
     n = len(system.E)
-    inverse, pairs = solve(system, np.eye(n)), [_few(*pair) for pair in _monomials(system)]
-    terms = inverse @ np.hstack([term for term, _ in pairs])
-    sizes, scales = np.abs(inverse) @ np.hstack([size for _, size in pairs]), np.ones(n)
-    for _ in range(_SWEEPS):
-        across, down = (np.sqrt(sizes.max(axis, keepdims=True, initial=0)) for axis in (1, 0))
-        across, down = np.where(across > 0, across, 1.0), np.where(down > 0, down, 1.0)
-        terms, sizes, scales = terms / across / down, sizes / across / down, scales / across[:, 0]
+    inverse = solve(system, np.eye(n))
+    terms, sizes = map(np.hstack, zip(*starmap(_few, _monomials(system)), strict=True))
+    terms, scales = _equilibrated(inverse @ terms, np.abs(inverse) @ sizes)
     if not np.isfinite(terms).all():
         return np.zeros((0, n))
     _, values, Vt = np.linalg.svd(np.vstack([np.zeros((n, n)), terms.T]), full_matrices=False)
-    if not len(null := Vt[values <= _ROUNDING * n * max(values[0], 1)]):
+    null = Vt[values <= _ROUNDING * n * max(values[0], 1)]
+    if not len(null):
         return null
-    rows = np.linalg.solve(null[:, (pivots := pivots_of(null))], null)
+    pivots = pivots_of(null)
+    rows = np.linalg.solve(null[:, pivots], null)
     rows = np.where(np.abs(rows) > _ROUNDING * n, rows, 0.0) * scales / scales[pivots, None]
     return np.ascontiguousarray(rows[are_conserved(system, rows)])
+
+
+def blame_conserved(system: Model, cause: str) -> None:
+    """Refuse if something is conserved, as no equilibrium attracts then."""
+    if names := " and ".join(map(named, conserved_by(system)[:3])):
+        cause += f" The model conserves {names}, so its equilibria come in families."
+        remedy = "Use {} with a start: it certifies on that start's level set."
+        raise NotCertifiable(cause, remedy, "assess")
 
 
 def pivots_of(rows: Array) -> Any:
@@ -61,7 +69,7 @@ def named(w: Array) -> str:
     used = np.flatnonzero(w)
     parts = (f"{'−' if w[i] < 0 else '+'} {abs(w[i]):.3g} x{i + 1}" for i in used[:6])
     text = " ".join(parts).replace(" 1 x", " x").removeprefix("+ ")
-    return text + " …" * (len(used) > 6)
+    return f"{text} …" if len(used) > 6 else text
 
 
 def _monomials(system: Model) -> Iterator[tuple[Any, Any]]:
@@ -69,6 +77,18 @@ def _monomials(system: Model) -> Iterator[tuple[Any, Any]]:
     terms = [*system.terms, *([Term(-system.E, 1)] if system.dt else [])]
     blocks, sizes = (summed(t.symmetrized() for t in ts) for ts in (terms, map(abs, terms)))
     return zip(blocks.values(), sizes.values(), strict=True)
+
+
+def _equilibrated(terms: Array, sizes: Array) -> tuple[Array, Array]:
+    """The terms, scaled so that each row and column of `sizes` peaks at 1, and the rows' scales."""
+    scales = np.ones(len(terms))
+    for _ in range(_SWEEPS):
+        peaks = (sizes.max(axis, keepdims=True, initial=0) for axis in (1, 0))
+        across, down = (np.sqrt(np.where(peak > 0, peak, 1.0)) for peak in peaks)
+        terms = terms / across / down
+        sizes = sizes / across / down
+        scales /= across[:, 0]
+    return terms, scales
 
 
 def _few(term: Any, size: Any) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -18,9 +19,9 @@ from .._base.arrays import Array, MatrixLike, vector
 from .._base.errors import ModelError
 from .._base.limits import FAMILY_PARAMETERS
 from .._base.rational import rational, rationals
-from .field import accumulate, digest, summed
-from .system import Notes, QBSystem, from_terms, require_system
-from .terms import Degrees, Term, exact_terms
+from .field import digest, summed
+from .system import Notes, QBSystem, from_blocks, from_terms, require_system
+from .terms import Degrees, Entries, exact_terms
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -46,22 +47,18 @@ class Family:
         _require_alike(first, others)
         if ranges is None:
             ranges = {f"w{i + 1}" if others[1:] else "w": (0, 1) for i in range(len(others))}
-        if not isinstance(ranges, Mapping) or len(ranges) != len(others):
-            raise ModelError(
-                f"The family has {len(others)} parameters, one for each member after the first.",
-                "Give {} a name and a pair of numbers for each.",
-                "ranges",
-            )
-        if not all(isinstance(name, str) and name.isprintable() and name for name in ranges):
-            raise ModelError("A parameter's name is not plain text.", "Name it as in {'nu': …}.")
-        ends = np.array([vector(f"The range of {name}", ranges[name], 2) for name in ranges])
+        names = tuple(ranges) if isinstance(ranges, Mapping) else ()
+        plain = all(isinstance(name, str) and name.isprintable() and name for name in names)
+        if len(names) != len(others) or not plain:
+            cause = f"The family has {len(others)} parameters, one for each member after the first."
+            raise ModelError(cause, "Give {} a name and a pair of numbers for each.", "ranges")
+        ends = np.array([vector(f"The range of {name}", ranges[name], 2) for name in names])
         if (ends[:, 0] == ends[:, 1]).any():
-            raise ModelError(
-                "A parameter's range has equal ends.", "Give its value at each member."
-            )
+            raise ModelError("A range has equal ends.", "Give the parameter's value at each end.")
         ends.setflags(write=False)
-        for name, value in ("members", (first, *others)), ("names", tuple(ranges)), ("ends", ends):
-            object.__setattr__(self, name, value)
+        object.__setattr__(self, "members", (first, *others))
+        object.__setattr__(self, "names", names)
+        object.__setattr__(self, "ends", ends)
 
     @property
     def ranges(self) -> Mapping[str, tuple[float, float]]:
@@ -77,15 +74,20 @@ class Family:
         w = vector("w", w, len(self.names))
         if ((w < 0) | (w > 1)).any():
             raise ModelError(f"w is {w.tolist()}.", "Pass weights from 0 to 1.")
-        blocks = summed(member(self, w).terms)
-        return _system(self, [Term(block, *degrees) for degrees, block in blocks.items()])
+        exact = member(self, w)
+        return from_blocks(exact, summed(exact.terms))
 
 
 def member(family: Family, w: Array) -> QBSystem:
     """Exactly the system at the weights w. What rounding would lose is in its `others`."""
     shares = [1 - sum(map(rational, w)), *map(rational, w)]
     used = [pair for pair in zip(shares, family.members, strict=True) if pair[0] != 0]
-    return _system(family, list(_combined(used)))
+    first = used[0][1]
+    varying = _varying([system for _, system in used])
+    terms = [term for term in first.terms if term.degrees not in varying]
+    parts = (part for share, system in used for part in _entries(system, share, varying))
+    terms += exact_terms(first.n, first.m, parts)
+    return from_terms(terms, first.n, first.m, first.E, first.dt, Notes(_doubts(family)))
 
 
 def corners(family: Family, low: Array, high: Array) -> list[QBSystem]:
@@ -104,24 +106,20 @@ def _lifted(family: Family, _digest: str) -> QBSystem:
     """Kept for the cells of one question. The digest voids it if an array is written to."""
     first, *others = family.members
     n, p = first.n, len(others)
-    entries: dict[Degrees, list[Any]] = {}
-    for term in first.terms:
-        accumulate(entries, term.degrees, [term.entries()])
-    for i, other in enumerate(others):
-        for term in _combined([(rational(1), other), (rational(-1), first)]):
-            *indices, values = term.entries()
-            weight = np.full(len(values), n + i)
-            accumulate(entries, (term.degree + 1, term.inputs), [(*indices, weight, values)])
+    parts = list(_entries(first, 1, {term.degrees for term in first.terms}))
+    for weight, other in enumerate(others, n):
+        varying = _varying([first, other])
+        for (d, k), indices, values in *_entries(other, 1, varying), *_entries(first, -1, varying):
+            factor = np.full(len(values), weight)
+            parts.append(((d + 1, k), (*indices, factor), values))
     if first.dt:
-        entries[1, 0].append((n + np.arange(p), n + np.arange(p), np.ones(p)))
-    terms: list[Term] = []
-    for degrees, parts in entries.items():
-        *indices, values = map(np.concatenate, zip(*parts, strict=True))
-        terms += exact_terms(n + p, first.m, degrees, tuple(indices), rationals(values))
+        weights = n + np.arange(p)
+        parts.append(((1, 0), (weights, weights), rationals(np.ones(p))))
+    terms = exact_terms(n + p, first.m, parts)
     names = " and ".join(family.names)
     note = f"The last states are the weights of {names}, so only members in the box are covered."
     E = la.block_diag(first.E, np.eye(p))
-    return from_terms(terms, n + p, first.m, E, first.dt, Notes((*_notes(family).doubts, note)))
+    return from_terms(terms, n + p, first.m, E, first.dt, Notes((*_doubts(family), note)))
 
 
 def values_at(family: Family, w: MatrixLike) -> Array:
@@ -135,36 +133,24 @@ def family_digest(family: Family) -> str:
     return sha256(ascii([*map(digest, family.members), *ranges]).encode()).hexdigest()
 
 
-def _combined(weighted: Sequence[tuple[Any, QBSystem]]) -> Iterator[Term]:
-    """The blocks of Σ share · system. Those that all systems have in common need no arithmetic."""
-    first, total = weighted[0][1], sum(share for share, _ in weighted)
-    for degrees in dict.fromkeys(term.degrees for _, system in weighted for term in system.terms):
-        own = [[term for term in system.terms if term.degrees == degrees] for _, system in weighted]
-        if all(_same(terms, own[0]) for terms in own[1:]):
-            yield from own[0] if total else ()  # the total is 1, or 0 for a difference
-            continue
-        parts = [
-            (*indices, rationals(values) * share)
-            for (share, _), terms in zip(weighted, own, strict=True)
-            for *indices, values in map(Term.entries, terms)
-        ]
-        *indices, values = map(np.concatenate, zip(*parts, strict=True))
-        yield from exact_terms(first.n, first.m, degrees, tuple(indices), values)
+def _varying(systems: Sequence[QBSystem]) -> set[Degrees]:
+    """The degrees in which the systems differ. Blocks of any other need no arithmetic."""
+    if len(systems) == 1:
+        return set()
+    first, *others = (Counter((t.degrees, t.fingerprint()) for t in s.terms) for s in systems)
+    return {degrees for other in others for degrees, _ in (first - other) + (other - first)}
 
 
-def _same(some: list[Term], others: list[Term]) -> bool:
-    pairs = zip(some, others, strict=False)
-    return len(some) == len(others) and not any((a.matrix != b.matrix).sum() for a, b in pairs)
+def _entries(system: QBSystem, share: Any, degrees: set[Degrees]) -> Iterator[Entries]:
+    """The system's terms of these degrees, times a rational number."""
+    for term in system.terms:
+        if term.degrees in degrees:
+            *indices, values = term.entries()
+            yield term.degrees, tuple(indices), rationals(values) * share
 
 
-def _system(family: Family, terms: list[Term]) -> QBSystem:
-    first = family.members[0]
-    return from_terms(terms, first.n, first.m, first.E, first.dt, _notes(family))
-
-
-def _notes(family: Family) -> Notes:
-    doubts = (doubt for system in family.members for doubt in system.notes.doubts)
-    return Notes(tuple(dict.fromkeys(doubts)))
+def _doubts(family: Family) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(doubt for each in family.members for doubt in each.notes.doubts))
 
 
 def _require_alike(first: QBSystem, others: Sequence[QBSystem]) -> None:

@@ -1,10 +1,9 @@
 """The right side of a model: its value, and its Taylor shift in any arithmetic."""
 
 from collections.abc import Callable, Iterable
-from functools import wraps
 from hashlib import sha256
 from math import inf
-from typing import Any, Protocol, TypeAlias, TypeVar
+from typing import Any, Protocol, TypeAlias
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -19,9 +18,7 @@ from .terms import Degrees, Term, dense
 # One matrix for each pair of degrees: of floats, of enclosures or of polynomials in time.
 Blocks: TypeAlias = dict[Degrees, Any]
 Contraction: TypeAlias = Callable[[Any, Any, int], Any]
-
-_Owner = TypeVar("_Owner")
-_Found = TypeVar("_Found")
+_KEPT: "WeakKeyDictionary[Model, _Prepared]" = WeakKeyDictionary()  # while the model lives
 
 
 class Model(Protocol):
@@ -37,29 +34,33 @@ class Model(Protocol):
     def m(self) -> int: ...
 
 
-def remembered(derive: Callable[[_Owner], _Found]) -> Callable[[_Owner], _Found]:
-    """Derive something from an immutable object once, and keep it while the object lives.
+class _Prepared:
+    """What every evaluation of a model needs: the terms that are not zero, and E's factors.
 
     No proof may rest on this: it would not notice an array that was made writable and changed.
     """
-    found: WeakKeyDictionary[_Owner, _Found] = WeakKeyDictionary()
 
-    @wraps(derive)
-    def get(owner: _Owner) -> _Found:
-        if (known := found.get(owner)) is None:
-            known = found[owner] = derive(owner)
-        return known
+    def __init__(self, system: Model) -> None:
+        linear, *others = system.terms
+        self.terms = [linear, *(term for term in others if term.count)]
+        E = system.E
+        self.rows, self.factors = E.diagonal(), None
+        if np.count_nonzero(E) > np.count_nonzero(self.rows):
+            self.rows = np.abs(E).max(axis=1)  # pivoting must not depend on the equations' units
+            self.factors = la.lu_factor(E / self.rows[:, None])
 
-    return get
+
+def _prepared(system: Model) -> _Prepared:
+    if (found := _KEPT.get(system)) is None:
+        found = _KEPT[system] = _Prepared(system)
+    return found
 
 
 def digest(system: Model) -> str:
     """64 hex digits that depend on every number of the model, and not on how it is stored."""
     found = sha256(f"{len(system.E)} {system.m} {(system.dt or 0.0).hex()}".encode())
     for term in (Term(system.E, 1), *system.terms):
-        places, values = term.places()
-        found.update(f" {term.degree} {term.inputs} {len(values)} ".encode())
-        found.update(places.astype("<i8").tobytes() + values.astype("<f8").tobytes())
+        found.update(term.fingerprint())
     return found.hexdigest()
 
 
@@ -74,31 +75,26 @@ def input_vector(system: Model, u: MatrixLike) -> Array:
 
 def solve(system: Model, right: Array) -> Array:
     """E⁻¹ right."""
-    rows, factors = _factored(system)
-    scaled = (right.T / rows).T
-    return scaled if factors is None or not right.size else dgetrs(*factors, scaled)[0]
+    E = _prepared(system)
+    scaled = (right.T / E.rows).T
+    return scaled if E.factors is None or not right.size else dgetrs(*E.factors, scaled)[0]
 
 
 def forcing(system: Model, x: Array, u: Array) -> Array:
     """E x', at x (n,) or at each column of x (n, k)."""
     forced = np.count_nonzero(u)
-    first, *others = [term(x, u) for term in _present(system) if forced or not term.inputs]
+    first, *others = [term(x, u) for term in _prepared(system).terms if forced or not term.inputs]
     return sum(others, first)
 
 
 def linear_part(system: Model, x: Array, u: Array) -> Array:
     """E ∂x'/∂x."""
-    return expanded(summed(_present(system)), x, u, most=(1, 0))[1, 0]
+    return expanded(summed(_prepared(system).terms), x, u, most=(1, 0))[1, 0]
 
 
 def drift(system: Model, x: Array, u: Array) -> Array:
     """E x', or E (x⁺ − x): zero at an equilibrium."""
     return forcing(system, x, u) - system.E @ x if system.dt else forcing(system, x, u)
-
-
-def drift_slope(system: Model, linear: Array) -> Array:
-    """From the linear part of `forcing` to that of `drift`."""
-    return linear - system.E if system.dt else linear
 
 
 def summed(terms: Iterable[Term], number: Callable[[Any], Any] = lambda matrix: matrix) -> Blocks:
@@ -166,19 +162,3 @@ def _shifted(
                 accumulate(following, kept + 1, block)
         by_kept = following
     return by_kept
-
-
-@remembered
-def _present(system: Model) -> list[Term]:
-    """A, and the other terms that are not zero."""
-    return [system.terms[0], *(term for term in system.terms[1:] if term.count)]
-
-
-@remembered
-def _factored(system: Model) -> tuple[Array, Any]:
-    """The sizes of E's rows, and the LU factors of the rest. Those are None if E is diagonal."""
-    E = system.E
-    if np.count_nonzero(E) == np.count_nonzero(E.diagonal()):
-        return E.diagonal(), None
-    rows = np.abs(E).max(axis=1)  # pivoting must not depend on the equations' units
-    return rows, la.lu_factor(E / rows[:, None])

@@ -172,11 +172,13 @@ class _Fit:
     def signal(self, tick: Callable[[], object]) -> Signal:
         end = self.end
         # Where half of the horizon defeats pieces this short, there is no need to count them.
-        short, starts = end / (2 * _MOST_PIECES), np.linspace(0, end, _LEAST_PIECES + 1)[:-1]
+        short = end / (2 * _MOST_PIECES)
+        starts = np.linspace(0, end, _LEAST_PIECES + 1)[:-1]
         rough = np.mean([end and self._trial(t, t + short)[1] > 1 for t in starts + short])
         _require_few(float(rough) * 2 * _MOST_PIECES, end)
 
-        breaks, pieces, worst, step, jumps = [0.0], [], 0.0, inf, 0
+        breaks, pieces = [0.0], []
+        worst, step, jumps = 0.0, inf, 0
         while (start := breaks[-1]) < end:
             tick()
             step = min(step, end / _LEAST_PIECES)
@@ -186,7 +188,8 @@ class _Fit:
             _require_few(len(breaks) + jumps * _MOST_PIECES // _MOST_JUMPS, stop)
             breaks.append(max(stop, nextafter(start, inf)))
             pieces.append(coefficients)
-            worst, ahead = max(worst, gap), self.times > stop
+            worst = max(worst, gap)
+            ahead = self.times > stop
             self.times, self.values = self.times[ahead], self.values[ahead]
             step = 0.9 * (stop - start) * load ** (-1 / (DEGREE + 1)) if load > 1e-3 else inf
         stack = np.array(pieces).reshape(-1, DEGREE + 1, len(self.final))
@@ -194,7 +197,8 @@ class _Fit:
 
     def _longest(self, start: float, stop: float) -> tuple[float, tuple[Array, float, float]]:
         """Bisect until the misfit is near the tolerance. At a jump it never is: we end there."""
-        good, bad, best = start, None, (np.tile(self.at(start), (DEGREE + 1, 1)), 0.0, 0.0)
+        good, bad = start, None
+        best = np.tile(self.at(start), (DEGREE + 1, 1)), 0.0, 0.0
         while good < stop != bad and stop > EPS**2 * self.end:
             trial = self._trial(start, stop)
             if trial[1] > 1:

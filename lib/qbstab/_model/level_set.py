@@ -6,17 +6,18 @@ no drift. That is an assumption, and every text that states such a claim says so
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from flint import fmpq_mat
 
 from .._base.arrays import Array, Indices, freeze
-from .._base.rational import nearest, rationals
+from .._base.rational import Rationals, nearest, rationals
 from .conserved import named, pivots_of
-from .field import drift, expanded, remembered, solve, summed
+from .field import drift, expanded, solve, summed
 from .system import Notes, QBSystem, from_terms
-from .terms import Term, dense
+from .terms import Term, dense, substituted
 
 _EXACT_PRODUCTS = 1_000_000  # so many of rational numbers take a few seconds
 _ON_LEVEL = 1e-12  # of its terms: what a simulation's rounding adds to a conserved quantity
@@ -39,16 +40,17 @@ class LevelSet:
 
     def __str__(self) -> str:
         parts = [f"{named(w)} ≈ {w @ self.anchor:.4g}" for w in self.conserved[:3]]
-        more = len(self.conserved) - len(parts)
-        return " and ".join(parts) + f" and {more} more" * bool(more)
+        if more := len(self.conserved) - len(parts):
+            parts.append(f"{more} more")
+        return " and ".join(parts)
 
     @property
     def origin(self) -> Array:
-        return _floats(_plane(self)[0])
+        return nearest(self._plane[0])
 
     @property
     def basis(self) -> Array:
-        return _floats(_plane(self)[1])
+        return nearest(self._plane[1])
 
     @property
     def drift(self) -> float:
@@ -63,6 +65,37 @@ class LevelSet:
     def states(self, Z: Array) -> Array:
         """The inverse of `coordinates`."""
         return ((self.basis @ Z).T + self.origin).T
+
+    @cached_property
+    def restricted(self) -> QBSystem:
+        """The system for z. Unless it is large, each coefficient is the nearest float."""
+        system = self.system
+        exact = system.n * sum(np.prod(term.shape) for term in system.terms) <= _EXACT_PRODUCTS
+        if exact:
+            blocks = summed(system.terms, lambda matrix: rationals(dense(matrix)))
+            origin, V = self._plane
+            inverse = _inverse(rationals(system.E))
+        else:
+            blocks = summed(system.terms, dense)
+            origin, V = self.origin, self.basis
+            inverse = solve(system, np.eye(system.n))
+        left = np.delete(inverse, self.pivots, axis=0)  # the origin is 0 in these rows
+        terms = []
+        for (d, k), block in expanded(blocks, origin, np.zeros(system.m)).items():
+            reduced = substituted(left @ block, *[V] * d)
+            terms.append(Term(nearest(reduced) if exact else reduced, d, k))
+        doubt = f"This is about the model restricted to the level set {self}, in fewer states."
+        notes = Notes((*system.notes.doubts, doubt))
+        return from_terms(terms, len(left), system.m, None, system.dt, notes)
+
+    @cached_property
+    def _plane(self) -> tuple[Rationals, Rationals]:
+        """The origin and the basis, exactly."""
+        pivots, w = self.pivots, rationals(self.conserved)
+        along = rationals(np.zeros(w.T.shape))  # changes the quantities, and moves only the pivots
+        along[pivots] = _inverse(w[:, pivots])
+        free = rationals(np.delete(np.eye(len(along)), pivots, axis=1))
+        return along @ (w @ rationals(self.anchor)), free - along @ np.delete(w, pivots, axis=1)
 
 
 def level_set_through(system: QBSystem, x: Array, end: Array | None = None) -> LevelSet | None:
@@ -80,43 +113,9 @@ def are_off(level_set: LevelSet, X: Array) -> Any:
     return ~(np.abs(w @ (X - anchor)) <= allowed).all(axis=0)
 
 
-@remembered
-def restricted(level_set: LevelSet) -> QBSystem:
-    """The system for z. Unless it is large, each coefficient is the float nearest to the truth."""
-    system, (origin, V) = level_set.system, _plane(level_set)
-    small = system.n * sum(np.prod(term.shape) for term in system.terms) <= _EXACT_PRODUCTS
-    number = _exact if small else dense
-    origin, V = (origin, V) if small else (_floats(origin), _floats(V))
-    inverse = _inverse(_exact(system.E)) if small else solve(system, np.eye(system.n))
-    left = np.delete(inverse, level_set.pivots, axis=0)  # the origin is 0 in these rows
-    terms = []
-    for degrees, block in expanded(
-        summed(system.terms, number), origin, np.zeros(system.m)
-    ).items():
-        tensor = Term(block, *degrees).transformed(left, V).reshape(len(left), -1)
-        terms.append(Term(_floats(tensor) if small else tensor, *degrees))
-    doubt = f"This is about the model restricted to the level set {level_set}, in fewer states."
-    notes = Notes((*system.notes.doubts, doubt))
-    return from_terms(terms, len(left), system.m, None, system.dt, notes)
+def restricted(level_set: LevelSet) -> QBSystem:  # SHIM
+    return level_set.restricted
 
 
-@remembered
-def _plane(level_set: LevelSet) -> tuple[Any, Any]:
-    """The origin and the basis, in rationals."""
-    pivots, w = level_set.pivots, _exact(level_set.conserved)
-    along = _exact(np.zeros(w.shape[::-1]))  # changes the quantities, by moving only the pivots
-    along[pivots] = _inverse(w[:, pivots])
-    free = _exact(np.delete(np.eye(len(along)), pivots, axis=1))
-    return along @ (w @ _exact(level_set.anchor)), free - along @ np.delete(w, pivots, axis=1)
-
-
-def _exact(matrix: Any) -> Any:
-    return rationals(dense(matrix).ravel()).reshape(matrix.shape)
-
-
-def _floats(matrix: Any) -> Array:
-    return nearest(matrix.ravel()).reshape(matrix.shape)
-
-
-def _inverse(matrix: Any) -> Any:
+def _inverse(matrix: Rationals) -> Rationals:
     return np.array(fmpq_mat(matrix.tolist()).inv().tolist(), dtype=object)

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg as la
 import scipy.sparse as sp
 
-from .._base.arrays import EPS, Array, MatrixLike, freeze, real_array
+from .._base.arrays import EPS, Array, MatrixLike, freeze, misshapen, real_array
 from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
 from .terms import REDUCE, Block, Term, real_matrix, require_room
@@ -28,7 +28,7 @@ def as_block(name: str, value: MatrixLike, n: int, degree: int, columns: int = 1
             "'lower' or 'upper'.",
         )
     if M.shape != shape:
-        raise ModelError(f"{name} has shape {M.shape}.", f"With {n} states, pass shape {shape}.")
+        raise misshapen(name, M, f"With {n} states, pass shape {shape}.")
     if isinstance(M, np.ndarray):
         return M
     if (degree, columns) != (2, 1):
@@ -67,14 +67,14 @@ def as_inputs(B: MatrixLike, N: MatrixLike, n: int) -> tuple[Array, Array]:
         B = real_array("B", B)
         B = B.reshape(n, -1) if B.ndim < 2 and (B.size == n or n == 1) else B
         if B.ndim != 2 or len(B) != n:
-            raise ModelError(f"B has shape {B.shape}.", f"Pass {n} rows, and a column per input.")
+            raise misshapen("B", B, f"Pass {n} rows, and a column per input.")
     if N is not None:
         if isinstance(N, list | tuple):
             N = [item.toarray() if sp.issparse(item) else item for item in N]
         N = real_array("N", N)
         N = N.reshape(-1, n, n) if N.shape == (n, n) or n == 1 or not N.size else N
         if N.shape[1:] != (n, n):
-            raise ModelError(f"N has shape {N.shape}.", f"Pass a list of {n} × {n} matrices.")
+            raise misshapen("N", N, f"Pass a list of {n} × {n} matrices.")
     if B is None:
         B = real_array("B", np.zeros((n, 0 if N is None else len(N))))
     if N is None:

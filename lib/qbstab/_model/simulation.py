@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
-from typing import Any, cast
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 
-from .._base.arrays import Array, Indices, MatrixLike, number, real_array, vector
+from .._base.arrays import Array, MatrixLike, number, real_array, vector
 from .._base.errors import ModelError
 from .._base.progress import progress
 from .field import forcing, input_vector, linear_part, solve
 from .inputs import Input, is_table, signal
 from .system import QBSystem, require_system
+
+# The time and the state after a step, and a way to get its interpolant, which a map lacks.
+_Steps: TypeAlias = Iterator[tuple[float, Array, Any]]
 
 _MOST_STEPS = 10**7
 _LEAST_STEPS = 200  # under an input function
@@ -70,22 +74,27 @@ def simulate(
     size = np.abs(x0).max()
     limit = 1e8 * max(1.0, size) if limit is None else number("limit", limit, positive=True)
     if system.dt:
-        steps = _step_numbers(times, system.dt, own_steps)
-        return _iterate(system, x0, steps, _reader(system, u, times)[0], limit, until)
-    tolerances = {"rtol": rtol, "atol": 1e-2 * rtol * (size or 1.0) if atol is None else atol}
-    reached, states, blew_up = [times[0]], [x0], False
-    for solver in _stepped(system, x0, times, u, tolerances):
-        blew_up = solver.t == solver.t_old or not np.abs(solver.y).max() < limit
-        ended = blew_up or bool(until and until(solver.y))
-        due = times[len(reached) : np.searchsorted(times, solver.t, side="right")]
-        if not own_steps and due.size:
-            reached.extend(due)
-            states.extend(solver.dense_output()(due).T)
-        if own_steps or blew_up or (ended and reached[-1] < solver.t):
-            reached.append(solver.t)
-            states.append(solver.y.copy())
-        if ended:
-            break
+        times = _on_steps(times, system.dt, own_steps)
+        steps = _iterated(system, x0, times, u)
+    else:
+        atol = 1e-2 * rtol * (size or 1.0) if atol is None else atol
+        steps = _integrated(system, x0, times, u, rtol, atol)
+    wanted = [] if own_steps else times.tolist()
+    reached, states = [times[0]], [x0]
+    previous, blew_up = times[0], False
+    with np.errstate(all="ignore"):
+        for time, x, interpolant in steps:
+            blew_up = time == previous or not np.abs(x).max() < limit
+            ended = blew_up or bool(until and until(x))
+            if due := wanted[len(reached) : bisect_right(wanted, time)]:
+                reached.extend(due)
+                states.extend(interpolant()(due).T if interpolant else [x])
+            if own_steps or (ended and reached[-1] < time):
+                reached.append(time)
+                states.append(x)
+            if ended:
+                break
+            previous = time
     return Trajectory(np.array(reached), np.array(states).T, blew_up)
 
 
@@ -102,13 +111,14 @@ def _reader(system: QBSystem, u: Input, times: Array) -> tuple[Callable[[float],
     return table.at, table.breaks
 
 
-def _stepped(
-    system: QBSystem, x: Array, times: Array, u: Input, tolerances: dict[str, float]
-) -> Iterator[Any]:
-    """The solver after each of its steps. It starts afresh at each row of a table."""
+def _integrated(
+    system: QBSystem, x: Array, times: Array, u: Input, rtol: float, atol: float
+) -> _Steps:
+    """The solver starts afresh at each row of a table."""
     from scipy.integrate import LSODA
 
-    (input_at, breaks), start, end = _reader(system, u, times), times[0], times[-1]
+    input_at, breaks = _reader(system, u, times)
+    start, end = times[0], times[-1]
     # A system at rest would otherwise step over a pulse in its input.
     longest = (end - start) / max(len(times), _LEAST_STEPS) if callable(u) else np.inf
     apart = np.diff(np.r_[breaks.clip(start, end), end]) > _SLIVER * breaks
@@ -119,49 +129,36 @@ def _stepped(
 
     with progress("Integrating", len(stops) - 1) as bar:
         for start, end in pairwise(stops):
-            last = (
-                np.nextafter(end, start) if breaks.size else end
-            )  # a jump belongs to what follows
-            rhs, jac = (partial(solved, part, last) for part in (forcing, linear_part))
-            solver = LSODA(rhs, start, x.copy(), end, max_step=longest, jac=jac, **tolerances)
+            last = np.nextafter(end, start) if breaks.size else end  # a jump belongs to the next
+            f, jac = (partial(solved, part, last) for part in (forcing, linear_part))
+            solver = LSODA(f, start, x.copy(), end, max_step=longest, rtol=rtol, atol=atol, jac=jac)
             while solver.status == "running":
-                with np.errstate(all="ignore"):
-                    message = solver.step()
+                message = solver.step()
                 if solver.status == "failed":
                     cause = f"The integrator failed at t = {solver.t:g} ({message})."
                     raise ModelError(cause, "Try another {}.", "rtol")
-                yield solver
-            x = solver.y
+                x = solver.y.copy()
+                yield solver.t, x, solver.dense_output
             bar.update()
 
 
-def _step_numbers(times: Array, dt: float, every: bool) -> Indices:
+def _on_steps(times: Array, dt: float, own_steps: bool) -> Array:
+    """The times as exact multiples of a map's step."""
     if (times[-1] - times[0]) / dt > _MOST_STEPS:
         raise ModelError(f"t spans more than {_MOST_STEPS:,} steps of {dt:g}.", "End earlier.")
-    if every:
-        return np.arange(int(times[-1] / dt * (1 + 1e-9)) + 1)
+    if own_steps:
+        return dt * np.floor(times / dt * (1 + 1e-9))
     steps = np.rint(times / dt)
     if np.abs(times / dt - steps).max() > 1e-6:
         raise ModelError(f"The system is a map with dt = {dt:g}.", "Pass multiples of that as t.")
-    return steps.astype(int)
+    return dt * np.unique(steps)
 
 
-def _iterate(
-    system: QBSystem,
-    x: Array,
-    steps: Indices,
-    input_at: Callable[[float], Array],
-    limit: float,
-    until: Callable[[Array], object] | None,
-) -> Trajectory:
-    dt, wanted, states, blew_up = system.dt or 1.0, set(steps.tolist()), {steps[0]: x}, False
-    with np.errstate(all="ignore"), progress("Iterating", steps[-1] - steps[0]) as bar:
-        for k in range(steps[0], steps[-1]):
+def _iterated(system: QBSystem, x: Array, times: Array, u: Input) -> _Steps:
+    dt, input_at = cast(float, system.dt), _reader(system, u, times)[0]
+    steps = range(round(times[0] / dt), round(times[-1] / dt))
+    with progress("Iterating", len(steps)) as bar:
+        for k in steps:
             x = solve(system, forcing(system, x, input_at(k * dt)))
-            blew_up = not np.abs(x).max() < limit
-            if (ended := blew_up or bool(until and until(x))) or k + 1 in wanted:
-                states[k + 1] = x
-            if ended:
-                break
+            yield (k + 1) * dt, x, None
             bar.update()
-    return Trajectory(dt * np.array(list(states)), np.array(list(states.values())).T, blew_up)

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, MatrixLike, number, real_array, square, states, vector
+from .._base.arrays import EPS, Array, MatrixLike, number, real_array, square, states, vector
 from .._base.errors import ModelError, NotCertifiable
-from .conserved import conserved_by, named
-from .field import drift, drift_slope, expanded, forcing, input_vector, linear_part, solve, summed
+from .conserved import blame_conserved, conserved_by
+from .field import Blocks, drift, expanded, forcing, input_vector, linear_part, solve, summed
 from .matrices import as_inputs, as_nonlinear, as_others, require_invertible
-from .newton import NoRoot, root
 from .terms import NAMED, Term, fed_back, require_room
+
+_NEWTON_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Notes:
     """What is known of where a system came from. No proof reads it."""
 
     doubts: tuple[str, ...] = ()  # what `load` could not settle; they stand beside every verdict
-    account: tuple[str, ...] = ()  # what `load` read as what, for the report
+    account: tuple[str, ...] = ()  # what `load` read as what; not true of a derived system
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -76,7 +77,8 @@ class QBSystem:
         if A.ndim != 2 or A.shape[0] != A.shape[1] or not A.size:
             raise ModelError(f"A has shape {A.shape}.", "Pass a square matrix that is not empty.")
         n = len(A)
-        (B, N), (H, G) = as_inputs(B, N, n), as_nonlinear(H, G, n)
+        B, N = as_inputs(B, N, n)
+        H, G = as_nonlinear(H, G, n)
         terms = {
             "A": A,
             "H": H,
@@ -107,26 +109,26 @@ class QBSystem:
     @property
     def terms(self) -> tuple[Term, ...]:
         """The blocks that add up to the right side. Two may have the same degrees."""
-        terms = [Term(self.A, 1), Term(self.H)] + ([] if self.G is None else [Term(self.G, 3)])
+        terms = [Term(self.A, 1), Term(self.H)]
+        if self.G is not None:
+            terms.append(Term(self.G, 3))
         if self.N.any():
             terms.append(Term(self.N.swapaxes(0, 1).reshape(self.n, -1), 1, 1))
-        return *terms, *[Term(self.B, 0, 1)][: self.m], Term(self.c[:, None], 0), *self.others
+        if self.m:
+            terms.append(Term(self.B, 0, 1))
+        return *terms, Term(self.c[:, None], 0), *self.others
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy goes through the constructor, so that it is read-only too."""
         return partial(QBSystem, **vars(self)), ()
 
     def __repr__(self) -> str:
-        present = {
-            "A x": True,
-            "H (x⊗x)": Term(self.H).count,
-            "G (x⊗x⊗x)": self.G is not None,
-            "Σ u_i N_i x": self.N.any(),
-            "B u": self.B.any(),
-            "c": self.c.any(),
-        } | {str(term): True for term in self.others if term.degrees not in NAMED}
-        left = "E " * (not np.array_equal(self.E, np.eye(self.n))) + ("x⁺" if self.dt else "x'")
-        right = " + ".join(term for term, there in present.items() if there)
+        linear, *others = self.terms
+        names = dict.fromkeys(str(term) for term in others if term.count)
+        right = " + ".join([str(linear), *names])
+        left = "x⁺" if self.dt else "x'"
+        if not np.array_equal(self.E, np.eye(self.n)):
+            left = f"E {left}"
         step = f", dt = {self.dt:g}" if self.dt else ""
         return f"QBSystem({left} = {right}; n = {self.n}, m = {self.m}{step})"
 
@@ -143,7 +145,7 @@ class QBSystem:
 
     def symmetrized(self) -> QBSystem:
         """The same dynamics, with H (x⊗z) = H (z⊗x), and G symmetric likewise."""
-        return with_terms(self, (term.symmetrized() for term in self.terms))
+        return from_blocks(self, summed(term.symmetrized() for term in self.terms))
 
     def closed_loop(self, K: MatrixLike) -> QBSystem:
         """The system under u = K x + w, with K of shape (m, n) and w its new input.
@@ -160,7 +162,7 @@ class QBSystem:
             require_room(self.n, self.m, (term.degree + term.inputs, 0))
         fed = (part for term in self.others for part in fed_back(term, K, term.inputs))
         closed = changed(self, A=self.A + self.B @ K, H=H, others=fed)
-        return with_terms(self, (Term(M, *key) for key, M in summed(closed.terms).items()))
+        return from_blocks(self, summed(closed.terms))
 
     def shifted(self, center: MatrixLike, u: MatrixLike = None) -> QBSystem:
         """The system for the deviations of the state from `center` (n,) and the input from u (m,).
@@ -171,8 +173,8 @@ class QBSystem:
         center, u = vector("center", center, self.n), input_vector(self, u)
         if not (center.any() or u.any()):
             return self
-        blocks = expanded(summed(self.terms), center, u) | {(0, 0): drift(self, center, u)[:, None]}
-        return with_terms(self, (Term(block, *degrees) for degrees, block in blocks.items()))
+        blocks = expanded(summed(self.terms), center, u)
+        return from_blocks(self, blocks | {(0, 0): drift(self, center, u)[:, None]})
 
     def projected(self, V: MatrixLike, W: MatrixLike = None) -> QBSystem:
         """The reduced system for x ≈ V z, with the equations multiplied by Wᵀ.
@@ -183,14 +185,13 @@ class QBSystem:
         V = real_array("V", V)
         W = V if W is None else real_array("W", W)
         if V.ndim != 2 or len(V) != self.n or not V.size:
-            raise ModelError(
-                f"V has shape {V.shape}.", f"Pass ({self.n}, r): a column for each mode."
-            )
+            remedy = f"Pass ({self.n}, r): a column for each mode."
+            raise ModelError(f"V has shape {V.shape}.", remedy)
         if W.shape != V.shape:
             raise ModelError(f"W has shape {W.shape}.", f"Pass the shape of V, {V.shape}.")
         r = V.shape[1]
         terms = (Term(t.transformed(W.T, V).reshape(r, -1), *t.degrees) for t in self.terms)
-        return from_terms(terms, r, self.m, W.T @ self.E @ V, self.dt, _handed_on(self.notes))
+        return from_terms(terms, r, self.m, W.T @ self.E @ V, self.dt, Notes(self.notes.doubts))
 
     def conserved(self) -> Array:
         """The linear quantities wᵀx that no trajectory changes, under any input: a w in each row.
@@ -206,29 +207,36 @@ class QBSystem:
         u (m,) is a constant input. Raises `NotCertifiable` if the method does not converge.
         """
         start = np.zeros(self.n) if near is None else vector("near", near, self.n)
-        u = input_vector(self, u)
-        try:
-            return root(
-                lambda x: drift(self, x, u),
-                lambda x: drift_slope(self, linear_part(self, x, u)),
-                start,
-            )
-        except NoRoot as error:
-            where = "the origin" if near is None else "the given guess"
-            cause = f"No equilibrium found: from {where}, Newton's method {error}."
-        if conserves := about_conserved(self):
-            raise NotCertifiable(f"{cause} {conserves}", ON_LEVEL_SET, "assess")
+        if (found := _newton(self, start, input_vector(self, u))) is not None:
+            return found
+        where = "the origin" if near is None else "the given guess"
+        cause = f"No equilibrium found: from {where}, Newton's method does not converge."
+        blame_conserved(self, cause)
         remedy = "Pass another guess as {} or another constant input as {}, or use {}, which "
         raise NotCertifiable(cause, remedy + "needs no equilibrium.", "near", "u", "trap")
 
 
-ON_LEVEL_SET = "Use {} with a start: it certifies on that start's level set."
-
-
-def about_conserved(system: QBSystem) -> str:
-    """Why no equilibrium attracts, if something is conserved. The remedy is `ON_LEVEL_SET`."""
-    names = " and ".join(map(named, system.conserved()[:3]))
-    return names and f"The model conserves {names}, so its equilibria come in families."
+@np.errstate(all="ignore")
+def _newton(system: QBSystem, start: Array, u: Array) -> Array | None:
+    """A zero of the drift. None if a Jacobian is singular, or the steps do not settle."""
+    x, previous = start.copy(), np.inf
+    for _ in range(_NEWTON_STEPS):
+        size = np.abs(x).max()
+        # Newton's method only creeps towards a zero entry; an exact zero proves more.
+        snapped = np.where(np.abs(x) < EPS * max(size, np.abs(start).max()), 0.0, x)
+        for candidate in (x, snapped):
+            if not drift(system, candidate, u).any():
+                return candidate
+        slope = linear_part(system, x, u) - (system.E if system.dt else 0)
+        try:
+            step = np.linalg.solve(slope, drift(system, x, u))
+        except np.linalg.LinAlgError:
+            break
+        length = np.abs(step).max()
+        if previous <= length <= 1e-7 * size:
+            return x
+        x, previous = x - step, length
+    return None
 
 
 def from_terms(
@@ -252,15 +260,15 @@ def from_terms(
     return QBSystem(**parts, E=E, dt=dt, others=others, notes=notes)
 
 
-def with_terms(system: QBSystem, terms: Iterable[Term]) -> QBSystem:
+def from_blocks(like: QBSystem, blocks: Blocks) -> QBSystem:
     """Another right side, for the same E, inputs, time step and doubts."""
-    return from_terms(terms, system.n, system.m, system.E, system.dt, _handed_on(system.notes))
+    terms = (Term(block, *degrees) for degrees, block in blocks.items())
+    return from_terms(terms, like.n, like.m, like.E, like.dt, Notes(like.notes.doubts))
 
 
-def changed(system: QBSystem, **attributes: Any) -> QBSystem:
-    """A copy with these attributes replaced. It loses no term, time step or doubt."""
-    attributes.setdefault("notes", _handed_on(system.notes))
-    return replace(system, **attributes)
+def changed(system: QBSystem, **arguments: Any) -> QBSystem:
+    """A copy with these arguments of the constructor. It loses no term, time step or doubt."""
+    return replace(system, notes=Notes(system.notes.doubts), **arguments)
 
 
 def noted(system: QBSystem, **notes: Any) -> QBSystem:
@@ -286,14 +294,6 @@ def require_quadratic_flow(system: QBSystem, what: str) -> None:
     require_system(system)
     if system.dt or system.others or system.G is not None:
         fault = "has terms beyond H, B and N" if system.others else "has a cubic term G"
-        raise ModelError(
-            f"{what} is for quadratic models in continuous time, and this one "
-            f"{'is a map (it has dt)' if system.dt else fault}.",
-            "Use {} with its default method.",
-            "certify",
-        )
-
-
-def _handed_on(notes: Notes) -> Notes:
-    """The account of a file is not true of a system derived from it."""
-    return replace(notes, account=())
+        fault = "is a map (it has dt)" if system.dt else fault
+        cause = f"{what} is for quadratic models in continuous time, and this one {fault}."
+        raise ModelError(cause, "Use {} with its default method.", "certify")

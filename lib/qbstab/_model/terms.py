@@ -6,7 +6,8 @@ them. So column j n + k of H multiplies x_j x_k. Only blocks like H may be spars
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 from math import prod
@@ -15,18 +16,20 @@ from typing import Any, TypeAlias
 import numpy as np
 import scipy.sparse as sp
 
-from .._base.arrays import Array, Indices, MatrixLike, choice, real_array
+from .._base.arrays import Array, Indices, MatrixLike, choice, misshapen, real_array
 from .._base.errors import ModelError
 from .._base.limits import BLOCK_ENTRIES, CUBIC_STATES, MODEL_BLOCKS, MODEL_DEGREE, MODEL_ENTRIES
 from .._base.rational import Rationals, collected, nearest, rationals
 
 Degrees: TypeAlias = tuple[int, int]  # in x, and in u
 Block: TypeAlias = Array | sp.csr_array
+Entries: TypeAlias = tuple[Degrees, tuple[Indices, ...], Rationals]  # indices for each axis
 _SPARSE_SHARE = 0.1  # of its places; a fuller H is quicker to use dense
 REDUCE = "Reduce the model first."
 
 # The blocks that a system has an attribute for.
 NAMED = {(0, 0): "c", (1, 0): "A", (2, 0): "H", (3, 0): "G", (0, 1): "B", (1, 1): "N"}
+_WRITTEN = {"c": "c", "A": "A x", "B": "B u", "N": "Σ u_i N_i x"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +77,9 @@ class Term:
         return H @ products
 
     def __str__(self) -> str:
-        return f"({'⊗'.join('u' * self.inputs + 'x' * self.degree)})"
+        name = NAMED.get(self.degrees, "")
+        product = "⊗".join("u" * self.inputs + "x" * self.degree)
+        return _WRITTEN.get(name, f"{name} ({product})".strip())
 
     def __abs__(self) -> Term:
         return Term(abs(self.matrix), *self.degrees)
@@ -85,8 +90,10 @@ class Term:
 
     def places(self) -> tuple[Indices, Array]:
         """Where the flattened tensor is not zero, in order, and its values there."""
-        if isinstance(H := self.matrix, np.ndarray):
-            return (places := np.flatnonzero(H)), H.ravel()[places]
+        H = self.matrix
+        if isinstance(H, np.ndarray):
+            places = np.flatnonzero(H)
+            return places, H.ravel()[places]
         places = np.repeat(np.arange(self.n), np.diff(H.indptr)) * H.shape[1] + H.indices
         return places[H.data != 0], H.data[H.data != 0]
 
@@ -97,6 +104,12 @@ class Term:
         """
         places, values = self.places()
         return *np.unravel_index(places, self.shape), values
+
+    def fingerprint(self) -> bytes:
+        """All that defines the block, however it is stored."""
+        places, values = self.places()
+        head = f" {self.degree} {self.inputs} {len(values)} ".encode()
+        return head + places.astype("<i8").tobytes() + values.astype("<f8").tobytes()
 
     def symmetrized(self) -> Term:
         """The same function, with a tensor that is symmetric in the factors x."""
@@ -170,18 +183,15 @@ def require_room(n: int, m: int, *kinds: Degrees) -> None:
                 f"The model has a term of degree {d + k}, and the limit is {MODEL_DEGREE}.",
                 "Give a high power a state of its own.",
             )
-        if (d, k) != (2, 0) and (entries := n * m**k * n**d) > BLOCK_ENTRIES:
-            inputs = f" and {k} in {m} inputs" * bool(k)
+        if (d, k) == (2, 0) and n > CUBIC_STATES:
+            continue  # it may be sparse
+        if (entries := n * m**k * n**d) > BLOCK_ENTRIES:
             raise ModelError(
-                f"The terms of degree {d} in {n} states{inputs} take {entries:,} entries, and the "
-                f"limit is {BLOCK_ENTRIES:,}.",
+                f"The terms of degree {d} in {n} states and {k} in {m} inputs take {entries:,} "
+                f"entries, and the limit is {BLOCK_ENTRIES:,}.",
                 REDUCE,
             )
-        total += (
-            0
-            if (d, k) == (2, 0) and n > CUBIC_STATES
-            else sum(n * m**j * n**d for j in range(k + 1))
-        )
+        total += sum(n * m**j * n**d for j in range(k + 1))
     if total > MODEL_ENTRIES or len(kinds) > MODEL_BLOCKS:
         raise ModelError(
             f"The model takes {total:,} entries in {len(kinds):,} blocks, and the limits are "
@@ -198,22 +208,25 @@ def from_places(n: int, m: int, degrees: Degrees, places: Indices, values: Array
     return Term(matrix if sparse else dense(matrix), *degrees)
 
 
-def exact_terms(
-    n: int, m: int, degrees: Degrees, indices: tuple[Indices, ...], values: Rationals
-) -> Iterator[Term]:
+def exact_terms(n: int, m: int, parts: Iterable[Entries]) -> Iterator[Term]:
     """Blocks that add up to these entries exactly: the nearest floats, then what they leave."""
-    require_room(n, m, degrees)
-    places, rest = collected(values, np.ravel_multi_index(indices, tensor_shape(n, m, degrees)))
-    while (left := rest != 0).any():
-        places, rest = places[left], rest[left]
-        try:
-            part = nearest(rest)
-        except OverflowError:
-            part = np.zeros(1)
-        if not part.all():
-            raise ModelError("A coefficient is beyond the range of the floats.", "Rescale it.")
-        yield from_places(n, m, degrees, places, part)
-        rest = rest - rationals(part)
+    by_degrees = defaultdict(list)
+    for degrees, indices, values in parts:
+        require_room(n, m, degrees)
+        flat = np.ravel_multi_index(indices, tensor_shape(n, m, degrees))
+        by_degrees[degrees].append((values, flat))
+    for degrees, own in by_degrees.items():
+        places, rest = collected(*map(np.concatenate, zip(*own, strict=True)))
+        while (left := rest != 0).any():
+            places, rest = places[left], rest[left]
+            try:
+                part = nearest(rest)
+            except OverflowError:
+                part = np.zeros(1)
+            if not part.all():
+                raise ModelError("A coefficient is beyond the range of the floats.", "Rescale it.")
+            yield from_places(n, m, degrees, places, part)
+            rest = rest - rationals(part)
 
 
 def expand_compressed(H: MatrixLike, ordering: str) -> Block:
@@ -234,10 +247,8 @@ def expand_compressed(H: MatrixLike, ordering: str) -> Block:
     n = matrix.shape[0] if matrix.ndim == 2 else 0
     degrees = {(n, n * (n + 1) * (n + 2) // 6): 3, (n, n * (n + 1) // 2): 2}
     if matrix.shape not in degrees:
-        raise ModelError(
-            f"H has shape {matrix.shape}. A compressed H has shape (n, n(n+1)/2), and a "
-            "compressed G (n, n(n+1)(n+2)/6)."
-        )
+        remedy = "A compressed H has shape (n, n(n+1)/2), and a compressed G (n, n(n+1)(n+2)/6)."
+        raise misshapen("H", matrix, remedy)
     return uncompressed(matrix, degrees[matrix.shape], ordering)
 
 
@@ -245,8 +256,10 @@ def uncompressed(matrix: Block, degree: int, ordering: str) -> Block:
     """From a column for each distinct product of `degree` ≥ 1 states to a Kronecker power's."""
     n = matrix.shape[0]
     factors = np.array(list(combinations_with_replacement(range(n), degree))).T
-    factors = factors[:, np.lexsort(factors)] if ordering == "lower" else factors
-    columns, count = np.ravel_multi_index(tuple(factors), (n,) * degree), factors.shape[1]
+    if ordering == "lower":
+        factors = factors[:, np.lexsort(factors)]
+    count = factors.shape[1]
+    columns = np.ravel_multi_index(tuple(factors), (n,) * degree)
     return matrix @ sp.csr_array((np.ones(count), (np.arange(count), columns)), (count, n**degree))
 
 

@@ -1,4 +1,7 @@
-"""Lyapunov pairs (P, Q) with AᵀPE + EᵀPA + Q = 0, or for a map AᵀPA − EᵀPE + Q = 0."""
+"""Lyapunov pairs (P, Q) with AᵀPE + EᵀPA + Q = 0, or for a map AᵀPA − EᵀPE + Q = 0.
+
+They exist if the equilibrium is stable by more than rounding.
+"""
 
 from __future__ import annotations
 
@@ -7,11 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg as la
 
-from .._base.arrays import Array, MatrixLike, definite, is_definite, real_array, symmetric_part
+from .._base.arrays import EPS, Array, MatrixLike, definite, is_definite, real_array, symmetric_part
 from .._base.errors import ModelError, NotCertifiable
+from .._model.conserved import blame_conserved
 from .._model.field import solve
 from .._model.system import QBSystem, require_system
-from ._stability import balance, require_hurwitz
+
+_ROUNDING = 50 * EPS  # of an eigenvalue, relative to the matrix: a few roundings for each state
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +94,47 @@ def decay_matrix(system: QBSystem, P: Array) -> Array:
     A, E = system.A, system.E
     half = (E.T @ P @ E - A.T @ P @ A) / 2 if system.dt else -A.T @ P @ E
     return half + half.swapaxes(-1, -2)
+
+
+def balance(A: Array) -> tuple[Array, Array]:
+    """D⁻¹AD with rows and columns of like size, and the diagonal of D."""
+    balanced, _, _, scale, _ = la.lapack.dgebal(A, scale=1, permute=0)
+    return balanced, scale
+
+
+def instability(system: QBSystem) -> str | None:
+    """What keeps E⁻¹A from being stable by more than rounding, in words. None if nothing does."""
+    worst, growth, rounding = _worst_mode(system)
+    if growth < -rounding:
+        return None
+    shown = f"{worst.real + 0:.4g}" + (f" ± {abs(worst.imag):.4g}i" if worst.imag else "")
+    shown += f", of modulus {abs(worst):.6g}" if system.dt else ""
+    verdict = "unstable" if growth > rounding else "marginal, within rounding"
+    return f"{verdict}: the Jacobian has the eigenvalue {shown}"
+
+
+def require_hurwitz(system: QBSystem) -> None:
+    """Refuse a system whose linear part does not decay."""
+    if not (reason := instability(system)):
+        return
+    cause = f"The equilibrium is {reason}, so no quadratic Lyapunov function falls around it."
+    blame_conserved(system, cause)
+    remedy = (
+        "Use {} for a region that keeps trajectories bounded, or pass a guess of another "
+        "equilibrium as {}."
+    )
+    _, growth, rounding = _worst_mode(system)
+    if growth <= rounding:
+        remedy += " If a symmetry is the cause, project its mode out."
+    raise NotCertifiable(cause, remedy, "trap", "near")
+
+
+def _worst_mode(system: QBSystem) -> tuple[complex, float, float]:
+    """The eigenvalue that grows fastest, its growth, and the growth that rounding could feign."""
+    balanced, _ = balance(solve(system, system.A))
+    eigenvalues = np.linalg.eigvals(balanced)
+    growth = np.abs(eigenvalues) - 1 if system.dt else eigenvalues.real
+    return eigenvalues[growth.argmax()], growth.max(), _ROUNDING * la.norm(balanced, 2)
 
 
 def _solved(system: QBSystem, Q: Array) -> Array:
