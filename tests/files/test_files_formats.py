@@ -124,15 +124,11 @@ def test_formats_mix_in_a_folder(tmp_path):
     assert sp.issparse(system.H)
 
 
-def test_a_compressed_term_is_read_or_refused(tmp_path, monkeypatch):
+def test_a_compressed_term_is_refused(tmp_path):
     folder = write_market(tmp_path, terms(S, "AHE"))
     (packed := folder / "E.mtx.gz").write_bytes(gzip.compress((folder / "E.mtx").read_bytes()))
     (folder / "E.mtx").unlink()
-    assert_same(qb.load(folder), qb.QBSystem(**terms(S, "AHE")))
-    packed.write_bytes(gzip.compress(b"0 " * 10_000))
-    monkeypatch.setattr("qbstab._files.sources.MAX_FILE_BYTES", 5_000)
-    assert "E.mtx.gz: it is beyond the limit" in refusal(folder)
-    for name in ("E.mtx.bz2", "E.csv.zip", "E.npy.gz"):
+    for name in ("E.mtx.gz", "E.mtx.bz2", "E.csv.zip", "E.npy.gz"):
         packed = packed.rename(folder / name)
         assert refusal(folder).startswith("E, taken for the mass matrix")
 

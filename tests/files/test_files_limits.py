@@ -76,7 +76,7 @@ def test_a_wrong_shape_is_not_passed_over(tmp_path, write, letter, value):
 
 
 def test_B_and_N_must_agree(tmp_path):
-    assert "B has 2 inputs but N has 1" in refusal(write_npz(tmp_path, terms(S) | {"N": S.A}))
+    assert "B has 2 columns but N has 1" in refusal(write_npz(tmp_path, terms(S) | {"N": S.A}))
 
 
 @pytest.mark.parametrize("read", [load, load_region])

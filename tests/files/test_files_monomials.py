@@ -24,13 +24,21 @@ def test_names_cannot_drop_the_higher_terms_of_a_saved_system(tmp_path):
     assert "Leave out --names" in refusal(path, names={"A": "A"})
 
 
-def test_other_names_are_asked_for(tmp_path):
-    path = write_npz(tmp_path, {"powers": POWERS, "W": C})
-    assert "--names coefficients=NAME" in refusal(path)
-    path = write_npz(tmp_path, {"P": POWERS, "W": C, "dt": 0.5, "discrete": True})
-    assert "from_monomials" in refusal(path)
-    system = qb.load(path, {"exponents": "P", "coefficients": "W"})
+def test_other_names_lead_to_from_monomials(tmp_path):
+    for arrays in ({"powers": POWERS, "W": C}, {"P": POWERS, "W": C}):
+        assert "from_monomials" in refusal(write_npz(tmp_path, arrays))
+
+
+def test_a_flag_makes_it_a_map(tmp_path):
+    system = qb.load(write_npz(tmp_path, {"exps": POWERS, "Xi": C, "dt": 0.5, "discrete": True}))
     assert (system.rhs(X, U).tolist(), system.dt) == (RATES, 0.5)
+
+
+@pytest.mark.parametrize("extra", [{}, {"coefficients": C}])
+def test_exponents_beside_a_model_of_matrices_leave_a_doubt(tmp_path, extra):
+    arrays = {"A": -np.eye(2), "H": np.eye(2, 4), "exponents": POWERS}
+    system = qb.load(write_npz(tmp_path, arrays | {k: v[:, :2] for k, v in extra.items()}))
+    assert system.rhs([1, 2]).tolist() == [0, 0] and "exponents (4 × 3)" in system.notes.doubts[0]
 
 
 def test_square_coefficients_need_their_output_axis(tmp_path):
@@ -46,13 +54,14 @@ def test_one_state(tmp_path, write):
     assert qb.load(path).rhs(2).tolist() == [30]
 
 
-def test_column_numbers_are_a_header_only_if_the_shapes_say_so(tmp_path):
+def test_column_numbers_are_never_dropped(tmp_path):
     (tmp_path / "exponents.csv").write_text("0,1\n1,0\n2,2")
-    for header in ("", "0,1,2\n"):
-        (tmp_path / "coefficients.csv").write_text(f"{header}1.0,2,3\n4,5,6")
-        assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
-    (tmp_path / "exponents.csv").write_text("0,1\n0,1\n1,0\n2,2")
+    (tmp_path / "coefficients.csv").write_text("1.0,2,3\n4,5,6")
     assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
+    (tmp_path / "coefficients.csv").write_text("0,1,2\n1.0,2,3\n4,5,6")
+    assert "Remove any column numbers" in refusal(tmp_path)
+    (tmp_path / "exponents.csv").write_text("0,1,0\n1,0,0\n2,2,1")  # an input, or a third state
+    assert "starts like column numbers" in qb.load(tmp_path, output_axis="first").notes.doubts[0]
 
 
 def test_exponents_as_text_beside_binary_coefficients(tmp_path):
@@ -60,7 +69,7 @@ def test_exponents_as_text_beside_binary_coefficients(tmp_path):
     (tmp_path / "exponents.csv").write_text("0,1\n1,0\n2,2")
     assert qb.load(tmp_path).rhs([2, 3]).tolist() == [115, 238]
     (tmp_path / "exponents.csv").write_text("0,1\n1,0\n2,n/a")
-    assert "exponents.csv, line 3" in refusal(tmp_path)
+    assert "exponents.csv: line 3" in refusal(tmp_path)
 
 
 @pytest.mark.parametrize(
@@ -69,8 +78,8 @@ def test_exponents_as_text_beside_binary_coefficients(tmp_path):
         ({"exponents": POWERS.T, "coefficients": C}, "a row of exponents for each monomial"),
         ({"exponents": POWERS[:, :2].T, "coefficients": C}, "a row of exponents for each"),
         ({"exponents": POWERS / 2, "coefficients": C}, "not a whole number"),
-        ({"exponents": POWERS, "coefficients": C, "E": 2 * np.eye(2)}, "remove any other term"),
-        ({"exponents": POWERS, "coefficients": C, "coefficients_std": C}, "--names coefficients"),
+        ({"exponents": POWERS, "coefficients": C, "E": 2 * np.eye(2)}, "no other term"),
+        ({"exponents": POWERS, "coefficients": C, "coefficients_std": C}, "one of coefficients"),
     ],
 )
 def test_what_has_no_single_reading_is_refused(tmp_path, arrays, words):

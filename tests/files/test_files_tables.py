@@ -95,7 +95,7 @@ def test_refusals(tmp_path, name, m, content, words):
 def test_one_file_can_hold_the_whole_question(tmp_path, write):
     u, C = np.array([[0, 0.5, 3]]), np.array([[1, 2.5]])
     path = write(tmp_path, {"x0": [1, 2], "t": [0, 1, 2], "u": u, "C": C, "offset": [7]})
-    found = read_run(example(2, 1), x0=path, u=path, outputs=path, t_end=5)
+    found = read_run(example(2, 1), None, Report(), x0=path, u=path, outputs=path, t_end=5)
     assert_equal(found, {"x0": [1, 2], "u": ([0, 1, 2], u), "outputs": (C, [7]), "t_end": 5})
 
 

@@ -13,7 +13,7 @@ from .._files.loading import CHOICES
 
 _EXITS = "Exit code: 0 if proved, with --limits too if given; 1 if not; 2 for bad input."
 _NUMBERS = re.compile(r"[\s\[]*[-+]?(\.?\d|inf)([-+.,;\deE\s\]]|inf)*", re.IGNORECASE)
-_ASSIGNMENT = re.compile(r"([AHEBNcG]|exponents|coefficients)=.*")
+_ASSIGNMENT = re.compile(r"[AHEBNcG]=.*")
 _VECTORS = "--x0", "--near", "--center", "--u", "--spread", "--outputs", "--limits"
 _LISTS = dict.fromkeys(_VECTORS, _NUMBERS) | {"--names": _ASSIGNMENT}
 
@@ -106,10 +106,6 @@ _COMMANDS = {  # the purpose, and the flags
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **options: Any) -> None:
-        # Without abbreviations, a new flag cannot break a script that works today.
-        super().__init__(allow_abbrev=False, **options)
-
     def error(self, message: str) -> NoReturn:
         raise ModelError(f"{message.rstrip('.')}.", f"See {self.prog} --help.")
 
@@ -149,10 +145,8 @@ def names(text: str) -> dict[str, str | None]:
     for item in re.split(r"[,\s]+(?=\w+=)", text.strip(", ")):
         letter, _, name = item.partition("=")
         if not _ASSIGNMENT.fullmatch(item) or not name or letter in found:
-            raise ModelError(
-                f"Cannot use --names {item}.",
-                "Give each of A, H, G, E, B, N and c at most one name, as in H=Q,c=none.",
-            )
+            remedy = "Give each of A, H, G, E, B, N and c at most one name, as in H=Q,c=none."
+            raise ModelError(f"Cannot use --names {item}.", remedy)
         found[letter] = None if name in ("none", "None") else name
     return found
 
@@ -174,13 +168,14 @@ def _flag(name: str) -> str:
 
 
 def _parser() -> _Parser:
+    """Without abbreviations, so that a new flag cannot break a script that works today."""
     purpose = "Proved stability of polynomial models. Start with qbstab assess."
-    parser = _Parser(prog="qbstab", description=purpose, epilog=_EXITS)
+    parser = _Parser(prog="qbstab", description=purpose, epilog=_EXITS, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"qbstab {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
+    shared: dict[str, Any] = {"usage": "%(prog)s FILE [options]", "allow_abbrev": False}
     for name, (purpose, flags) in _COMMANDS.items():
-        usage = "%(prog)s FILE [options]"
-        add = commands.add_parser(name, help=purpose, description=purpose, usage=usage).add_argument
+        add = commands.add_parser(name, help=purpose, description=purpose, **shared).add_argument
         add("files", metavar="FILE", nargs="+" if name == "assess" else 1)
         for key, (takes, meaning) in flags.items():
             takes = takes | {"choices": CHOICES[key]} if key in CHOICES else takes

@@ -5,7 +5,7 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, redirect_stderr, redirect_stdout, suppress
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -14,24 +14,22 @@ from typing import Any
 import numpy as np
 
 from .._assess.account import input_limit
-from .._assess.asking import matrix_of
 from .._assess.report import account_of, assess, load_report
 from .._base.errors import ModelError, NotCertifiable
 from .._check.question import first_of
-from .._files.entry import reading
 from .._files.loading import load_with_report
 from .._files.report import Report
-from .._files.sources import SUFFIXES, listed, suffix_of
+from .._files.sources import SUFFIXES, listed
 from .._files.tables import read_run
 from .._model.family import Family
 from .._model.system import QBSystem, noted
 from .._regions.certify import certify
 from .._regions.trap import max_input, trap
+from .._results.asking import checked_norm
 from .._results.claim import check
 from .._results.loading import load_region
 from . import arguments
-from .facts import Facts, of_claim, of_report, plain
-from .streams import Stream
+from .output import Facts, Stream, of_claim, of_report, plain
 
 _EXIT_CODES = {"certified": 0, "not_certified": 1, "error": 1, "bad_input": 2, "interrupted": 130}
 
@@ -118,7 +116,7 @@ def _models(first: QBSystem, others: list[QBSystem], given: Namespace) -> Any:
 def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
     _require_safe_targets({"--save": given.save}, *given.files)
     system = _model(given.files[0], given, facts, err)
-    norm = matrix_of(given.norm, system)
+    norm = checked_norm(given.norm, system)
     shared = {"u": given.u, "near": given.near, "time_limit": given.time_limit}
     center = np.zeros(system.n) if given.center == [0] else given.center
     if given.max_input and not system.m:
@@ -140,8 +138,8 @@ def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
 
 
 def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
-    with reading(path := given.files[0]) as file, ExitStack() as stack:
-        if not {"verdict", "proved"} & (keys := listed(file, None, stack)[1].keys()):
+    with listed(path := given.files[0]) as (_, keys):
+        if "verdict" not in keys and "proved" not in keys:
             raise ModelError("It is no saved report or claim.", "Write one with {}.", "save_report")
     if "verdict" in keys:
         report = load_report(path)  # which derives the verdict again
@@ -184,22 +182,18 @@ def _write(save: Callable[[str], None] | None, path: str | None, err: Stream) ->
 
 def _require_safe_targets(targets: dict[str, str | None], *inputs: str) -> None:
     """Fail before the long work if a result could not, or must not, be written there."""
-    sources = [Path(os.path.expanduser(name)) for name in inputs]
-    sources += [p for source in sources for p in source.glob("*") if suffix_of(p) in SUFFIXES]
-    taken = set()
+    taken = [Path(os.path.expanduser(name)) for name in inputs]
+    taken += [file for path in taken for file in path.glob("*") if file.suffix.lower() in SUFFIXES]
     for flag, name in targets.items():
         if name is None:
             continue
         # The path as it will be written: realpath also resolves missing/../model.npz.
         target, asked = os.path.realpath(os.path.expanduser(name)), f"{flag} {name}"
-        for source in sources:
-            with suppress(OSError):
-                if source.samefile(target):
-                    raise ModelError(f"{asked} would overwrite an input.", "Choose another path.")
-        if target in taken:
-            raise ModelError(f"{asked} would overwrite the other result.", "Choose another.")
-        taken.add(target)
-        if not os.path.basename(name) or (os.path.exists(target) and not os.path.isfile(target)):
+        exists = os.path.exists(target)
+        if any(str(x) == target or (exists and x.exists() and x.samefile(target)) for x in taken):
+            raise ModelError(f"{asked} would overwrite an input or a result.", "Choose another.")
+        taken.append(Path(target))
+        if not os.path.basename(name) or (exists and not os.path.isfile(target)):
             raise ModelError(f"{asked} names no file.", "Add a file's name.")
         try:
             TemporaryFile(dir=os.path.dirname(target)).close()

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -41,7 +41,7 @@ class Entry:
     doubt: str = ""  # another way to parse it
     header: tuple[str, ...] = ()  # the names of a table's columns
     headless: "Entry | None" = None  # the table without a first row that may number the columns
-    marks: tuple["Entry", ...] = ()  # the table with decimal points and commas, if both parse
+    marks: "Entries" = field(default_factory=dict)  # the table by decimal mark, if both parse
 
     @property
     def size(self) -> int:
@@ -53,15 +53,19 @@ class Entry:
 
     def fitting(self, fits: Callable[["Entry"], object]) -> "Entry":
         """The table as it stands, unless only another way to parse it has a shape that `fits`."""
-        point, comma = [x.fitting(fits) for x in self.marks] or (self.headless, self)
+        point, comma = [x.fitting(fits) for x in self.marks.values()] or (self.headless, self)
         return point if point and fits(point) and not (comma.read and fits(comma)) else self
+
+    def unreadable(self, name: str, remedy: str, *options: Option) -> ModelError:
+        """Why it has no value. If only the decimal mark is in doubt, that is the remedy."""
+        if self.marks:
+            remedy, options = "Pass {} or {}.", tuple(Option("decimal", x) for x in self.marks)
+        return ModelError(f"{name} cannot be read ({self}).", remedy, *options)
 
     def value(self, name: str) -> Any:
         """The array, unless it is beyond the limit."""
         if self.read is None:
-            ways = [Option("decimal", mark) for mark in ("comma", "point") if self.marks]
-            remedy = "Pass {} or {}." if ways else "Store it as an array of numbers."
-            raise ModelError(f"{name} cannot be read ({self}).", remedy, *ways)
+            raise self.unreadable(name, "Store it as an array of numbers.")
         if max(self.nbytes, 0 if self.sparse else 8 * self.size) > MAX_ARRAY_BYTES:
             limit = f"the limit of {MAX_ARRAY_BYTES >> 20} MiB for one array"
             raise ModelError(f"{name} ({self}) is beyond {limit}.", "Reduce the model first.")
@@ -94,17 +98,13 @@ class Entry:
 
 def check_size(n: int, m: int, sparse: bool, cubic: bool = False) -> None:
     """Refuse a system of n states and m inputs that is beyond the limits."""
-    if n > (CUBIC_STATES if cubic else SPARSE_STATES if sparse else DENSE_STATES):
+    most = CUBIC_STATES if cubic else SPARSE_STATES if sparse else DENSE_STATES
+    if n > most or 8 * m * n * n > MAX_ARRAY_BYTES:
         raise ModelError(
-            f"The model has {n} states. The limit is {DENSE_STATES} with a dense H, "
-            f"{SPARSE_STATES} with a sparse H and {CUBIC_STATES} with a cubic term.",
+            f"The model has {m} inputs and {n} states. The limit is {DENSE_STATES} states with a "
+            f"dense H, {SPARSE_STATES} with a sparse H and {CUBIC_STATES} with a cubic term, and "
+            f"{MAX_ARRAY_BYTES // 8:,} for inputs × states².",
             "Reduce the model first.",
-        )
-    if 8 * m * n * n > MAX_ARRAY_BYTES:
-        raise ModelError(
-            f"The model has {m} inputs. With {n} states the limit is "
-            f"{MAX_ARRAY_BYTES // (8 * n * n)}.",
-            "Keep only the inputs that are used.",
         )
 
 

@@ -1,117 +1,195 @@
-"""Bring arrays from the layouts in which people store them into the system's."""
+"""Bring arrays from the layouts in which people store them into a system."""
 
+import re
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import EPS, Array
 from .._base.errors import ModelError, Option
+from .._model.monomials import from_monomials
 from .._model.system import QBSystem
-from .._model.terms import Term, expand_compressed
-from .entry import Entries, check_size
-from .report import Note
+from .._model.terms import symmetric, uncompressed
+from .entry import Entries, Entry, check_size, listing
+from .report import EXPONENTS, Report
+from .terms import STEMS, TERMS, Item, Names, fits, squares
 
 Answers = Mapping[str, str | None]  # `load`'s ordering, output_axis and input_axis, where given
 
-AS_IN_NUMPY = Note("output axis first as in NumPy", Option("output_axis", "last"))
-_WAYS = {  # by degree: the two orders of the columns, and the two places of the output axis
-    2: ("x1², x1x2, x2², x1x3", "x1², x1x2, x1x3", "{}(i,j,k) x_j x_k", "xᵀ {}(:,:,i) x"),
-    3: (
-        "x1³, x1²x2, x1x2², x2³",
-        "x1³, x1²x2, x1²x3",
-        "{}(i,j,k,l) x_j x_k x_l",
-        "{}(j,k,l,i) x_j x_k x_l",
-    ),
+_COEFFICIENTS = re.compile(r"coef|^xi", re.IGNORECASE)
+_WAYS = {  # what the two values of each option mean
+    "ordering": "Pass {} for the columns x1², x1x2, x2², x1x3, … as in opinf, or {} for x1², x1x2, "
+    "x1x3, … as in pysindy and MATLAB's operator-inference. Cubes are ordered likewise.",
+    "output_axis": "Pass {} if its first index counts the equations, as i in H(i,j,k) x_j x_k, or "
+    "{} if its last does, as in xᵀ H(:,:,i) x.",
+    "input_axis": "Pass {} if N(i,:,:) belongs to input i, or {} if N(:,:,i) does.",
 }
 
 
+def parsed_to_fit(entries: Entries, names: Names) -> Entries:
+    """Each table in the reading that suits its term, where its text has several."""
+
+    def suits(name: str, n: int, entry: Entry, letters: str = "AHGEBNc") -> bool:
+        stem = Item(name, entry).stem
+        meant = [x for x in TERMS if stem in STEMS[x] or names.get(x) == name]
+        meant = ["A"] if name == "A" else meant  # unlike A0, it is never the constant
+        return any(fits(x, entry, n) for x in meant or "HGEBc" if x in letters)
+
+    readings = [
+        Item(k, x) for k, v in entries.items() for x in (v, v.headless, *v.marks.values()) if x
+    ]
+    n = max((x.n for x in readings if suits(x.name, x.n, x.entry, "AH")), default=1)
+    found = {name: entry.fitting(partial(suits, name, n)) for name, entry in entries.items()}
+    if any(found[name] is entry.headless for name, entry in entries.items()):
+        doubt = "was read without its first row, which numbers the columns as in another table"
+        shorter = {name: entry.headless for name, entry in found.items() if entry.headless}
+        found |= {k: replace(x, doubt=doubt) for k, x in shorter.items() if suits(k, n, x)}
+    return found
+
+
+def with_stacks(entries: Entries, names: Names) -> dict[str, Entry]:
+    """Add N, of shape (n, n, m), for the matrices N{1} … N{m} or N1 … Nm. So too for H and G."""
+    items = list(map(Item, entries, entries.values()))
+    taken = {a.family for a in squares(items)}  # A2 and N2 are a second model
+    runs: dict[str, dict[int, Item]] = {}
+    for x in items:
+        match = re.fullmatch(r"(.+?)(?:\{(\d+)\}|_?(\d+))", x.name)
+        wanted = x.stem in ("H", "Q", "N", "G") and x.family not in taken
+        if match and match[1] not in entries and (wanted or match[1] in names.values()):
+            runs.setdefault(match[1], {})[int(match[2] or match[3])] = x
+    stacks = {}
+    for base, run in runs.items():
+        parts, n = [run[i] for i in sorted(run)], max(x.n for x in run.values())
+        whole = min(run) <= 1 and max(run) - min(run) + 1 == len(run)
+        shapes = {x.entry.shape for x in parts if x.entry.size}
+        cubes = shapes == {(n, n, n)} and len(parts) == n and parts[0].stem not in STEMS["H"]
+        square = all(fits("A", x.entry, n) or not x.entry.size for x in parts)
+        if whole and (cubes or (square and (parts[0].stem != "G" or base in names.values()))):
+            shape, members = (n,) * (2 + cubes), tuple(x.name for x in parts)
+            read = partial(_stack, parts, shape)
+            stacks[base] = Entry((*shape, len(parts)), read, parts=members)
+    return {**entries, **stacks}
+
+
+def _stack(parts: list[Item], shape: tuple[int, ...]) -> Array:
+    zero = np.zeros(shape)  # an empty cell is MATLAB's way to say so
+    arrays = [x.entry.numbers(x.name).reshape(shape) if x.entry.size else zero for x in parts]
+    return np.stack(arrays, axis=-1)
+
+
 def assemble(
-    entries: Entries, terms: Mapping[str, str], n: int, given: Answers
-) -> tuple[QBSystem, dict[str, Note]]:
-    """The system of n states from the named entries, and for H, G and N how they were read."""
+    entries: Entries, terms: Mapping[str, str], n: int, given: Answers, report: Report | None = None
+) -> tuple[QBSystem, list[str]]:
+    """The system of n states from the entry that each term names, and all the names it read."""
     found = {letter: entries[name] for letter, name in terms.items()}
-    inputs = {x: found[x].size // size for x, size in (("B", n), ("N", n * n)) if x in found}
-    sparse = "H" not in found or found["H"].sparse
-    check_size(n, max(inputs.values(), default=0), sparse, cubic="G" in found)
-    if len(set(inputs.values())) > 1:
-        raise ModelError(
-            f"{terms['B']} has {inputs['B']} inputs but {terms['N']} has {inputs['N']}.",
-            "Store a column of B and a matrix of N for each input, with zeros for absent terms.",
-        )
+    inputs = [found[x].size // size for x, size in (("B", n), ("N", n * n)) if x in found]
+    check_size(n, max([0, *inputs]), "H" not in found or found["H"].sparse, cubic="G" in found)
     values: dict[str, Any] = {"A": np.zeros((n, n)), "H": sp.csr_array((n, n * n))}
-    notes = {}
-    for letter, name in terms.items():
-        entry = found[letter]
+    report = report or Report()
+    used = [name for name in entries if entries[name].parts]
+    for letter in filter(terms.__contains__, TERMS):
+        name, entry = terms[letter], found[letter]
         value = entry.numbers(name, dense=letter not in "HG")
         if letter in "HG":
-            degree, ask = 2 + (letter == "G"), not entry.numpy
-            values[letter], notes[letter] = _nonlinear(name, value, n, degree, given, ask)
+            layout = _nonlinear(value, n, 2 if letter == "H" else 3, entry.numpy)
         elif letter == "N":
-            axis = "last" if entry.parts else given.get("input_axis")
-            values["N"], notes["N"] = _bilinear(name, value, n, axis)
+            layout = _bilinear(value, n, is_stack=bool(entry.parts))
         else:
-            values[letter] = value.reshape(n, -1)
-    return QBSystem(**values), notes
+            layout = _Layout({"": value.reshape(n, -1)})
+        values[letter], note = layout.settled(name, given, report)
+        parts = {part: entries[part] for part in entry.parts or [name]}
+        report.read(letter, parts, TERMS[letter][0], note)
+        used += parts
+    return QBSystem(**values), used
 
 
-def _nonlinear(
-    name: str, term: Any, n: int, degree: int, given: Answers, ask: bool
-) -> tuple[Any, Note]:
-    """H or G in shape (n, n ** degree), and how it was read."""
+class _Layout(NamedTuple):
+    """An array in each way to read it, by the value of `option`. The first may be the `usual`."""
+
+    readings: dict[str, Any]
+    option: str = ""
+    usual: str = ""
+
+    def settled(self, name: str, given: Answers, report: Report) -> tuple[Any, str]:
+        """The user's reading, or the only one, or the usual one; and a note on it."""
+        first, *others = self.readings
+        word = given.get(self.option) or first
+        if word not in self.readings:
+            raise ModelError(f"The shape of {name} rules that out.", "Leave out {}.", self.option)
+        note = f"{self.option.replace('_', ' ')} {word}".strip()
+        if others and not given.get(self.option):
+            ways = [Option(self.option, way) for way in self.readings]
+            if self.usual:
+                note += f" {self.usual}, else pass {report.spell(ways[1])}"
+            elif abs(self.readings[first] - self.readings[others[0]]).max():
+                raise ModelError(f"{name} has two readings.", _WAYS[self.option], *ways)
+        return self.readings[word], note
+
+
+def _nonlinear(term: Any, n: int, degree: int, numpy: bool) -> _Layout:
+    """H or G, in shape (n, n ** degree)."""
     if n == 1 or term.shape == (n, n**degree):
-        return term.reshape((n, n**degree)), Note(f"acting on {'⊗'.join('x' * degree)}")
-    lower, upper, first_axis, last_axis = (way.format("HG"[degree - 2]) for way in _WAYS[degree])
+        return _Layout({"": term.reshape((n, n**degree))})
     if term.ndim == 2:
-        readings = {word: expand_compressed(term, word) for word in ("lower", "upper")}
-        if ordering := given.get("ordering"):
-            return readings[ordering], Note(f"compressed, ordering {ordering}")
-        if not abs(readings["lower"] - readings["upper"]).max():
-            return readings["lower"], Note("compressed, the same in both orderings")
-        raise ModelError(
-            f"{name} has one column for each distinct product, in an order that is not stated.",
-            f"Pass {{}} for {lower}, … as in opinf, or {{}} for {upper}, … as in pysindy and "
-            "MATLAB's operator-inference.",
-            *(Option("ordering", word) for word in readings),
-        )
-    first, last = term.reshape(n, -1), np.moveaxis(term, -1, 0).reshape(n, -1)
-    if axis := given.get("output_axis"):
-        return last if axis == "last" else first, Note(f"output axis {axis}")
-    if not ask:
-        return first, AS_IN_NUMPY
-    one, other = (Term(reading, degree).symmetrized().matrix for reading in (first, last))
-    if np.allclose(one, other, rtol=2 * degree * EPS, atol=0):
-        return first, Note("the same with the output axis first or last")
-    raise unknown_output_axis(name, f"the terms {first_axis}", last_axis)
+        return _Layout({x: uncompressed(term, degree, x) for x in ("lower", "upper")}, "ordering")
+    readings = {"first": term.reshape(n, -1), "last": np.moveaxis(term, -1, 0).reshape(n, -1)}
+    if numpy:
+        return _Layout(readings, "output_axis", "as in NumPy")
+    first, last = (symmetric(reading, n, degree) for reading in readings.values())
+    alike = np.allclose(first, last, rtol=2 * degree * EPS, atol=0)
+    return _Layout(readings, "output_axis", "since both agree up to rounding" if alike else "")
 
 
-def unknown_output_axis(name: str, first: str, last: str) -> ModelError:
-    """The question which axis counts the equations, with what equation i has in each case."""
-    return ModelError(
-        f"The file does not state which axis of {name} counts the equations.",
-        f"Pass {{}} if equation i has {first}, or {{}} if it has {last}.",
-        *(Option("output_axis", word) for word in ("first", "last")),
-    )
-
-
-def _bilinear(name: str, N: Array, n: int, axis: str | None) -> tuple[Array, Note]:
+def _bilinear(N: Array, n: int, is_stack: bool) -> _Layout:
+    """N, in shape (m, n, n)."""
     if n == 1 or N.size == n * n:
-        return N.reshape(-1, n, n), Note("one matrix for each input")
-    if N.ndim == 2 and axis == "last":
-        return np.moveaxis(N.reshape(n, n, -1), 2, 0), Note("acting on x⊗u")
+        return _Layout({"": N.reshape(-1, n, n)})
+    last = np.moveaxis(N.reshape(n, n, -1), 2, 0)
+    if is_stack:
+        return _Layout({"": last})
     if N.ndim == 2:
-        note = Note("[N_1 … N_m] acting on u⊗x", None if axis else Option("input_axis", "last"))
-        return N.reshape(n, -1, n).swapaxes(0, 1), note
+        first = N.reshape(n, -1, n).swapaxes(0, 1)
+        return _Layout({"first": first, "last": last}, "input_axis", "for [N_1 … N_m] on u⊗x")
     readings = {"first": N, "last": np.moveaxis(N, 2, 0)}
-    readings = {word: array for word, array in readings.items() if array.shape[1:] == (n, n)}
-    if axis is None and len(readings) == 2 and not np.array_equal(N, readings["last"]):
+    return _Layout({k: v for k, v in readings.items() if v.shape[1:] == (n, n)}, "input_axis")
+
+
+def monomial_tables(entries: Entries, model: str | None) -> list[str]:
+    """The names of the exponents and then the coefficients, if the model is stored so."""
+    items = [x for x in map(Item, entries, entries.values()) if model in (None, x.struct)]
+    tables = [x for x in items if x.entry.size > 1 or x.entry.problem not in ("", "text")]
+    powers = [x.name for x in tables if EXPONENTS.search(x.leaf)]
+    values = [x.name for x in tables if _COEFFICIENTS.search(x.leaf)]
+    return powers + values if powers and values and not squares(items) else []
+
+
+def read_monomials(entries: Entries, used: list[str], given: Answers, report: Report) -> QBSystem:
+    """The system in the two tables that `monomial_tables` names."""
+    if len(used) > 2 or entries.keys() & TERMS.keys():
+        cause = f"Among {listing(entries)}, no two arrays alone hold the model's monomials."
+        raise ModelError(cause, "Keep one of exponents and one of coefficients, and no other term.")
+    powers, values = (entries[name] for name in used)
+    powers = powers.marks.get("point", powers)  # whole numbers have no decimal comma
+    P = powers.numbers(used[0]).reshape(powers.shape[0], -1)
+    C = values.numbers(used[1]).reshape(values.shape[0], -1)
+    count, variables = P.shape
+    readings = {"first": C, "last": C.T}
+    readings = {k: v for k, v in readings.items() if v.shape[1] == count and len(v) <= variables}
+    transposed = count < variables and variables in C.shape and C.size > count**2  # or P may be
+    if not readings or transposed or max(len(powers.shape), len(values.shape)) > 2:
         raise ModelError(
-            f"{name} has three axes of the same length, so either end may count the inputs.",
-            "Pass {} if N(i,:,:) belongs to input i, or {} if N(:,:,i) does.",
-            *(Option("input_axis", word) for word in readings),
+            f"The shapes of {listing({name: entries[name] for name in used})} show no states.",
+            "Store a row of exponents for each monomial, with the states and then the inputs in "
+            "its columns, and a row of coefficients for each equation. Remove any column numbers.",
         )
-    axis = axis or next(iter(readings))
-    if axis not in readings:
-        raise ModelError(f"{name} has shape {N.shape}.", "Leave out {}.", "input_axis")
-    return readings[axis], Note(f"input axis {axis}")
+    layout = _Layout(readings, "output_axis", "as in NumPy" if values.numpy else "")
+    C, note = layout.settled(used[1], given, report)
+    report.read("exponents", {used[0]: powers}, f"of {len(C)} states and then any inputs")
+    report.read("coefficients", {used[1]: values}, note)
+    if values.headless:
+        report.doubt(f"{used[1]} starts like column numbers, but was read whole.", "Use .npy.")
+    return from_monomials(P, C, variables - len(C))

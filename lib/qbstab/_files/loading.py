@@ -1,27 +1,22 @@
-"""`load`: tell a file's format, hand it to its reader, and report what became of each array."""
+"""`load`: hand a file's entries to the reader of its kind, and report what became of each."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Collection, Mapping
-from contextlib import ExitStack
-from typing import NamedTuple
+from dataclasses import replace
 
 from .._base.arrays import choice, number
 from .._base.errors import ModelError, Option
 from .._base.printable import printable_line
-from .._model.system import QBSystem, changed, noted
-from .entry import Entries, PathLike, naming, reading
-from .exponents import PARTS, candidates, read_monomials
-from .hdf5 import transposed, written_by_columns
-from .layouts import Answers, assemble
-from .names import MONOMIALS, TERMS, Item, Names, parsed_to_fit, refuse_terms, with_stacks
-from .operators import opinf_models, read_opinf
-from .report import Report
+from .._model.system import QBSystem, noted
+from .entry import Entries, PathLike, as_path, naming
+from .layouts import Answers, assemble, monomial_tables, parsed_to_fit, read_monomials, with_stacks
+from .libraries import opinf_models, read_opinf
+from .report import Report, time_step
 from .saving import read_saved
 from .sources import ONE_MATRIX, listed
-from .terms import choose_terms
-from .time_base import assume_continuous, is_setting, time_step
+from .terms import CUBIC, MONOMIALS, TERMS, Item, Names, choose_terms, refuse_terms
 
 CHOICES = {
     "ordering": ("lower", "upper"),
@@ -29,15 +24,6 @@ CHOICES = {
     "input_axis": ("first", "last"),
     "decimal": ("point", "comma"),
 }
-
-
-class _Reading(NamedTuple):
-    """A system, the entries that were not read, and the struct that holds its terms."""
-
-    system: QBSystem
-    left: Entries
-    struct: str = ""
-    absent: str = ""  # the letters of the terms that `names` could still add
 
 
 def load(
@@ -99,48 +85,37 @@ def load_with_report(
     **given: str | None,
 ) -> tuple[QBSystem, list[str]]:
     """As `load`, but the report is returned as lines, in which `spell` writes the options."""
-    _check_options(names := {} if names is None else names, model, given)
+    names = {} if names is None else names
+    _check_options(names, given)
     dt = None if dt is None else number("dt", dt)
     report = Report(spell)
-    with reading(path) as file, ExitStack() as stack:
-        kind, entries = listed(file, given.get("decimal"), stack)
+    with listed(path, given.get("decimal")) as (kind, entries):
         kind = "opinf" if kind == "HDF5" and opinf_models(entries) else kind
-        system, left, struct, absent = _interpret(kind, entries, names, model, given, report)
+        system, left, struct = _interpret(kind, entries, names, model, given, report)
         if system.dt and dt == 0:
             raise ModelError("The system was saved as a map.", "Leave out {}.", "dt")
-        step, stated_by = time_step(left, struct, system.dt if dt is None else dt)
-        others = {k: v for k, v in left.items() if not (is_setting(k) and v.size == 1)}
-        report.unread(others, system.n, absent)
-        if stated_by:
-            report.say(f"{'Discrete' if step else 'Continuous'} time, by {stated_by}.")
-        else:
-            assume_continuous(left, struct, kind == "opinf", report)
-    system = changed(system, dt=step) if step else system
-    lines = [printable_line(f"Read {file.name or file} ({kind}) as {system!r}"), *report.lines]
+        step = time_step(left, struct, system.dt if dt is None else dt, kind == "opinf", report)
+    system = replace(system, dt=step) if step else system
+    title = printable_line(f"Read {as_path(path).name or path} ({kind}) as {system!r}")
+    lines = [title, *report.lines]
     return noted(system, doubts=tuple(report.doubts), account=tuple(lines)), lines
 
 
-def _check_options(names: Names, model: str | None, given: Answers) -> None:
+def _check_options(names: Names, given: Answers) -> None:
     for key, value in given.items():
         if value is not None:
             choice(key, value, CHOICES[key])
-    if not isinstance(model, str | None):
-        raise ModelError(f"model is {model!r}.", "Pass a name, as in {}.", Option("model", "rom"))
-    pairs = names.items() if isinstance(names, Mapping) else [("", "")]
-    used = [name for _, name in pairs if name is not None]
-    known = all(term in (*TERMS, *PARTS) for term, _ in pairs)
-    if not (known and all(isinstance(name, str) and used.count(name) == 1 for name in used)):
-        raise ModelError(
-            f"names is {names!r}.",
-            "Give some of A, H, G, E, B, N and c, or exponents and coefficients, each its own "
-            "name in the file, or none, as in {}.",
-            naming("H", "Q"),
-        )
+    is_valid = isinstance(names, Mapping) and names.keys() <= TERMS.keys()
+    used = [name for name in names.values() if name is not None] if is_valid else []
+    if not is_valid or any(not isinstance(name, str) or used.count(name) > 1 for name in used):
+        remedy = "Give some of A, H, G, E, B, N and c each its own name, or none, as in {}."
+        raise ModelError(f"names is {names!r}.", remedy, naming("H", "Q"))
 
 
 def _interpret(
     kind: str, entries: Entries, names: Names, model: str | None, given: Answers, report: Report
-) -> _Reading:
+) -> tuple[QBSystem, Entries, str]:
+    """The system, the entries that were not read, and the struct that holds the model."""
     if kind == ONE_MATRIX:
         raise ModelError(
             "One matrix is not a model.",
@@ -159,44 +134,38 @@ def _interpret(
         left = _without(entries, used)
         if "proved" in left or "rho" in left:  # a claim's arrays are no terms, unless so named
             left = {name: entry for name, entry in left.items() if name in (*TERMS, "dt")}
-    elif candidates("exponents", entries, names, model) or PARTS.keys() & names.keys():
-        system, used = read_monomials(entries, names, model, given.get("output_axis"), report)
-        return _Reading(system, _without(entries, used), used[0].rpartition(".")[0])
+    elif not names and (used := monomial_tables(entries, model)):
+        system = read_monomials(entries, used, given, report)
+        report.unread(left := _without(entries, used), system.n)
+        return system, left, used[0].rpartition(".")[0]
     else:
         return _read_terms(kind, entries, names, model, given, report)
     refuse_terms(left, system.n, lowest=3)
-    return _Reading(system, left)
+    report.unread(left, system.n)
+    return system, left, ""
 
 
 def _read_terms(
     kind: str, entries: Entries, names: Names, model: str | None, given: Answers, report: Report
-) -> _Reading:
-    """A file with an array for each term."""
+) -> tuple[QBSystem, Entries, str]:
+    """The same for a file with an array for each term."""
     if "other_degrees" in entries:
         cause = "qbstab saved it with terms that have no letter."
         raise ModelError(cause, "Leave out {} and {}.", "names", "model")
-    by_columns = written_by_columns(entries, names) if kind == "HDF5" else False
-    if by_columns:
-        entries = {name: transposed(entry) for name, entry in entries.items()}
     entries = with_stacks(parsed_to_fit(entries, names), names)
     n, terms = choose_terms(entries, names, model)
-    system, notes = assemble(entries, terms, n, given)
-    used = [name for name in entries if entries[name].parts]
-    for letter in filter(terms.__contains__, TERMS):
-        name, entry = terms[letter], entries[terms[letter]]
-        parts = {part: entries[part] for part in entry.parts or [name]}
-        report.read(letter, TERMS[letter][0], parts, notes.get(letter))
-        used += parts
-        if letter == "G" and letter not in names and Item(name, entry).stem not in ("G", "cubic"):
-            advice = f"Confirm it with {report.spell(naming('G', name))}."
-            report.doubt(f"{name} was taken for the cubic term by its shape alone.", advice)
-    squares = system.A, system.E, *system.N
-    if by_columns is not False and any((matrix != matrix.T).any() for matrix in squares):
-        order = "columns, as by MATLAB or Julia" if by_columns else "rows, as by h5py"
-        report.doubt(f"The matrices are taken as written by {order}.", "An .npz or .mat states it.")
-    struct = next(iter(terms.values())).rpartition(".")[0]
-    absent = "".join(letter for letter in "EcHGBN" if letter not in terms)
-    return _Reading(system, _without(entries, used), struct, absent)
+    system, used = assemble(entries, terms, n, given, report)
+    if (G := terms.get("G")) and "G" not in names and Item(G, entries[G]).stem not in CUBIC:
+        advice = f"Confirm it with {report.spell(naming('G', G))}."
+        report.doubt(f"{G} was taken for the cubic term by its shape alone.", advice)
+    # MATLAB and Julia reverse the axes in HDF5. An H or G that is a matrix would not have fitted.
+    is_wide = any(len(entries[terms[x]].shape) == 2 for x in "HG" if x in terms)
+    is_symmetric = all((matrix == matrix.T).all() for matrix in (system.A, system.E, *system.N))
+    if kind == "HDF5" and not (is_wide or is_symmetric):
+        report.doubt("The matrices are taken as written by rows.", "An .npz or .mat states it.")
+    left = _without(entries, used)
+    report.unread(left, n, absent="".join(letter for letter in "EcHGBN" if letter not in terms))
+    return system, left, next(iter(terms.values())).rpartition(".")[0]
 
 
 def _without(entries: Entries, names: Collection[str]) -> Entries:

@@ -1,6 +1,6 @@
-"""List the arrays of a MATLAB file under MATLAB's own names: rom.A, N{2}, runs(3).H.
+"""List the arrays of a MATLAB file, or of a plain HDF5 file such as v7.3 is built on.
 
-Shapes are MATLAB's too, so v5 and v7.3 give the same entries.
+Names are MATLAB's: rom.A, N{2}, runs(3).H. So are its shapes, and v5 and v7.3 list the same.
 """
 
 import io
@@ -9,6 +9,7 @@ import re
 import struct
 import warnings
 import zlib
+from dataclasses import replace
 from functools import partial
 from typing import Any, BinaryIO
 
@@ -16,14 +17,15 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._base.arrays import Array
+from .._base.errors import ModelError
 from .entry import MAX_ARRAY_BYTES, MAX_TOTAL_BYTES, Entry, Listing
-from .hdf5 import MAX_DEPTH, attribute, member
 
 _NUMERIC = re.compile(r"double|single|logical|sparse|u?int\d+|canonical empty")
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _ELEMENTS = {*range(1, 8), 9, 12, 13, 16, 17, 18}  # those of numbers and of text
 _SPARSE, _COMPLEX = 5, 0x800  # in an array's flags, whose low byte is its class
 _MAX_MEMBERS = 1000  # of one cell or struct array
+_MAX_DEPTH = 16  # an HDF5 group may hold itself
 _TEXT = Entry(problem="text")
 _OBJECT = Entry(problem="a MATLAB object")
 _EMPTY = Entry((0, 0), lambda: np.zeros((0, 0)))
@@ -128,19 +130,19 @@ def v73_entries(file: Any) -> Listing:
     """From an open `h5py.File`. Nothing is read but shapes."""
     for name in file:
         if not name.startswith("#"):  # MATLAB's store for the contents of cells and objects
-            yield from _v73_members(name, member(file, name), 0)
+            yield from _v73_members(name, _member(file, name), 0)
 
 
 def _v73_members(name: str, node: Any, depth: int) -> Listing:
-    kind = attribute(node, "MATLAB_class")
+    kind = _attribute(node, "MATLAB_class")
     if kind not in ("struct", "cell") and not _NUMERIC.fullmatch(kind):
         yield name, _TEXT if kind == "char" else _OBJECT
-    elif depth > MAX_DEPTH:
+    elif depth > _MAX_DEPTH:
         yield name, _TOO_LARGE
     elif node.attrs.get("MATLAB_empty"):
         yield name, _EMPTY
     elif "MATLAB_sparse" in node.attrs:
-        node, rows = {key: member(node, key) for key in node}, int(node.attrs["MATLAB_sparse"])
+        node, rows = {key: _member(node, key) for key in node}, int(node.attrs["MATLAB_sparse"])
         shape = (rows, node["jc"].size - 1)
         nbytes = sum(part.nbytes for part in node.values())
         yield name, Entry(shape, partial(_v73_sparse, node, shape), nbytes, sparse=True)
@@ -148,7 +150,7 @@ def _v73_members(name: str, node: Any, depth: int) -> Listing:
         yield from _v73_references(name, "{%d}", node, depth)
     elif kind == "struct":
         for field in node:
-            if "MATLAB_class" not in (child := member(node, field)).attrs:  # a struct array
+            if "MATLAB_class" not in (child := _member(node, field)).attrs:  # a struct array
                 yield from _v73_references(name, f"(%d).{field}", child, depth)
             else:
                 yield from _v73_members(f"{name}.{field}", child, depth + 1)
@@ -161,7 +163,7 @@ def _v73_references(name: str, index: str, node: Any, depth: int) -> Listing:
         yield name, _TOO_LARGE
         return
     for i, reference in enumerate(node[()].ravel(), 1):
-        yield from _v73_members(name + index % i, member(node.file, reference), depth + 1)
+        yield from _v73_members(name + index % i, _member(node.file, reference), depth + 1)
 
 
 def _v73_numbers(node: Any) -> Array:
@@ -174,3 +176,40 @@ def _v73_sparse(node: Any, shape: tuple[int, int]) -> sp.csc_array:
         return sp.csc_array(shape)
     rows, starts = (node[key][()].astype(np.int64).ravel() for key in ("ir", "jc"))
     return sp.csc_array((_v73_numbers(node["data"]).ravel(), rows, starts), shape=shape)
+
+
+def _member(group: Any, key: Any) -> Any:
+    """What a name or a reference leads to in an HDF5 group, provided that this file holds it."""
+    linked = isinstance(key, str) and hasattr(group.get(key, getlink=True), "path")
+    node = None if linked else group[key]
+    if linked or getattr(node, "external", None) or getattr(node, "is_virtual", False):
+        cause = f"{key} is a link, or is stored in another file."
+        raise ModelError(cause, "Copy it into this one.")
+    return node
+
+
+def _attribute(node: Any, key: str) -> str:
+    """A text attribute of an HDF5 node, or "" without one."""
+    value = node.attrs.get(key, "")
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def hdf5_entries(node: Any, prefix: str = "") -> Listing:
+    """The datasets and attributes with their axes as h5py shows them. Text is in the note."""
+    for key in node.attrs:
+        entry = _dataset(np.asarray(node.attrs[key]))
+        yield prefix + key, entry if entry.read else replace(entry, note=_attribute(node, key))
+    for key in node if hasattr(node, "keys") else ():
+        child = _member(node, key)
+        if not hasattr(child, "keys"):
+            yield prefix + key, _dataset(child)
+        elif "indptr" in child or "row" in child or prefix.count(".") > _MAX_DEPTH:
+            yield prefix + key, Entry(problem="a group")  # such as the parts of a sparse term
+            continue
+        yield from hdf5_entries(child, f"{prefix}{key}.")
+
+
+def _dataset(node: Any) -> Entry:
+    if node.dtype.kind not in "biufc":
+        return _TEXT if node.dtype.kind in "OSU" else Entry(problem="not numbers")
+    return _EMPTY if node.shape is None else Entry(node.shape, lambda: node[()], node.nbytes)

@@ -1,22 +1,20 @@
 """Tell the format of a file by its content, and list it, or list a folder with a file a term."""
 
-import gzip
 import io
 import zipfile
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from .._base.errors import ModelError
 from .archive import npy_entry, npz_entries
-from .entry import MAX_ENTRIES, Entries, Entry
-from .hdf5 import hdf5_entries
+from .entry import MAX_ENTRIES, Entries, Entry, PathLike, reading
 from .market import BANNER, market_entry
-from .matlab import v5_entries, v73_entries
+from .matlab import hdf5_entries, v5_entries, v73_entries
 from .octave import HEADER, octave_entries
-from .text import decoded, table_entries
+from .text import decoded, table_entry, with_shared_mark
 
 MAX_FILE_BYTES = 2**25
 MAX_FOLDER_BYTES = 2**27
@@ -25,12 +23,15 @@ SUFFIXES = (*TABLES, ".npy", ".mtx", ".mm")
 ONE_MATRIX = "one matrix"
 
 
-def listed(file: Path, decimal: str | None, stack: ExitStack) -> tuple[str, Entries]:
-    """The format's name and the entries. The file stays open in `stack`."""
-    kind, listing = _opened(file, decimal, stack)
-    if len(entries := dict(islice(listing, MAX_ENTRIES + 1))) > MAX_ENTRIES:
-        raise ModelError(f"It is beyond the limit of {MAX_ENTRIES} arrays.", "Save fewer.")
-    return kind, entries
+@contextmanager
+def listed(path: PathLike, decimal: str | None = None) -> Iterator[tuple[str, Entries]]:
+    """The format's name and the entries. Meanwhile the file is open, and refusals name it."""
+    with reading(path) as file, ExitStack() as stack:
+        kind, listing = _opened(file, decimal, stack)
+        entries = dict(islice(listing, MAX_ENTRIES + 1))
+        if len(entries) > MAX_ENTRIES:
+            raise ModelError(f"It is beyond the limit of {MAX_ENTRIES} arrays.", "Save fewer.")
+        yield kind, entries
 
 
 def _opened(
@@ -53,7 +54,7 @@ def _opened(
         return "MATLAB v7.3", v73_entries(stack.enter_context(h5py.File(stream, "r")))
     if HEADER.search(decoded(head)):
         return "Octave text", octave_entries(_text(file, MAX_FILE_BYTES))
-    if suffix_of(file) in SUFFIXES:
+    if file.suffix.lower() in SUFFIXES:
         return ONE_MATRIX, _matrices([file], decimal).items()
     raise ModelError(
         "The file is truncated, or is no .mat, .npz, Octave or HDF5 file.",
@@ -61,22 +62,15 @@ def _opened(
     )
 
 
-def suffix_of(file: Path) -> str:
-    """In lower case, and before a last .gz."""
-    return Path(file.name.lower().removesuffix(".gz")).suffix
-
-
 def _matrices(files: list[Path], decimal: str | None) -> dict[str, Entry]:
-    """One entry for each text, Matrix Market or .npy file, named without its suffixes."""
+    """One entry for each text, Matrix Market or .npy file, named without its suffix."""
     entries: dict[str, Entry] = {}
-    tables: dict[str, tuple[str, str]] = {}
     budget = MAX_FOLDER_BYTES
     for file in sorted(files, key=_rank)[: MAX_ENTRIES + 1]:
-        suffix = suffix_of(file)
-        # Under its first word, a term in an unknown form such as E.mtx.bz2 is not passed over.
-        name = file.name[: file.name.lower().rindex(suffix)]
-        name = name if suffix in SUFFIXES else file.name.partition(".")[0]
-        if copy := name in entries or name in tables:
+        suffix = file.suffix.lower()
+        # Under its first word, a term in an unknown form such as E.mtx.gz is not passed over.
+        name = file.stem if suffix in SUFFIXES else file.name.partition(".")[0]
+        if copy := name in entries:
             name = file.name.replace(".", "_")
         try:
             if suffix not in SUFFIXES or not file.is_file():
@@ -88,33 +82,28 @@ def _matrices(files: list[Path], decimal: str | None) -> dict[str, Entry]:
                 continue
             budget -= len(text := _text(file, min(budget, MAX_FILE_BYTES)))
             if HEADER.search(text):
-                entries |= _variables(name, dict(octave_entries(text + "\n")))
+                found = dict(octave_entries(text + "\n"))
+                for key, entry in found.items():  # several are like the fields of a struct
+                    entries[name if len(found) == 1 else f"{name}.{key}"] = entry
             elif BANNER.match(text):
                 entries[name] = market_entry(text)
             elif suffix in TABLES:
-                tables[name] = file.name, text
+                entries[name] = table_entry(text, decimal)
             else:
                 raise ValueError("its first line is not %%MatrixMarket")
         except Exception as error:  # a damaged file does no harm unless it is a term
             entries[name] = Entry(problem=f"{file.name}: {getattr(error, 'strerror', 0) or error}")
-    return dict(sorted((entries | table_entries(tables, decimal)).items()))
+    return with_shared_mark(dict(sorted(entries.items())))
 
 
 def _text(file: Path, most: int) -> str:
-    with gzip.open(file) if file.suffix.lower() == ".gz" else file.open("rb") as stream:
-        if file.stat().st_size > most or len(data := stream.read(most + 1)) > most:
-            limits = f"{MAX_FILE_BYTES >> 20} MiB a file and {MAX_FOLDER_BYTES >> 20} MiB in all"
-            raise ModelError(f"it is beyond the limit for text, {limits}")
-    return decoded(data)
+    if file.stat().st_size > most:
+        limits = f"{MAX_FILE_BYTES >> 20} MiB a file and {MAX_FOLDER_BYTES >> 20} MiB in all"
+        raise ModelError(f"it is beyond the limit for text, {limits}")
+    return decoded(file.read_bytes())
 
 
 def _rank(file: Path) -> tuple[bool, bool, int, Path]:
     """Short names first: they are the likely terms, and must not wait behind large snapshots."""
-    return suffix_of(file) not in SUFFIXES, suffix_of(file) not in TABLES, len(file.stem), file
-
-
-def _variables(name: str, found: dict[str, Entry]) -> dict[str, Entry]:
-    """A lone variable takes the file's name. Several are like the fields of a struct."""
-    if len(found) == 1:
-        return dict.fromkeys([name], *found.values())
-    return {f"{name}.{key}": entry for key, entry in found.items()}
+    suffix = file.suffix.lower()
+    return suffix not in SUFFIXES, suffix not in TABLES, len(file.stem), file

@@ -1,20 +1,115 @@
 """Decide which array of a file is which term, from its name and its shape together.
 
-A fixes the number of states and the family of names, and the other terms are sought there.
-Whatever has a second reading becomes a question to the user.
+A name is a stem in a family: rom.Ahat and rom.Hhat have the stems A and H, and the same family.
+A fixes the number of states and the family, and the other terms are sought there. Whatever has a
+second reading becomes a question to the user.
 """
 
-from collections.abc import Iterable
+import math
+import re
+from collections.abc import Mapping
 
 from .._base.errors import ModelError, Option
-from .entry import Entries, listing, naming
-from .names import FAMILY, MONOMIALS, STEMS, TERMS, Item, Names, degree, fits, refuse_terms, squares
+from .entry import Entries, Entry, listing, naming
 
+Names = Mapping[str, str | None]
+
+MONOMIALS, FAMILY = "qbstab.from_monomials", "qbstab.Family"
+TERMS = {  # what each is, and its shapes
+    "A": ("linear term", "n × n"),
+    "H": ("quadratic term", "n × n², n × n(n+1)/2 or n × n × n"),
+    "G": ("cubic term", "n × n³, n × n(n+1)(n+2)/6 or n × n × n × n"),
+    "E": ("mass matrix", "n × n"),
+    "B": ("input matrix", "n × m"),
+    "N": ("bilinear term", "n × nm, n × n × m or m × n × n"),
+    "c": ("constant term", "n × 1"),
+}
+CUBIC = "G", "cubic"  # the stems that say so; the others that G has mean much else
+STEMS = {
+    "A": ("A", "L", "linear"),
+    "H": ("H", "Q", "F", "N", "quadratic"),
+    "G": ("G", "cubic", "C", "K", "T"),
+    "E": ("E", "M", "mass", "e"),
+    "B": ("B", "b"),
+    "N": ("N", "bilinear"),
+    "c": ("c", "C", "constant", "const", "A", "b", "d", "f", "F", "bias", "force", "forcing"),
+    "damping": ("D", "damping"),  # no term, but a name that belongs to its model's family
+    "stiffness": ("K", "stiffness"),  # beside it, M may be of second order
+}
+_NAME = re.compile(
+    rf"([^.]*?_)??({'|'.join(stem for stems in STEMS.values() for stem in stems)})"
+    r"((?:hat|tilde|til|red|rom|r)?\d*(?:[_ -].*)?(?:\{\d+\})*)"
+)
+_DATA = re.compile(r"^d?[tuxyz]s?(dot|hat|r)?(\d|_|$)|state|snap|data|traj|mode(?!l)|basis", re.I)
 _PARTS = "If they are parts of one term, as with a parameter, save their sum, or make a {}."
 _STACKED = "If one matrix holds all terms, as [A H G] does, give it and its exponents to {}."
 
 
-def _listing(items: Iterable[Item]) -> str:
+class Item:
+    """An entry, with its name taken apart."""
+
+    def __init__(self, name: str, entry: Entry) -> None:
+        self.name, self.entry, self.n = name, entry, (entry.shape or (1,))[0]
+        self.struct, _, self.leaf = name.rpartition(".")
+        match = _NAME.fullmatch(self.leaf)
+        prefix, self.stem, self.suffix = match.groups("") if match else ("", "", "")
+        self.family = self.struct, prefix, self.suffix
+
+    def suits(self, letter: str, n: int) -> bool:
+        return self.stem in STEMS[letter] and fits(letter, self.entry, n)
+
+    @property
+    def is_data(self) -> bool:
+        """Snapshots may have any number of columns, so under such a name a width is chance."""
+        return bool(_DATA.search(self.leaf)) and self.stem != "T" and len(self.entry.shape) == 2
+
+
+def fits(letter: str, entry: Entry, n: int) -> bool:
+    """Whether an array has a shape that the term may have with n states."""
+    if entry.read is None or not entry.size:
+        return False
+    if n == 1:
+        return max(entry.shape, default=1) == entry.size and (letter in "BN" or entry.size == 1)
+    if letter in ("H", "G"):
+        return entry.shape in _shapes(n, 2 if letter == "H" else 3)
+    m = entry.size // n**2
+    return entry.shape in {
+        "B": ((n,), (1, n), (n, entry.size // n)),
+        "N": ((n, n * m), (n, n, m), (m, n, n)),
+        "c": ((n,), (n, 1), (1, n)),
+    }.get(letter, [(n, n)])
+
+
+def _shapes(n: int, degree: int) -> list[tuple[int, ...]]:
+    """A nonlinear term is stored whole, flat, or with a column for each distinct product."""
+    return [(n,) * (degree + 1), (n, n**degree), (n, math.comb(n + degree - 1, degree))]
+
+
+def degree(shape: tuple[int, ...], n: int) -> int:
+    """The highest degree of a nonlinear term that may have this shape, or 0."""
+    if len(shape) > 2 and set(shape) == {n}:
+        return len(shape) - 1
+    return next((d for d in (4, 3, 2) if n > 1 and shape in _shapes(n, d)), 0)
+
+
+def refuse_terms(entries: Entries, n: int, lowest: int) -> None:
+    """Refuse an unread term of this degree or more, whatever its name."""
+    for x in map(Item, entries, entries.values()):
+        if (found := degree(x.entry.shape, n)) >= lowest and not x.is_data:
+            raise ModelError(
+                f"{x.name} ({x.entry}) looks like a term of degree {found} that has no place here.",
+                "Build the model with {}. If the array is no term, save the model without it.",
+                MONOMIALS,
+            )
+
+
+def squares(items: list[Item]) -> list[Item]:
+    """The arrays that could be A."""
+    found = [x for x in items if x.suits("A", x.n)]
+    return [x for x in found if x.n > 1] or found  # L is often a length
+
+
+def _listing(items: list[Item]) -> str:
     return listing({x.name: x.entry for x in items})
 
 
@@ -70,7 +165,7 @@ def _beside(items: list[Item], lead: Item) -> list[Item]:
 
 def _find_linear(items: list[Item], H: Item | None) -> Item:
     linear = squares(items)
-    nonlinear = [(x, "G" if x.stem in ("G", "cubic") else "H") for x in items]
+    nonlinear = [(x, "G" if x.stem in CUBIC else "H") for x in items]
     partners = {(x.n, x.family) for x, term in nonlinear if x.suits(term, x.n)}
     models, sizes = [a for a in linear if (a.n, a.family) in partners], {n for n, _ in partners}
     suitable = [a for a in linear if (fits("H", H.entry, a.n) if H else a.n in sizes)]
@@ -78,8 +173,8 @@ def _find_linear(items: list[Item], H: Item | None) -> Item:
     # A lone number L is a length, unless there is a quadratic term for one state too.
     pool = pool or suitable or [a for a in linear if a.n > 1 or a.stem != "L"]
     if len(pool) == 1:  # a second linear term beside it may have to be added
-        place, placed = (pool[0].n, pool[0].struct), {*pool, *models}
-        pool = pool + [a for a in linear if a not in placed and (a.n, a.struct) == place]
+        place = pool[0].n, pool[0].struct
+        pool = pool + [a for a in linear if a not in pool + models and (a.n, a.struct) == place]
     if len(pool) == 1:
         return pool[0]
     if pool:
@@ -98,12 +193,13 @@ def _find_linear(items: list[Item], H: Item | None) -> Item:
 
 def _find(letter: str, free: list[Item], beside: list[Item], lead: Item) -> Item | None:
     """The free array that is surely this term, or None if there is no sign of one."""
-    n, named = lead.n, [x for x in free if x.suits(letter, lead.n)]
+    n = lead.n
+    named = [x for x in free if x.suits(letter, n)]
     if letter == "G" and n == 1:  # every number fits
-        named = [x for x in named if x.stem in ("G", "cubic")]
+        named = [x for x in named if x.stem in CUBIC]
     near = [x for x in named if x.family == lead.family]
-    for x in [] if near else [x for x in free if x.family == lead.family]:
-        if _is_damaged(letter, x, n):
+    for x in free:
+        if not near and x.family == lead.family and _is_damaged(letter, x, n):
             raise _misfit(letter, x, n)
     found = near or named
     if letter in "HG":  # as with A, a second one beside it may have to be added
@@ -116,27 +212,35 @@ def _find(letter: str, free: list[Item], beside: list[Item], lead: Item) -> Item
         sure = [x for x in found + others if x in sure or len(x.entry.shape) == 4]
     if len(sure) == 1 and (letter not in "HG" or set(others) <= set(sure)):
         return sure[0]
-    if not (found := found + others):
-        return None
-    # Every reading of the array, since a wrong one is no better than none.
-    x, may_lack = found[0], not (sure or letter == "G" or (letter == "H" and others))
-    ways = [naming(term, x.name) for term in TERMS if term == letter or x.suits(term, n)]
-    ways += [naming("H", x.name)] * (letter == "G" and n > 1 and fits("H", x.entry, n))
-    remedy = f"To read one array, pass {' or '.join(['{}'] * len(ways))}. "
-    remedy += "If there is no such term, pass {}." if may_lack else "Remove any that is no term."
-    several, rival = len(found) > 1, _rival(letter, x, siblings, n)
-    raise ModelError(
-        f"{'Each of ' * several}{_listing(found)} could be the {TERMS[letter][0]} {letter}"
-        + (f", or {rival}." if rival else "."),
-        f"{_PARTS} " * several + remedy,
-        *[FAMILY] * several + ways + [naming(letter, None)] * may_lack,
-    )
+    if found or others:
+        may_lack = not (sure or letter == "G" or (letter == "H" and others))
+        raise _question(letter, found + others, siblings, n, may_lack)
+    return None
+
+
+def _question(
+    letter: str, found: list[Item], siblings: dict[str, Item], n: int, may_lack: bool
+) -> ModelError:
+    """It offers every reading of an array, since a wrong one is no better than none."""
+    x, rival = found[0], _rival(letter, found[0], siblings, n)
+    terms = [
+        term for term in TERMS if term == letter or x.suits(term, n) or TERMS[term][0] in rival
+    ]
+    ways = [naming(term, x.name) for term in terms]
+    if may_lack:
+        ways.append(naming(letter, None))
+    cause = f"{_listing(found)} could be the {TERMS[letter][0]} {letter}"
+    cause += f", or {rival}." if rival else "."
+    remedy = f"Pass {' or '.join('{}' for _ in ways)}, or remove any array that is no term."
+    if len(found) > 1:
+        return ModelError(f"Each of {cause}", f"{remedy} {_PARTS}", *ways, FAMILY)
+    return ModelError(cause, remedy, *ways)
 
 
 def _is_damaged(letter: str, x: Item, n: int) -> bool:
     """Whether an array that does not fit the term is meant for it all the same."""
     if letter == "G":  # also a usual name for a Gramian or a transfer function
-        return x.stem in ("G", "cubic") and degree(x.entry.shape[::-1], n) == 3
+        return x.stem in CUBIC and degree(x.entry.shape[::-1], n) == 3
     if x.entry.read is None:
         return x.stem in STEMS[letter] and not _rival(letter, x, {}, n)
     grid = letter == "N" and x.entry.size == 1  # a lone N counts grid points
@@ -160,7 +264,7 @@ def _rival(letter: str, x: Item, siblings: dict[str, Item], n: int) -> str:
         full = fits("H", x.entry, n) and n > 1 and x.stem != "cubic"  # 2 × 4, with two states
         if full and not any(h.suits("H", n) and h.entry.shape == (2, 3) for h in siblings.values()):
             return "the quadratic term"
-        return "something else" * (x.stem not in ("G", "cubic"))
+        return "" if x.stem in CUBIC else "something else"
     if x.stem in ("b", "e") or (letter == "c" and x.stem[:1] not in ("c", "C")):
         return "something else"
     if x.stem == "C" and (n == 1 or x.entry.shape == (1, n)) and x.entry.read:
@@ -168,21 +272,22 @@ def _rival(letter: str, x: Item, siblings: dict[str, Item], n: int) -> str:
     if x.stem in ("M", "mass") and any(K.suits("stiffness", n) for K in siblings.values()):
         return "part of a second-order model"
     bilinear = x.stem == "N" and "B" in siblings and siblings["B"].entry.size * n == x.entry.size
-    return "the bilinear term N" * (letter == "H" and bilinear)
+    return "the bilinear term N" if letter == "H" and bilinear else ""
 
 
 def _misfit(letter: str, x: Item, n: int) -> ModelError:
-    (meaning, shapes), entry = TERMS[letter], x.entry
-    how = f" ({entry.note})" * bool(entry.note)
-    fault = f"has shape {entry.shape}{how}, but that term has shape {shapes} with n = {n}"
-    fault = fault if entry.read else f"cannot be read ({entry})"
-    cause = f"{x.name}, taken for the {meaning} {letter}, {fault}."
-    remedy, other = "Correct or remove it, or name another array with {}. ", naming(letter, "NAME")
-    if entry.marks:
-        entry.value(x.name)  # which asks for the decimal mark
-    if letter in "AH" and entry.read:
-        return ModelError(cause, remedy + _STACKED, other, MONOMIALS)
-    if entry.read and n not in entry.shape and letter != "G":  # a namesake, such as a wave speed c
-        remedy += "If the model has no such term, pass {}."
+    meaning, shapes = TERMS[letter]
+    cause = f"{x.name}, taken for the {meaning} {letter},"
+    remedy, other = "Correct or remove it, or name another array with {}.", naming(letter, "NAME")
+    if x.entry.read is None:
+        return x.entry.unreadable(cause, remedy, other)
+    shape = f"{x.entry.shape} ({x.entry.note})" if x.entry.note else x.entry.shape
+    cause += f" has shape {shape}, but that term has shape {shapes} with n = {n}."
+    if degree(x.entry.shape[::-1], n):
+        return ModelError(cause, "If the arrays were written by columns, transpose every one.")
+    if letter in "AH":
+        return ModelError(cause, f"{remedy} {_STACKED}", other, MONOMIALS)
+    if n not in x.entry.shape and letter != "G":  # a namesake, such as a wave speed c
+        remedy += " If the model has no such term, pass {}."
         return ModelError(cause, remedy, other, naming(letter, None))
     return ModelError(cause, remedy, other)

@@ -7,7 +7,6 @@ is needed, or the user. Only that shape can make a header of a first row such as
 
 import csv
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import combinations_with_replacement, islice, product
@@ -41,40 +40,15 @@ class _Unparsed(Exception):
     """Its arguments are how many numbers were read first, and the reason."""
 
 
-def table_entries(texts: Mapping[str, tuple[str, str]], decimal: str | None) -> dict[str, Entry]:
-    """From the file's name and the text of each table. `decimal` is "point" or "comma"."""
-    readings: dict[str, dict[str, Entry]] = {}
-    entries: dict[str, Entry] = {}
-    for name, (file, text) in texts.items():
-        try:
-            readings[name] = _readings(text, decimal)
-        except _Unparsed as error:
-            entries[name] = Entry(problem=f"{file}, {error.args[1]}")
-    sure = [tables for tables in readings.values() if len(tables) == 1]
-    marks = {mark for tables in sure for mark in tables if "decimal" in tables[mark].note}
-    for name, tables in readings.items():
-        first, *others = tables.values()
-        if not others or np.array_equal(first.value(name), others[0].value(name), equal_nan=True):
-            entries[name] = first
-        elif len(marks) == 1:
-            (mark,) = marks
-            entries[name] = replace(tables[mark], note=f"decimal {mark} as in the other files")
-        else:
-            problem = "its commas may or may not be decimal marks"
-            entries[name] = Entry(problem=problem, marks=(first, *others))
+def with_shared_mark(entries: dict[str, Entry]) -> dict[str, Entry]:
+    """Where the tables of a folder show one decimal mark, it holds for those that have two."""
+    notes = " ".join(entry.note for entry in entries.values())
+    shown = [mark for mark in _NUMBERS if f"decimal {mark}" in notes]
+    for name, entry in entries.items():
+        if entry.marks and len(shown) == 1:
+            note = f"decimal {shown[0]} as in the other files"
+            entries[name] = replace(entry.marks[shown[0]], note=note)
     return entries
-
-
-def _entry(values: Array, *notes: str) -> Entry:
-    read, doubt = partial(np.asarray, values), _TRIPLETS * _like_triplets(values)
-    return Entry(values.shape, read, note=", ".join(notes), doubt=doubt)
-
-
-def _like_triplets(table: Array) -> bool:
-    if table.shape[1] != 3 or len(table) < 2:
-        return False
-    places = table[:, :2]
-    return bool(((places >= 1) & (places % 1 == 0)).all() and places[:, 0].max() <= len(table))
 
 
 def decoded(data: bytes) -> str:
@@ -97,8 +71,8 @@ def decoded(data: bytes) -> str:
     return re.sub("[\xa0\u202f\u2009]", " ", text)
 
 
-def _readings(text: str, decimal: str | None) -> dict[str, Entry]:
-    """The table under each decimal mark that makes sense of the text."""
+def table_entry(text: str, decimal: str | None) -> Entry:
+    """`decimal` is "point" or "comma", if known. Raises ValueError if the text is no table."""
     lines = [
         (number, line)
         for number, line in enumerate(text.split("\n"), 1)
@@ -122,10 +96,10 @@ def _readings(text: str, decimal: str | None) -> dict[str, Entry]:
             except _Unparsed as error:
                 failures.append(error)
     if not tables:
-        raise max(failures, key=lambda error: error.args[0])
-    if len(tables) == 2 and "decimal comma" not in tables["comma"].note:
-        del tables["comma"]
-    return tables
+        raise ValueError(max(failures, key=lambda error: error.args[0]).args[1])
+    if len(tables) == 2 and "decimal comma" in tables["comma"].note:
+        return Entry(problem="its commas may or may not be decimal marks", marks=tables)
+    return next(iter(tables.values()))
 
 
 def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
@@ -150,6 +124,13 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
     return replace(_entry(table, *notes), header=tuple(header), headless=headless)
 
 
+def _entry(table: Array, *notes: str) -> Entry:
+    places = table[:, :2]
+    are_indices = ((places >= 1) & (places % 1 == 0)).all() and (places[:, :1] <= len(table)).all()
+    doubt = _TRIPLETS if are_indices and table.shape[1] == 3 and len(table) > 1 else ""
+    return Entry(table.shape, partial(np.asarray, table), note=", ".join(notes), doubt=doubt)
+
+
 def _body(
     lines: list[tuple[int, str]], separator: str, mark: str
 ) -> tuple[list[str], list[tuple[int, list[str]]], list[str]]:
@@ -159,7 +140,7 @@ def _body(
     while start < len(rows) and _is_header(rows[start][1], rows[-1][1], mark):
         start += 1
     if start == len(rows):
-        raise _Unparsed(0, "which holds no row of numbers")
+        raise _Unparsed(0, "it holds no row of numbers")
     header, rows = rows[start - 1][1] if start else [], rows[start:]
     if len(rows[0][1]) < len(header) <= lines[start][1].count(separator) + 1 and separator != " ":
         raise _Unparsed(len(header), f"line {rows[0][0]}: a cell is empty")
@@ -169,7 +150,7 @@ def _body(
     numbered = header[:1] == [""] and _counts(labels)
     named = len(set(labels)) == len(labels) and all(_is_word(label, mark) for label in labels)
     if _shuffled(header) or _shuffled(labels):
-        raise _Unparsed(np.inf, "whose rows or columns are out of their numbered order")
+        raise _Unparsed(np.inf, "its rows or columns are out of their numbered order")
     if numbered or named or not (any(labels) or any(header[:1])):
         rows = [(number, fields[1:]) for number, fields in rows]
         notes += ["row labels skipped"] * any(labels)

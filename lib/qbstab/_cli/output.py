@@ -1,11 +1,14 @@
-"""Results as the objects that --json prints."""
+"""What the command prints: results as JSON, and streams that survive their failures."""
 
 import math
-from typing import Any
+import os
+from contextlib import suppress
+from typing import Any, TextIO
 
 import numpy as np
 
 from .._assess.report import Report, account_of
+from .._base.printable import printable
 from .._results.region import Region
 from .._results.tube import Tube
 
@@ -17,6 +20,11 @@ _REGION = (
 _PART = ("verdict", "x0", "spread", "ranges", "bounds", "within_limits")
 _LEVEL_SET = ("conserved", "origin", "basis", "drift")
 _TUBE = ("t_end", "margin", "error", "period", "lap", "input_bound", "proved", "norm")
+_SPELLED = {
+    **{"ρ": "rho", "α": "alpha", "β": "beta", "ν": "nu", "ū": "ubar", "Σ": "sum", "∞": "inf"},
+    **{"ᵀ": "^T ", "²": "^2", "√": "sqrt ", "⊗": " kron ", "×": "x", "−": "-", "±": "+/-"},
+    **{"≥": ">=", "≤": "<=", "…": "...", "‖": "||", "₂": "_2", "³": "^3", "⁺": "+"},
+}
 
 
 def of_claim(claim: Region | Tube) -> Facts:
@@ -62,3 +70,37 @@ def plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Stream:
+    """Writes what it can, despite a closed pipe, a full disk or a narrow encoding."""
+
+    def __init__(self, stream: TextIO | None) -> None:
+        self.stream = stream
+        self.error: OSError | None = None  # a failure, unless it is that the reader has left
+
+    def write(self, text: str) -> int:
+        if self.stream is not None:
+            encoding = getattr(self.stream, "encoding", None) or "utf-8"
+            known = (x if x.encode(encoding, "ignore") else _SPELLED.get(x, x) for x in text)
+            try:
+                self.stream.write(
+                    "".join(known).encode(encoding, "backslashreplace").decode(encoding)
+                )
+                self.stream.flush()
+            except OSError as error:
+                self.error = None if isinstance(error, BrokenPipeError) else error
+                # Python would flush the rest at exit, fail again and change the exit code.
+                with suppress(OSError), open(os.devnull, "w") as nowhere:
+                    os.dup2(nowhere.fileno(), self.stream.fileno())
+                self.stream = None
+        return len(text)
+
+    def say(self, text: str) -> None:
+        self.write(printable(text) + "\n")
+
+    def flush(self) -> None:
+        """`write` has done it."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self.stream, name)
