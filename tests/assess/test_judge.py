@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import qbstab as qb
-from qbstab._check.facts import Attempt, Finding
-from qbstab._check.judge import judge
+from qbstab._check.judge import Attempt, Finding, judge
 from qbstab._check.question import Cell, Outputs, Question, is_covered
 from qbstab._model.inputs import signal
 from qbstab._model.signal import Signal

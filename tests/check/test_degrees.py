@@ -8,10 +8,9 @@ import pytest
 import qbstab as qb
 from qbstab._check import region as regions
 from qbstab._check import tube as tubes
-from qbstab._check.claims import Certificate, RegionClaim
-from qbstab._check.contraction import contracts
-from qbstab._check.tube_claim import TubeClaim
-from qbstab._check.tube_work import most_pieces
+from qbstab._check.claims import Certificate, RegionClaim, TubeClaim
+from qbstab._check.region import contracts
+from qbstab._check.tube import most_pieces
 from qbstab._model.system import is_quadratic_flow
 
 ONE = np.ones((1, 1))

@@ -13,10 +13,9 @@ import oracles
 import qbstab as qb
 import systems
 from oracles import fractions
-from qbstab._check import exact
-from qbstab._check.model import around, exact_drift
+from qbstab._check.model import around, coefficients, exact_drift
+from qbstab._check.nonlinear import QuadraticTerm, is_lossless
 from qbstab._check.precise import precise, rounded
-from qbstab._check.quadratic import QuadraticTerm, is_lossless
 from qbstab._check.slabs import Slabs
 from qbstab._model.terms import Term
 from qbstab.cases import small
@@ -124,7 +123,8 @@ def test_losslessness_and_skewness_are_exact(n):
     inverse, H = np.round(np.linalg.inv(L)), np.round(9 * systems.lossless_tensor(n, rng))
     P, mixed = inverse.T @ inverse, L @ H.reshape(n, -1)
     assert is_lossless(qb.QBSystem(-L, mixed, L), P)
-    assert exact.is_skew(L.T, P, L @ H[..., 0]) and not exact.is_skew(L.T, P, L @ H[0])
+    assert not coefficients(L.T, P, L @ H[..., 0], degree=2)
+    assert coefficients(L.T, P, L @ H[0], degree=2)
     H[0, 0, 0] = 5e-324
     assert not is_lossless(qb.QBSystem(-np.eye(n), H), np.eye(n))
 

@@ -4,15 +4,12 @@
 them, and there is one checker for each kind of claim. A checker derives every term from the user's
 matrices by itself.
 
-- Arithmetic: `enclosure`, `precise` (more digits), `exact` (rationals) and `eigenvalues`.
+- Arithmetic: `enclosure`, `precise` (more digits) and `eigenvalues`.
 - Shared bounds: `model` for the blocks around a state, and `against` for their share of v'.
-- Regions: `region`, with `quadratic` for H (by `squares` or `slabs`), `nonlinear` for all other
-  models, and `contraction` for the inner set.
-- Tubes: `tube`, with `tube_claim` for the numbers, `tube_polynomials` and `tube_pieces` for each
-  piece's bracket, and `tube_work` for the limits.
-- Verdicts: `judge` reads claims against a `question`, and returns `facts`. The `ledger` says which
-  claims are proved, `matching` what they are about, `inside` which states they hold, and `outputs`
-  and `limits` what they say of y.
+- Regions: `region`, with `nonlinear` for H and beyond, and `slabs` for a large sparse H.
+- Tubes: `tube`, with `tube_polynomials` and `tube_pieces` for each piece's bracket.
+- Verdicts: `judge` reads claims against a `question`. The `ledger` says which claims are proved,
+  `matching` what they are about, `inside` which states they hold, and `outputs` what y does.
 
 It may import `_base` and `_model`, and no solver.
 """

@@ -1,6 +1,6 @@
 """Bounds on the terms of v' against q(y) = Σ q_i y_i², for regions and tubes alike.
 
-Here r = |y| and z = √q y, so that |z|² = q(y). Every function takes stacks too.
+Here r = |y| and z = √q y, so that |z|² = q(y). All but the sums of squares take stacks too.
 """
 
 from collections.abc import Iterable
@@ -8,11 +8,13 @@ from math import prod
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import Array, Indices
 from .._model.field import accumulate
 from .._model.terms import Degrees
-from .eigenvalues import eigenvalue_range, length, relative_to
-from .enclosure import TINY, Enclosure, Operand, enclose, gamma, quietly
+from .eigenvalues import eigenvalue_range, length
+from .enclosure import TINY, Enclosure, Operand, concatenate, enclose, gamma, quietly
+
+_Terms = tuple[Enclosure, tuple[Indices, ...]]  # coefficients, and the i, j, … of their y_i y_j …
 
 
 def pair_weights(q: Array) -> Array:
@@ -57,14 +59,6 @@ def decay_weights(q: Array, degree: int, columns: int) -> list[tuple[Array, Arra
     return [(rows, last), (before, last)][:degree]
 
 
-def forcing_bound(F: Enclosure, q: Array, size: Array, t: Array | float) -> Enclosure:
-    """β with 2 r |Fᵀy| ≤ β q(y), from 2 r |Fᵀy| ≤ s r² + |Fᵀy|² / s for any s = size · t > 0."""
-    size, t = np.abs(size), np.abs(t)
-    unit, weight = F / size[..., None, None], Enclosure(t[..., None, None])
-    form = weight * np.eye(q.shape[-1]) + unit @ unit.T / weight
-    return Enclosure(eigenvalue_range(relative_to(form, q))[1]) * size
-
-
 def by_power(sizes: Iterable[tuple[Degrees, Operand]], ubar: float) -> Array:
     """Upper bounds on the coefficients of Σ size · ūᵏ r^d, from sizes with their degrees (d, k).
 
@@ -76,3 +70,38 @@ def by_power(sizes: Iterable[tuple[Degrees, Operand]], ubar: float) -> Array:
             accumulate(sums, d, prod([ubar] * k, start=enclose(size)))
     powers = (sums[d].upper() if d in sums else 0.0 for d in range(max(1, *sums) + 1))
     return np.array(np.broadcast_arrays(*powers))
+
+
+def bound_by_squares(
+    q: Array, factor: Array, bound: float, C: Array, D: Enclosure | None = None
+) -> Enclosure:
+    """The factor's rows give a(y), linear, and b(y), quadratic, and 2 r aᵀb ≤ r²|a|² + |b|².
+
+    Up to what is left over, 2 aᵀb is C(y) and the right side is α r² q(y) − D(y).
+    """
+    n, alpha = len(q), Enclosure(bound)
+    gram, (j, k) = Enclosure(factor) @ factor.T, np.triu_indices(n)
+    a, b, c = np.indices((n, n, n), sparse=True)
+    missed = _leftover(q, (Enclosure(C), (a, b, c)), (-2 * gram[:n, n:], (a[:, 0], j, k)))
+    excess = _leftover(
+        q,
+        (gram[n:, n:], (j[:, None], k[:, None], j, k)),
+        ((gram[:n, :n] - alpha * np.diag(q)) * np.ones((n, 1, 1)), (a, a, b, c)),
+        *([] if D is None else [(D, np.indices(D.shape, sparse=True))]),
+    )
+    return alpha + missed + excess
+
+
+def _leftover(q: Array, *parts: _Terms) -> Enclosure:
+    """δ with |sum of the terms| ≤ δ r^(degree − 2) q(y), by Cauchy–Schwarz over the monomials."""
+    terms = concatenate([coefficients.reshape(-1) for coefficients, _ in parts])
+    indices = np.hstack([np.reshape(np.broadcast_arrays(*of), (len(of), -1)) for _, of in parts])
+    shape = (len(q),) * len(indices)
+    keys = np.ravel_multi_index(tuple(np.sort(indices, axis=0)), shape)
+    counts = np.bincount(keys)
+    monomials, rounding = np.flatnonzero(counts), gamma(int(counts.max()))
+    errors = (abs(terms) * rounding + terms.rad).upper()
+    mid, rad = (np.bincount(keys, part)[monomials].astype(float) for part in (terms.mid, errors))
+    *_, second, last = np.unravel_index(monomials, shape)
+    scale = 1 / Enclosure(q).sqrt()
+    return (Enclosure(mid, rad * (1 + 4 * rounding) + TINY) * scale[second] * scale[last]).norm()

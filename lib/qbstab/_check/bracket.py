@@ -51,10 +51,6 @@ class Bracket:
     def alpha(self) -> float:
         return sum(self.powers[2:3])
 
-    @property
-    def gamma(self) -> float:
-        return sum(self.powers[3:4])
-
     def at(self, r: Any) -> Any:
         """The bracket in floats, for those who look for its roots."""
         return _over_r(self.powers, r)

@@ -5,13 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .claims import RegionClaim
+from .claims import RegionClaim, TubeClaim
 from .eigenvalues import eigenvalue_range
 from .enclosure import Enclosure, quietly
+from .model import groups
 from .precise import Precise, precise, product
-from .tube_claim import TubeClaim
-
-_ENTRIES = 100_000  # of the matrices P that are evaluated at once
+from .tube_polynomials import by_piece
 
 
 class Box(NamedTuple):
@@ -82,12 +81,10 @@ def tube_levels(tube: TubeClaim, X: Array, places: Array) -> Array:
     """√v for each column of X (n, k), at its place (k,): a piece's number plus a share of it."""
     count, levels = len(tube.times) - 1, np.full(len(places), np.inf)
     exists = (places >= 0) & (places <= count) & (not tube.system.dt or places % 1 == 0)
-    usable = np.flatnonzero(exists)
-    for part in np.array_split(usable, 1 + len(usable) * tube.P[0].size // _ENTRIES):
-        if part.size:
-            center, P = (_at(joined, count, places[part]) for joined in (tube.curve, tube.P))
-            offsets = (X.T[part] - center).reshape(len(part), -1, 1)
-            levels[part] = _root(tube.system.E, P, offsets).upper().ravel()
+    for part in groups(np.flatnonzero(exists), tube.P[0].size):
+        center, P = (_at(by_piece(joined, count), places[part]) for joined in (tube.curve, tube.P))
+        offsets = (X.T[part] - center).reshape(len(part), -1, 1)
+        levels[part] = _root(tube.system.E, P, offsets).upper().ravel()
     return levels
 
 
@@ -99,11 +96,11 @@ def _root(E: Array, P: Precise, offsets: Precise) -> Enclosure:
     return (z * (P @ z)).rounded().sum(-2).sqrt() * unit[..., 0, :]
 
 
-def _at(joined: Array, count: int, places: Array) -> Precise:
+def _at(coefficients: Array, places: Array) -> Precise:
     """De Casteljau's algorithm."""
-    degree, piece = (len(joined) - 1) // count, np.minimum(places.astype(int), count - 1)
-    rows = precise(joined[np.arange(degree + 1)[:, None] + degree * piece])
-    share = (places - piece).reshape(-1, *[1] * (joined.ndim - 1))
-    for _ in range(degree):
+    piece = np.minimum(places.astype(int), coefficients.shape[1] - 1)
+    rows = precise(coefficients[:, piece])
+    share = (places - piece).reshape(-1, *[1] * (coefficients.ndim - 2))
+    while len(rows) > 1:
         rows = rows[:-1] + (rows[1:] - rows[:-1]) * share
     return rows[0]

@@ -17,19 +17,22 @@ from .._model.family import Family, corners, family_digest, lifted
 from .._model.field import digest
 from .._model.system import QBSystem
 from . import region, tube
-from .claims import RegionClaim
+from .claims import RegionClaim, TubeClaim
 from .inside import Box, box_distance, entrance, exit_distance
-from .tube_claim import TubeClaim
 
 Claim = RegionClaim | TubeClaim
 
 
-@dataclass(frozen=True)
+@dataclass
 class Entry:
-    """What the checker learned of a claim. A tube has the `bounds` of its pieces."""
+    """What the checker learned of a claim. A tube has the `bounds` of its pieces.
+
+    band: the latest band of its outputs, under what was asked. The search and the judge ask alike.
+    """
 
     digest: bytes
     bounds: tube.Bounds | None
+    band: tuple[object, Any] = (None, None)
 
 
 _entries: WeakKeyDictionary[Claim, Entry] = WeakKeyDictionary()
@@ -88,10 +91,9 @@ def _holds_at_corners(claim: RegionClaim) -> bool:
 def _holds_its_box(claim: TubeClaim) -> bool:
     if claim.spread is None:
         return True
-    fits = claim.spread.shape == claim.curve[0].shape and (claim.spread >= 0).all()
-    return (
-        bool(fits) and box_distance(entrance(claim), Box.around(claim.curve[0], claim.spread)) < 1
-    )
+    if not (claim.spread.shape == claim.curve[0].shape and (claim.spread >= 0).all()):
+        return False
+    return box_distance(entrance(claim), Box.around(claim.curve[0], claim.spread)) < 1
 
 
 def _hands_over(claim: TubeClaim) -> bool:

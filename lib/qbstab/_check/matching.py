@@ -10,10 +10,10 @@ from .._model.family import Family, family_digest, lifted
 from .._model.field import digest
 from .._model.level_set import LevelSet, restricted
 from .._model.signal import MOST_LAPS, Signal
-from .claims import RegionClaim
+from .claims import RegionClaim, TubeClaim
 from .ledger import Claim, model_digest
 from .question import Cell, Question
-from .tube_claim import TubeClaim
+from .tube import is_forced
 
 _CANCELS = 1e-3  # a state that is a smaller share of its terms has lost too many digits
 
@@ -91,7 +91,7 @@ def _has_input(question: Question, claim: Claim, handed_over: float | None) -> b
         u = claim.u
     elif is_open(claim):
         return claim.times[-1] <= signal.horizon and _follows(question, claim)
-    elif (claim.inputs == claim.inputs[0, 0]).all():
+    elif not is_forced(claim):
         u = claim.inputs[0, 0]
     else:  # a closed tube in step with a periodic input
         in_step = claim.phase is not None and not claim.phase.any()

@@ -1,22 +1,31 @@
-"""The user's model, enclosed around a state x and an input u."""
+"""The user's model, enclosed around a state x and an input u.
 
+Rationals serve for what must be exactly zero, or cancels beyond `Precise`. Their work follows the
+entries that are not zero, so sparse models stay cheap.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import reduce
 from math import prod
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.sparse as sp
+from flint import fmpq, fmpq_mat
 
 from .._base.arrays import Array, Indices
-from .._base.rational import Rationals, collected, rationals
+from .._base.rational import Rationals, collected, nearest, rationals
 from .._model.field import Blocks, accumulate, expanded, summed
 from .._model.system import QBSystem
-from .._model.terms import Degrees, Term, dense
-from . import exact
+from .._model.terms import Block, Degrees, Term, dense
+from .enclosure import TINY, Enclosure, U
 from .precise import Precise, precise, stacked
 
 Number: TypeAlias = Callable[[Any], Any]  # the arithmetic to use: `precise`, or `rounded` for plain
+_Rows: TypeAlias = list[dict[int, fmpq]]
 
-_AT_ONCE = 2**18  # entries of the model
+_AT_ONCE = 2**18  # entries of the arrays that are worked on together
 _SPARSE = 50  # rationals beat `Precise` on a block that has so many places for each entry
 
 
@@ -44,7 +53,8 @@ def enclosed_blocks(
     def of_rows(rows: Indices) -> Blocks:
         return expanded(summed(full, lambda matrix: number(dense(matrix[rows]))), x, u, most)
 
-    parts = list(map(of_rows, groups(np.arange(len(x)), sum(prod(t.shape) for t in full))))
+    width = sum(prod(term.shape[1:]) for term in full)
+    parts = list(map(of_rows, groups(np.arange(len(x)), width)))
     blocks = {degrees: number(stacked([part[degrees] for part in parts])) for degrees in parts[0]}
     for slope in (number(_exact_slope(H, x)) for H in few):
         accumulate(blocks, (0, 0), slope @ x[:, None] * 0.5)
@@ -53,43 +63,76 @@ def enclosed_blocks(
     return blocks
 
 
+def groups(items: Indices, entries: int) -> list[Indices]:
+    """The items, of so many entries each, in parts that are small enough to be worked on at once."""
+    size = 1 + _AT_ONCE // max(entries, 1)
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
 def exact_drift(system: QBSystem, x: Array, u: Array, rows: Indices) -> Rationals:
     """Those rows of the drift, without any rounding."""
     terms = [*system.terms, Term(-system.E, 1)] if system.dt else system.terms
-    state, inputs = rationals(x), rationals(u)
-
-    def of_rows(rows: Indices) -> Any:
-        return sum(
-            exact.applied(term.matrix[rows], *[inputs] * term.inputs, *[state] * term.degree)
-            for term in terms
-        )
-
-    return np.concatenate(list(map(of_rows, groups(rows, sum(term.count for term in terms)))))
+    state, inputs, drift = rationals(x), rationals(u), rationals(np.zeros(len(x)))
+    for term in terms:
+        factors = [inputs] * term.inputs + [state] * term.degree
+        for some in groups(rows, term.count // len(x)):
+            drift[some] += applied(term.matrix[some], *factors)
+    return drift[rows]
 
 
-def substituted(block: Any, *factors: Any) -> Any:
-    """block (I ⊗ F_1 ⊗ F_2 ⊗ …), in any arithmetic. Each F is a square matrix or a stack."""
-    trailing = 1
-    for factor in reversed(factors):
-        (*stack, rows, columns), n = block.shape, factor.shape[-1]
-        if trailing == 1:
-            result = block.reshape(*stack, -1, n) @ factor
-            stack = result.shape[:-2]
-        else:
-            turned = factor.swapaxes(-1, -2) if isinstance(factor, np.ndarray) else factor.T
-            result = turned[..., None, :, :] @ block.reshape(*stack, -1, n, trailing)
-        block, trailing = result.reshape(*stack, rows, columns), trailing * n
-    return block
+def applied(matrix: Block, *vectors: Rationals) -> Rationals:
+    """matrix (a⊗b⊗…), for the vectors a, b, …."""
+    entries, sums = sp.coo_array(matrix), rationals(np.zeros(matrix.shape[0]))
+    terms, columns = rationals(entries.data), entries.col
+    for vector in reversed(vectors):
+        columns, index = np.divmod(columns, len(vector))
+        terms = terms * vector[index]
+    np.add.at(sums, entries.row, terms)
+    return sums
+
+
+def enclosed(values: Rationals) -> Precise:
+    """Of a vector. Zero stays exact."""
+    hi = nearest(values)
+    rest = values - rationals(hi)
+    lo = nearest(rest)
+    return Precise(hi, Enclosure(lo, 2 * U * np.abs(lo) + TINY * (rest != 0)))
+
+
+def coefficients(*factors: Block, degree: int) -> dict[tuple[int, ...], fmpq]:
+    """Of xᵀ product (x⊗…⊗x), a form of that degree: those that are not zero, by monomial."""
+    n, sums = factors[0].shape[0], defaultdict[tuple[int, ...], fmpq](fmpq)
+    powers = [n**k for k in range(degree - 1)]
+    product: _Rows = reduce(_times, map(_rows, factors))
+    for i, row in enumerate(product):
+        for column, value in row.items():
+            sums[tuple(sorted([i, *(column // power % n for power in powers)]))] += value
+    return {monomial: value for monomial, value in sums.items() if value != 0}
 
 
 def _exact_slope(H: Term, x: Array) -> Precise:
     (i, j, k, value), slope = H.entries(), Precise(np.zeros(H.n**2))
     terms = np.tile(rationals(value), 2) * rationals(x)[np.r_[k, j]]
     places, sums = collected(terms, H.n * np.r_[i, i] + np.r_[j, k])
-    slope.fill(places, exact.enclosed(sums))
+    slope.fill(places, enclosed(sums))
     return slope.reshape(H.n, H.n)
 
 
-def groups(rows: Indices, entries: int) -> list[Indices]:
-    """The rows, in parts that hold few enough of their entries to be worked on at once."""
-    return np.array_split(rows, min(len(rows), 1 + entries // _AT_ONCE))
+def _rows(matrix: Block) -> _Rows:
+    rows = sp.csr_array(matrix)
+    parts = (np.split(part, rows.indptr[1:-1]) for part in (rows.indices, rows.data))
+    return [dict(zip(j.tolist(), rationals(x), strict=True)) for j, x in zip(*parts, strict=True)]
+
+
+def _times(left: _Rows, right: _Rows) -> _Rows:
+    columns = list(set[int]().union(*right))
+    if sum(len(right[k]) for row in left for k in row) > 4 * len(left) * len(columns):
+        dense = fmpq_mat([[row.get(k, 0) for k in range(len(right))] for row in left])
+        dense *= fmpq_mat([[row.get(j, 0) for j in columns] for row in right])
+        return [dict(zip(columns, row, strict=True)) for row in dense.tolist()]
+    product: _Rows = [defaultdict(fmpq) for _ in left]
+    for row, total in zip(left, product, strict=True):
+        for k, a in row.items():
+            for j, b in right[k].items():
+                total[j] += a * b
+    return product

@@ -5,7 +5,7 @@ q(y) = Σ q_i y_i². With W = 2 TᵀEᵀP, multiplying the model by yᵀW gives,
 
     v' = −yᵀQy + yᵀd + yᵀB̃ δu + Σ δu_i yᵀÑ_i y + the share of the nonlinear terms.
 
-`quadratic` or `nonlinear` bounds that share against q(y), and `constants` the other terms, so that
+`nonlinear` bounds that share against q(y), and `constants` the other terms, so that
 
     v' ≤ q(y) (β / r − decay + α r + …).
 
@@ -14,28 +14,28 @@ q(y) = Σ q_i y_i². With W = 2 TᵀEᵀP, multiplying the model by yᵀW gives,
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from math import inf, prod
+from math import inf
 
 import numpy as np
 
+from .._base.arrays import Array
 from .._base.rational import rationals
-from .._model.field import Blocks
-from .._model.system import is_quadratic_flow
-from .._model.terms import Degrees
-from . import exact
-from .against import by_power, forcing_bound
+from .._model.field import Blocks, contracted, expanded, summed
+from .._model.system import QBSystem, is_quadratic_flow
+from .._model.terms import NAMED, Degrees, substituted
+from .against import by_power
 from .bracket import Bracket, Step, Strength
 from .claims import RegionClaim
-from .eigenvalues import eigenvalue_range, gershgorin, relative_to, spectral_norm
-from .enclosure import Enclosure, Operand, concatenate, quietly
-from .model import Number, around, exact_drift, groups, substituted
-from .nonlinear import NonlinearTerms
+from .eigenvalues import eigenvalue_range, gershgorin, length, relative_to, spectral_norm
+from .enclosure import TINY, Enclosure, Operand, concatenate, quietly
+from .model import Number, applied, around, coefficients, enclosed, exact_drift, groups
+from .nonlinear import QUICK, is_lossless, terms_of
 from .precise import Precise, precise, product, rounded
-from .quadratic import QuadraticTerm
 
-# The share of a constant that rounding may take. Radii lie 1e-9 inside the roots, and the strict
-# pass has room to spare in that, so a claim does not depend on the BLAS that it was made with.
-_QUICK, _STRICT = 1e-6, 1e-11
+# The share of a constant that rounding may take in a second pass. Radii lie 1e-9 inside the roots,
+# and this has room to spare in that, so a claim does not depend on the BLAS that it was made with.
+_STRICT = 1e-11
+_ROUNDING = 1.001  # of a sum of products of non-negative floats, of any size that fits in memory
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,9 @@ class Constants:
 @quietly
 def holds(claim: RegionClaim) -> bool:
     """Whether all of the claim is proved."""
-    system, certificate = claim.system, claim.certificate
-    P, T, q = claim.P, certificate.T, certificate.q
     try:
-        if not is_quadratic_flow(system):
-            strength = NonlinearTerms(system, claim.center, claim.u, P, T, q).strength(certificate)
-        for tolerance in (_QUICK, _STRICT):
-            sharpens = tolerance == _QUICK or certificate.kind in ("J", "sos")
-            if is_quadratic_flow(system) and sharpens:
-                strength = Strength(QuadraticTerm(system, P, T, q, tolerance).bound(certificate))
+        for tolerance in (QUICK, _STRICT):
+            strength = terms_of(claim, tolerance).strength(claim.certificate)
             if radii_hold(claim, constants(claim, strength, tolerance)):
                 return witness_holds(claim)
     except (ValueError, IndexError, OverflowError):  # a wrong shape, a NaN, a matrix not definite
@@ -106,13 +100,13 @@ def witness_holds(claim: RegionClaim) -> bool:
     if system.dt:
         return False
     offset = (rationals(x) - rationals(claim.center)) / rationals(unit)
-    weighted = exact.applied(claim.P, exact.applied(system.E, offset))
+    weighted = applied(claim.P, applied(system.E, offset))
     rates = weighted[None] @ exact_drift(system, x, claim.u, np.arange(system.n))
-    return bool(placed and (exact.enclosed(rates) + push).rounded().lower() >= 0)
+    return bool(placed and (enclosed(rates) + push).rounded().lower() >= 0)
 
 
 @quietly
-def constants(claim: RegionClaim, strength: Strength, tolerance: float = _QUICK) -> Constants:
+def constants(claim: RegionClaim, strength: Strength, tolerance: float = QUICK) -> Constants:
     """The constants, given those of the nonlinear terms."""
     system, P, norm, ubar = claim.system, claim.P, claim.norm, claim.input_bound
     T, q = claim.certificate.T, claim.certificate.q
@@ -120,70 +114,107 @@ def constants(claim: RegionClaim, strength: Strength, tolerance: float = _QUICK)
     if not (fits and (P == P.T).all() and (norm == norm.T).all() and (q > 0).all() and ubar >= 0):
         raise ValueError("the claim is malformed")
     blocks = around(system, claim.center, claim.u, (1, int(ubar > 0)))
-    _sharpen(blocks[0, 0][:, 0], claim, tolerance)
+    # At an equilibrium the drift cancels. Rows that lost too many digits are redone exactly.
+    drift = blocks[0, 0][:, 0]
+    vague = np.flatnonzero(drift.lo.rad > tolerance * np.abs(drift.mid))
+    if vague.size:
+        drift.fill(vague, enclosed(exact_drift(system, claim.center, claim.u, vague)))
     left = product(T.T, system.E.T, P)  # W / 2
     M = product(left, system.E, T).rounded()
-    bracket = (_step if system.dt else _bracket)(claim, strength, left, blocks)
+    v_low, v_high = map(float, gershgorin(M))
     # Nothing cancels in a diagonal norm.
     ball = precise(norm) if np.triu(norm, 1).any() else rounded(norm)
     v_per_ball = eigenvalue_range(product(system.E.T, P, system.E), ball)[1]
     ball_per_v = eigenvalue_range(T.T @ ball @ T, M)[1]
-    if not (v_per_ball < inf and ball_per_v < inf):
+    if not (v_low > 0 and v_per_ball < inf and ball_per_v < inf):
         raise ValueError("a matrix that must be positive definite is not")
-    return Constants(bracket, *map(float, (*gershgorin(M), v_per_ball, ball_per_v)))
+    decay = float(gershgorin(_decay_form(claim, left, blocks.pop((1, 0))))[0])
+    bracket: Bracket | Step
+    if system.dt:
+        sharp = Bracket((0.0, -decay, strength.alpha, strength.gamma), strength.reach)
+        rate = float((Enclosure(q.min()) / v_high).lower())
+        # Any z has zᵀPz ≤ |left z|² / v_low, because it is E T y for some y.
+        rest = _map_sizes(T, left, blocks) | dict(strength.norms)
+        w = _powers([(key, size / Enclosure(v_low)) for key, size in rest.items()], ubar)
+        bracket = Step(sharp, rate, w)
+    else:
+        sizes = [((1, 0), -decay), ((2, 0), strength.alpha), ((3, 0), strength.gamma)]
+        sizes += [*_flow_sizes(claim, left, blocks).items(), *strength.norms.items()]
+        bracket = Bracket(_powers(sizes, ubar), strength.reach)
+    return Constants(bracket, v_low, v_high, float(v_per_ball), float(ball_per_v))
 
 
-def decay_form(claim: RegionClaim, left: Precise, A: Precise) -> Enclosure:
+@quietly
+def contracts(claim: RegionClaim) -> bool:
+    """For a claim that holds: whether, under u, its inner set draws all its runs together.
+
+    The difference Δ of two runs obeys E Δ' = J Δ, where J is the mean of the Jacobian between them.
+    The inner set is convex, so J lies in any enclosure of the Jacobian over it. If every matrix
+    there makes v(Δ) fall, the model is a contraction on that set, which has one equilibrium.
+    """
+    system, T = claim.system, claim.certificate.T
+    left = product(T.T, system.E.T, claim.P)
+    v_low = gershgorin(product(left, system.E, T).rounded())[0]
+    widths = (claim.rho_inner / Enclosure(v_low).sqrt() * length(T, axis=1)).upper()
+    J = around(system, claim.center, claim.u, (1, 0))[1, 0]
+    J = J + precise(Enclosure(np.zeros(J.shape), _variation(system, claim.center, claim.u, widths)))
+    return bool(eigenvalue_range(_decay_form(claim, left, J))[0] > 0)
+
+
+def holds_for_every_input(claim: RegionClaim) -> bool:
+    """For a claim that holds for one ū > 0: whether v falls far out, however large ū is."""
+    system, P = claim.system, claim.P
+    if not any(term.inputs and term.count for term in system.terms):
+        return True
+    if any(term.degrees not in NAMED or term.inputs for term in system.others):
+        return False
+    if is_quadratic_flow(system):
+        shares_of_N = (coefficients(system.E.T, P, N, degree=2) for N in system.N)
+        return is_lossless(system, P) and not any(shares_of_N)
+    alpha, gamma, reach, norms = terms_of(claim).strength(claim.certificate)
+    return reach == inf and not norms and (gamma < 0 or not (alpha or gamma or system.N.any()))
+
+
+def _decay_form(claim: RegionClaim, left: Precise, A: Precise) -> Enclosure:
     """Q relative to diag(q), where a linear part A changes v by −yᵀQy."""
     system, T, q = claim.system, claim.certificate.T, claim.certificate.q
     if system.dt:
         Q = product(left, system.E, T) - product(T.T, A.T, claim.P, A, T)
     else:
-        Q = -((form := product(left, A, T)) + form.T)
+        form = product(left, A, T)
+        Q = -(form + form.T)
     return relative_to(Q.rounded(), q)
 
 
-def _bracket(claim: RegionClaim, strength: Strength, left: Precise, blocks: Blocks) -> Bracket:
-    q, t, ubar = claim.certificate.q, claim.certificate.t, claim.input_bound
-
-    def forcing(block: Precise, t: float) -> Enclosure:
-        if block.rounded().is_zero():
-            return Enclosure(0.0)
-        half = (left @ block).rounded()
-        return forcing_bound(half, q, half.norm().upper(), t)
-
-    decay = gershgorin(decay_form(claim, left, blocks[1, 0]))[0]
-    sizes: Blocks = {(0, 0): forcing(blocks[0, 0], t[0]), (1, 0): -decay}
-    if ubar > 0:
-        sizes[0, 1] = forcing(blocks[0, 1], t[1])
+def _flow_sizes(claim: RegionClaim, left: Precise, blocks: Blocks) -> Blocks:
+    """Of the drift, B̃ and Ñ, as in the `norms` of a `Strength`."""
+    q, sizes = claim.certificate.q, {}
+    for k in range(1 + (claim.input_bound > 0)):
+        sizes[0, k] = _forcing_bound((left @ blocks[0, k]).rounded(), q, claim.certificate.t[k])
     if (1, 1) in blocks:
         # |Σ δu_i zᵀS_i z| ≤ ū ‖S‖ |z|², where S stacks the S_i.
         N = blocks[1, 1].reshape(len(q), -1, len(q)).transpose(1, 0, 2)
-        parts = (N[some] for some in groups(np.arange(len(N)), prod(N.shape)))
-        stack = concatenate([decay_form(claim, left, part).reshape(-1, len(q)) for part in parts])
-        sizes[1, 1] = spectral_norm(stack)
-    alpha, gamma, reach, norms = strength
-    sharp = ((2, 0), alpha), ((3, 0), gamma)
-    return Bracket(_powers([*sizes.items(), *sharp, *norms.items()], ubar), reach)
+        forms = (
+            _decay_form(claim, left, N[some]) for some in groups(np.arange(len(N)), len(q) ** 2)
+        )
+        sizes[1, 1] = Enclosure(spectral_norm(concatenate(list(forms)).reshape(-1, len(q))))
+    return sizes
 
 
-def _step(claim: RegionClaim, strength: Strength, left: Precise, blocks: Blocks) -> Step:
-    """Any z has zᵀPz ≤ |left z|² / v_low, because it is E T y for some y."""
-    T, q = claim.certificate.T, claim.certificate.q
-    decay = float(gershgorin(decay_form(claim, left, blocks[1, 0]))[0])
-    v_low, v_high = gershgorin(product(left, claim.system.E, T).rounded())
-    if not v_low > 0:
-        raise ValueError("a matrix that must be positive definite is not")
+def _forcing_bound(F: Enclosure, q: Array, t: float) -> Enclosure:
+    """β with 2 r |Fᵀy| ≤ β q(y), from 2 r |Fᵀy| ≤ s r² + |Fᵀy|² / s for s = |t| ‖F‖."""
+    if F.is_zero():
+        return Enclosure(0.0)
+    size, weight = F.norm().upper(), Enclosure(abs(t))
+    unit = F / size
+    form = weight * np.eye(len(q)) + unit @ unit.T / weight
+    return Enclosure(eigenvalue_range(relative_to(form, q))[1]) * size
 
-    def size(degrees: Degrees) -> Enclosure:
-        block = (left @ substituted(blocks[degrees], *[T] * degrees[0])).rounded()
-        return Enclosure(0.0 if block.is_zero() else spectral_norm(block))
 
-    alpha, gamma, reach, norms = strength
-    sizes: Blocks = {**norms, **{key: size(key) for key in blocks if key != (1, 0)}}
-    w = _powers([(key, size / Enclosure(v_low)) for key, size in sizes.items()], claim.input_bound)
-    rate = float((Enclosure(float(q.min())) / v_high).lower())
-    return Step(Bracket((0.0, -decay, alpha, gamma), reach), rate, w)
+def _map_sizes(T: Array, left: Precise, blocks: Blocks) -> Blocks:
+    """The norm of each block, as a map from y to y⁺."""
+    in_y = {key: (left @ substituted(X, *[T] * key[0])).rounded() for key, X in blocks.items()}
+    return {key: 0.0 if X.is_zero() else spectral_norm(X) for key, X in in_y.items()}
 
 
 def _powers(sizes: Iterable[tuple[Degrees, Operand]], ubar: float) -> tuple[float, ...]:
@@ -194,8 +225,14 @@ def _powers(sizes: Iterable[tuple[Degrees, Operand]], ubar: float) -> tuple[floa
     return tuple(powers)
 
 
-def _sharpen(drift: Precise, claim: RegionClaim, tolerance: float) -> None:
-    """At an equilibrium the drift cancels. Rows that lost too many digits are redone exactly."""
-    vague = np.flatnonzero(drift.lo.rad > tolerance * np.abs(drift.mid))
-    if vague.size:
-        drift.fill(vague, exact.enclosed(exact_drift(claim.system, claim.center, claim.u, vague)))
+def _variation(system: QBSystem, center: Array, u: Array, widths: Array) -> Array:
+    """How far each entry of the Jacobian can move, for states within `widths` of the centre.
+
+    By the mean value theorem, with the second derivatives of the model in absolute values.
+    """
+    far, inputs = (Enclosure(np.abs(center)) + widths).upper(), np.abs(u)
+    second = expanded(summed(map(abs, system.terms)), far, inputs, (2, 0))[2, 0]
+    moves = contracted(second, widths, 1) + contracted(second, widths, system.n)
+    # An underflow is at worst multiplied by all the factors that follow it.
+    degree = max(sum(term.degrees) for term in system.terms)
+    return _ROUNDING * moves + TINY * (2 + far.sum() + inputs.sum()) ** (2 * degree)

@@ -10,22 +10,27 @@ A comparison with a NaN is false, and each test is written so that false means n
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from hashlib import sha256
-from math import nextafter
+from math import nextafter, prod
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.arrays import Array, Indices
-from .._base.limits import DEGREE
+from .._base import limits
+from .._base.arrays import Array
+from .._base.errors import ModelError
 from .._model.field import digest
+from .._model.system import QBSystem
+from .._model.terms import tensor_shape
 from .bracket import Bracket
+from .claims import TubeClaim
 from .eigenvalues import eigenvalue_range, whitening
 from .enclosure import Enclosure, quietly
 from .precise import precise
-from .tube_claim import TubeClaim
-from .tube_pieces import Constants, Pieces, flow_constants, map_constants, setting_of
-from .tube_work import pieces_at_once, require_checkable
+from .tube_pieces import Constants, Pieces, flow_constants, map_constants, model_blocks
+from .tube_polynomials import by_piece
 
+_BATCH_WORK = 240_000  # keeps the arrays of the pieces that are checked at once near the cache
+_BATCH_PIECES = 256
 _FLOOR_ROOM = 1 + 1e-6  # so that a root found in floats lies inside the exact one
 _SECTIONS = 64  # of a closed tube, among which we look for one that is clear of the first
 
@@ -82,7 +87,7 @@ def proof(
     best = bounds(claim, tick, memo)
     if claim.lap and not (best.lap and claim.lap[0] <= best.lap[0] <= best.lap[1] <= claim.lap[1]):
         return None
-    if claim.lap and not (best.moves or _is_forced(claim)):
+    if claim.lap and not (best.moves or is_forced(claim)):
         return None
     fits = 0 < claim.margin <= best.margin and best.error <= claim.error
     return best if fits and best.pieces_hold.all() else None
@@ -113,7 +118,7 @@ def well_formed(claim: TubeClaim) -> bool:
         return False
     return bool(
         min(p, d, r + 1) >= 1
-        and max(p, d, r) <= DEGREE
+        and max(p, d, r) <= limits.DEGREE
         and times[0] == 0
         and (times[:-1] < times[1:]).all()
         and (claim.P.mT == claim.P).all()
@@ -130,9 +135,10 @@ def ends_hold(claim: TubeClaim) -> bool:
     if claim.phase is None:
         return True
     # τ drifts from t unless the phase is 0, and only a constant û is the same at both.
-    in_step = not (_is_forced(claim) and claim.phase.any())
+    in_step = not (is_forced(claim) and claim.phase.any())
     same = (claim.curve[-1] == claim.curve[0]).all()
-    return bool(same and in_step and _ratio(claim.P[0], claim.P[-1]) <= 1)
+    ratio = eigenvalue_range(precise(claim.P[0]), precise(claim.P[-1]))[1]
+    return bool(same and in_step and ratio <= 1)
 
 
 @quietly
@@ -166,13 +172,45 @@ def bounds(
     return replace(best, margin=float((1 / Enclosure(first).sqrt()).lower()), error=float(error))
 
 
+def piece_work(system: QBSystem) -> int:
+    """The entries of the model's blocks around a curve, counted once for each power of time."""
+    times: dict[tuple[int, int], int] = {}
+    for term in system.terms:
+        for d in range(term.degree + 1):
+            for k in range(term.inputs + 1):
+                count = 1 + limits.DEGREE * (term.degree - d + term.inputs - k)
+                times[d, k] = max(times.get((d, k), 0), count)
+    return sum(count * prod(tensor_shape(system.n, system.m, key)) for key, count in times.items())
+
+
+def most_pieces(system: QBSystem) -> int:
+    """Of one tube."""
+    return min(limits.most_pieces(system.n), limits.TUBE_WORK // piece_work(system))
+
+
+def require_checkable(system: QBSystem, pieces: int = 1) -> None:
+    """Refuse a tube that is past the limits, before any work is done."""
+    if (work := piece_work(system)) > limits.TUBE_PIECE_WORK:
+        raise ModelError(
+            f"With {system.n} states and {system.m} inputs, each piece of a tube takes {work:,} "
+            f"numbers to prove, and the limit is {limits.TUBE_PIECE_WORK:,}.",
+            "Reduce the model's states or inputs first.",
+        )
+    if pieces > (most := most_pieces(system)):
+        raise ModelError(
+            f"The tube has {pieces:,} pieces, and the limit for this model is {most:,}.",
+            "Prove a shorter run.",
+        )
+
+
 def _inner_root(powers: Array, outer: Array) -> Array:
     """A guess at where each bracket turns negative. Nonlinear terms are steepest at `outer`."""
     beta, decay, slope = powers[0], -powers[1], np.polyval(powers[:1:-1], outer)
     return 2 * beta / (decay + np.sqrt(decay**2 - 4 * slope * beta))
 
 
-def _is_forced(claim: TubeClaim) -> bool:
+def is_forced(claim: TubeClaim) -> bool:
+    """Whether û varies."""
     return bool((claim.inputs != claim.inputs[0, 0]).any())
 
 
@@ -183,7 +221,7 @@ def _moves(claim: TubeClaim, level: float) -> bool:
     """
     count = len(claim.times) - 1
     places = np.unique(np.linspace(0, count, _SECTIONS, endpoint=False).astype(int))
-    curve, P = (joined[(len(joined) - 1) // count * places] for joined in (claim.curve, claim.P))
+    curve, P = (by_piece(joined, count)[0, places] for joined in (claim.curve, claim.P))
     gaps = claim.system.E @ (Enclosure(curve) - curve[0])[..., None]
     first, others = whitening(P[0]), whitening(P)
     V = whitening(first @ first.T + others @ others.mT)
@@ -197,36 +235,21 @@ def _moves(claim: TubeClaim, level: float) -> bool:
 def _constants(claim: TubeClaim, tick: Callable[[int], object], memo: Memo) -> Constants:
     """`memo` spares the work on a piece whose very numbers have been seen before."""
     system, count = claim.system, len(claim.times) - 1
-    joined = [(part, (len(part) - 1) // count) for part in (claim.times, claim.curve, claim.P)]
+    times, curve, P = (by_piece(joined, count) for joined in (claim.times, claim.curve, claim.P))
     phase = np.zeros((count, system.n)) if claim.phase is None else claim.phase
-    shared = (
-        digest(system),
-        claim.norm.tobytes(),
-        claim.input_bound,
-        *(degree for _, degree in joined),
-    )
-    derive = flow_constants if system.dt is None else map_constants
+    pieces = Pieces(times, curve, claim.inputs.swapaxes(0, 1), P, phase[None])
+    shared = digest(system), claim.norm.tobytes(), claim.input_bound, len(curve), len(P)
+    numbers = (b"".join(part[:, i].tobytes() for part in pieces) for i in range(count))
+    keys = [(shared, sha256(piece).digest()) for piece in numbers]
 
-    def pieces(which: Indices) -> Pieces:
-        times, curve, P = (part[np.arange(p + 1)[:, None] + p * which] for part, p in joined)
-        return Pieces(times, curve, claim.inputs[which].swapaxes(0, 1), P, phase[which][None])
-
-    def key(i: int) -> object:
-        parts = *(part[p * i : p * i + p + 1] for part, p in joined), claim.inputs[i], phase[i]
-        return shared, sha256(b"".join(part.tobytes() for part in parts)).digest()
-
-    keys = list(map(key, range(count)))
-    new, size = np.flatnonzero([key not in memo for key in keys]), pieces_at_once(system)
-    setting = setting_of(system, claim.norm, claim.input_bound)
+    derive, model = map_constants if system.dt else flow_constants, model_blocks(system)
+    new = [i for i, key in enumerate(keys) if key not in memo]
+    size = max(1, min(_BATCH_PIECES, _BATCH_WORK // piece_work(system)))
     for start in range(0, len(new), size):
         which = new[start : start + size]
-        rows = np.vstack(derive(setting, pieces(which))).T
+        batch = Pieces(*(np.ascontiguousarray(part[:, which]) for part in pieces))
+        rows = np.vstack(derive(claim, model, batch)).T
         memo.update(zip((keys[i] for i in which), rows, strict=True))
         tick(len(which))
     v_low, v_high, reach, push, slip, *powers = np.transpose([memo[key] for key in keys])
     return Constants(v_low, v_high, reach, push, slip, np.array(powers))
-
-
-def _ratio(S: Array, D: Array) -> Array:
-    """λ with S ⪯ λ D. It is ∞ unless D is definite."""
-    return eigenvalue_range(precise(S), precise(D))[1]

@@ -19,14 +19,15 @@ from .._base.arrays import Array
 from .._base.limits import MODEL_DEGREE
 from .._model.field import Blocks, contracted, expanded, summed
 from .._model.system import QBSystem
-from .._model.terms import Degrees, dense, symmetric
-from .against import by_power, decay_weights, error_bound, forcing_bound, pair_weights, sharp_bound
+from .._model.terms import Degrees, dense, substituted, symmetric
+from .against import by_power, decay_weights, error_bound, pair_weights, sharp_bound
+from .claims import TubeClaim
 from .eigenvalues import eigenvalue_range, length, relative_to, spectral_norm, whitening
 from .enclosure import TINY, Enclosure, Operand, gamma
-from .model import substituted
 from .tube_polynomials import Polynomial, constant, derivative, reciprocals
 
 _LARGEST_RATE = 1e100  # of q and 1 / q, so that no weight underflows or overflows
+_SHARES = 1 - 0.5 ** np.arange(1, 8, 0.5)  # of the least q; the best is from 1/2 to 1
 
 
 class Pieces(NamedTuple):
@@ -37,15 +38,6 @@ class Pieces(NamedTuple):
     inputs: Array  # (r + 1, K, m)
     P: Array  # (d + 1, K, n, n)
     phase: Array  # (1, K, n), and zero unless the tube is closed
-
-
-class Setting(NamedTuple):
-    """What all pieces share. The model's blocks are enclosed, and symmetric in the state."""
-
-    E: Array
-    blocks: Blocks
-    norm: Array
-    ubar: float
 
 
 class Constants(NamedTuple):
@@ -59,13 +51,13 @@ class Constants(NamedTuple):
     powers: Array  # of the `Bracket`, along the first axis
 
 
-def setting_of(system: QBSystem, norm: Array, ubar: float) -> Setting:
+def model_blocks(system: QBSystem) -> Blocks:
+    """What all pieces share: the blocks, enclosed, and symmetric in the state."""
     blocks = summed(system.terms, lambda matrix: Enclosure(dense(matrix)))
-    means = {key: constant(symmetric(block, system.n, key[0])) for key, block in blocks.items()}
-    return Setting(system.E, means, norm, ubar)
+    return {key: constant(symmetric(block, system.n, key[0])) for key, block in blocks.items()}
 
 
-def flow_constants(setting: Setting, pieces: Pieces) -> Constants:
+def flow_constants(claim: TubeClaim, model: Blocks, pieces: Pieces) -> Constants:
     """v' ≤ q(y) times the bracket, in continuous time.
 
     Let L = TᵀEᵀP, M = L E T, k = the phase, and d = f − E x̂'. Since τ' = 1 + kᵀe,
@@ -73,8 +65,8 @@ def flow_constants(setting: Setting, pieces: Pieces) -> Constants:
         v' = yᵀ(M' + 2 L (J − E x̂' kᵀ) T) y + 2 yᵀL H̃(e, e) + (kᵀe) yᵀM'y
              + 2 yᵀL (d + all the other blocks).
     """
-    E, _, norm, ubar = setting
-    n, blocks = len(E), _around_curve(setting, pieces.curve, pieces.inputs)
+    E, n, ubar = claim.system.E, claim.system.n, claim.input_bound
+    blocks = _around_curve(model, pieces.curve, pieces.inputs, ubar)
     lengths, k = Enclosure(pieces.times[1]) - pieces.times[0], pieces.phase[0][:, None, :]
     velocity = constant(E) @ derivative(pieces.curve[..., None], lengths)
     P, rate = Polynomial.of(pieces.P), derivative(pieces.P, lengths)
@@ -100,12 +92,11 @@ def flow_constants(setting: Setting, pieces: Pieces) -> Constants:
             pushes.append((degrees, X.norm((-2, -1)).upper().max(0)))
     push = (by_power(pushes, ubar)[0] * lengths).upper()
     slip = kT.norm((-2, -1)).upper()
-    return Constants(
-        v_low.min(0), v_high.max(0), _reach(T, norm), push, slip, by_power(sizes, ubar)
-    )
+    reach = _reach(T, claim.norm)
+    return Constants(v_low.min(0), v_high.max(0), reach, push, slip, by_power(sizes, ubar))
 
 
-def map_constants(setting: Setting, pieces: Pieces) -> Constants:
+def map_constants(claim: TubeClaim, model: Blocks, pieces: Pieces) -> Constants:
     """If the bracket is negative wherever v = ℓ², then all of v ≤ ℓ² maps into v⁺ ≤ ℓ².
 
     Let |·|₊ be the norm of the next P, Q = M − (JT)ᵀP⁺JT, and d = f − E x̂⁺. Then
@@ -116,8 +107,9 @@ def map_constants(setting: Setting, pieces: Pieces) -> Constants:
     right side grows along each ray, so the boundary settles the ellipsoid. There |J e|₊ =
     √(ℓ² − yᵀQy) ≤ ℓ − yᵀQy / 2ℓ. Now multiply by 2ℓ ≤ 2 √v_high r, and use r² ≤ q(y) / (least q).
     """
-    (E, _, norm, ubar), (P, following) = setting, pieces.P
-    polynomials = _around_curve(setting, pieces.curve[:1], pieces.inputs)
+    E, norm, ubar = claim.system.E, claim.norm, claim.input_bound
+    P, following = pieces.P
+    polynomials = _around_curve(model, pieces.curve[:1], pieces.inputs, ubar)
     blocks = {degrees: block.terms[0] for degrees, block in polynomials.items()}
     J, blocks[0, 0] = blocks.pop((1, 0)), blocks[0, 0] - E @ Enclosure(pieces.curve[1][..., None])
     T, q = _frame(E.T @ P @ E, E.T @ P @ E - J.T.mid @ following @ J.mid)
@@ -140,7 +132,7 @@ def map_constants(setting: Setting, pieces: Pieces) -> Constants:
     return Constants(v_low, v_high, _reach(T, norm), zero + np.inf, zero, by_power(sizes, ubar))
 
 
-def _around_curve(setting: Setting, curve: Array, inputs: Array) -> Blocks:
+def _around_curve(model: Blocks, curve: Array, inputs: Array, ubar: float) -> Blocks:
     """The blocks as polynomials in time, symmetric in e. Those with δu are left out if ū = 0."""
     x, u = (Polynomial.of(part[..., None]) for part in (curve, inputs))
     at_x = cache(lambda block: contracted(block, x, 1))  # by symmetry, any factor e is the last
@@ -148,8 +140,8 @@ def _around_curve(setting: Setting, curve: Array, inputs: Array) -> Blocks:
     def contract(block: Polynomial, point: Polynomial, trailing: int) -> Polynomial:
         return at_x(block) if point is x else contracted(block, point, trailing)
 
-    most = MODEL_DEGREE, MODEL_DEGREE if setting.ubar else 0
-    return expanded(setting.blocks, x, u, most, contract)
+    most = MODEL_DEGREE, MODEL_DEGREE if ubar else 0
+    return expanded(model, x, u, most, contract)
 
 
 def _size(X: Enclosure, degrees: Degrees, q: Array) -> Array:
@@ -162,11 +154,22 @@ def _size(X: Enclosure, degrees: Degrees, q: Array) -> Array:
     weights, magnitude = decay_weights(q, degrees[0], columns), X.magnitude()
     sizes = [length((magnitude * (a * b)).reshape(*stack, -1), axis=-1) for a, b in weights]
     if degrees == (0, 1):  # worth a sharper bound, since ū can be large
-        plain = spectral_norm(X * weights[0][0] * weights[0][1])
-        whole = X.norm((-2, -1)).upper()
-        t = plain * q.min(-1) / whole  # at which the bound is no worse than the plain one
-        sizes += [plain, (forcing_bound(X, q, whole, t) * 0.5).upper()]
+        sizes.append(_input_size(X, q))
     return np.where(magnitude.any((-2, -1)), np.min(sizes, axis=0), 0.0)  # a run at rest has β = 0
+
+
+def _input_size(X: Enclosure, q: Array) -> Array:
+    """β with r |Xᵀy| ≤ β q(y). Let 0 < s < q_i, and divide row i of X by 2 √(s (q_i − s)).
+
+    The norm of that is a β, since 2 √(s r² (q(y) − s r²)) ≤ q(y). Half the least q always serves
+    as s, and the rows' lengths suggest a better one.
+    """
+    least = q.min(-1, keepdims=True)
+    trials = np.multiply.outer(_SHARES, least)[:, None]
+    guesses = (np.square(X.mid).sum(-1) / (trials * (q - trials))).sum(-1, keepdims=True)
+    s = np.array(np.broadcast_arrays(least / 2, least * _SHARES[guesses.argmin(0)]))
+    weights = 0.5 / ((Enclosure(q) - s) * s).sqrt()
+    return spectral_norm(X * weights[..., None]).min(0)
 
 
 def _quadratic_size(C: Polynomial, q: Array) -> Array:
@@ -182,7 +185,7 @@ def _quadratic_size(C: Polynomial, q: Array) -> Array:
     X = C.terms.reshape(-1, count, n, n, n)
     J = X.mid + X.mid.transpose(0, 1, 3, 4, 2) + X.mid.transpose(0, 1, 4, 2, 3)
     J *= np.sqrt(q[:, None, :, None] * q[:, None, None, :]) / (3 * pair_weights(q))
-    errors = (X.rad + gamma(2) * np.abs(X.mid)).max(0) + TINY
+    errors = X.rad.max(0) + gamma(2) * np.abs(X.mid).max(0) + TINY
     sizes = Enclosure(sharp_bound([J.reshape(-1, count, n * n, n)])[0]) + error_bound(errors, q)
     in_range = ((q > 1 / _LARGEST_RATE) & (q < _LARGEST_RATE)).all(-1)
     return np.where(in_range, (sizes * reciprocals(C.degree)[..., 0, 0]).upper().max(0), np.inf)

@@ -77,6 +77,13 @@ class Polynomial:
         return _mixed(_raising(self.degree, degree), self.terms, self.degree + 1)
 
 
+def by_piece(joined: Array, count: int) -> Array:
+    """A view (degree + 1, count, …) of coefficients that are stored with each joint only once."""
+    degree = (len(joined) - 1) // count
+    windows = np.lib.stride_tricks.sliding_window_view(joined, degree + 1, axis=0)
+    return np.moveaxis(windows[::degree], -1, 0)
+
+
 def constant(value: Operand) -> Polynomial:
     """From one matrix, or one for each piece."""
     terms = enclose(value)
