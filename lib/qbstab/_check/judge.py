@@ -21,7 +21,7 @@ from .inside import box_distance, distances, entrance, tube_levels
 from .ledger import Claim, admit, entry
 from .matching import chain, is_about, is_open, on_level_set
 from .outputs import Band, Breach, breach_at_start, breach_in, outputs_of, within
-from .question import Cell, Question, is_covered, parts_of
+from .question import Cell, Question, is_covered
 from .region import contracts
 
 Verdict: TypeAlias = Literal["not_certified", "finite_time", "bounded", "cycles", "converges"]
@@ -120,13 +120,16 @@ class Ruling:
 
 def judge(question: Question, attempts: Sequence[Attempt]) -> Ruling:
     """The weakest verdict over all that was asked, and the facts behind it."""
-    cells = [attempt.cell for attempt in attempts]
-    groups = [(whole, parts_of(whole, cells)) for whole in question.cells()]
-    complete = all(is_covered(whole, [cells[i] for i in group]) for whole, group in groups)
-    covering = [i for _, group in groups for i in group]
-    parts = tuple(rule(question, attempts[i]) for i in covering)
-    others = (attempts[i] for i in sorted(set(range(len(cells))) - set(covering)))
-    probes = tuple(rule(question, other) for other in others if question.includes(other.cell))
+    wholes = {(whole.model, whole.start): whole for whole in question.cells()}
+    covers: dict[Cell, list[Part]] = {whole: [] for whole in wholes.values()}
+    probes: list[Part] = []
+    for attempt in attempts:
+        whole = wholes.get((attempt.cell.model, attempt.cell.start))
+        if whole and whole.holds(attempt.cell):
+            group = covers[whole] if attempt.cell.sides == whole.sides else probes
+            group.append(rule(question, attempt))
+    parts = tuple(part for group in covers.values() for part in group)
+    complete = all(is_covered(whole, [p.cell for p in group]) for whole, group in covers.items())
 
     verdicts = [part.verdict for part in parts] if complete else VERDICTS[:1]
     found = [part.bounds for part in parts if part.bounds is not None]
@@ -135,7 +138,7 @@ def judge(question: Question, attempts: Sequence[Attempt]) -> Ruling:
         bounds = np.c_[np.min(found, axis=0)[:, 0], np.max(found, axis=0)[:, 1]]
     breach = next((part.breach for part in (*probes, *parts) if part.breach), None)
     verdict, holds = min(verdicts, key=VERDICTS.index), within(question, bounds, breach)
-    return Ruling(verdict, parts, probes, complete, bounds, holds, breach)
+    return Ruling(verdict, parts, tuple(probes), complete, bounds, holds, breach)
 
 
 @quietly
@@ -204,10 +207,9 @@ def read(question: Question, cell: Cell, finding: Finding) -> Reading | None:
     bounds, band = outputs_of(claim, question.outputs, distance or 0.0, question.t_end)
     assert band
     finite = band.first(np.isfinite(band.ends).sum())  # a time says more than the limit does
-    breach = (
-        (breach_in(question, cell, finite) or breach_in(question, cell, band)) if held else None
-    )
-    return replace(reading, bounds=bounds, band=finite if is_open(claim) else None, breach=breach)
+    reading = replace(reading, bounds=bounds, band=finite if is_open(claim) else None)
+    breach = breach_in(question, cell, finite) or breach_in(question, cell, band)
+    return replace(reading, breach=breach) if held else reading
 
 
 def fate_of(claim: Claim, settles: bool) -> Verdict:

@@ -64,7 +64,7 @@ def enclosed_blocks(
 
 
 def groups(items: Indices, entries: int) -> list[Indices]:
-    """The items, of so many entries each, in parts that are small enough to be worked on at once."""
+    """The items, of so many entries each, in parts that are small enough to work on at once."""
     size = 1 + _AT_ONCE // max(entries, 1)
     return [items[start : start + size] for start in range(0, len(items), size)]
 

@@ -35,7 +35,7 @@ _LARGEST_RATE = 1e153  # so that no product of two q leaves the range of the flo
 
 
 class QuadraticTerm:
-    """C of a quadratic flow, with W = 2 TᵀEᵀP. `tolerance` is the share of α that rounding may take.
+    """C of a quadratic flow, with W = 2 TᵀEᵀP. Rounding may take the share `tolerance` of α.
 
     The work of order n⁴ is done in plain floats, and one bound that is known beforehand covers all
     its rounding errors. Only where that bound matters is C formed again with more digits.

@@ -36,6 +36,17 @@ class Cell:
     low: tuple[float, ...]
     high: tuple[float, ...]
 
+    @property
+    def sides(self) -> list[int]:
+        """The axes along which it is not flat."""
+        return [axis for axis, share in enumerate(self.low) if share < self.high[axis]]
+
+    def holds(self, cell: "Cell") -> bool:
+        if (cell.model, cell.start, len(cell.low)) != (self.model, self.start, len(self.low)):
+            return False
+        shares = zip(self.low, cell.low, cell.high, self.high, strict=True)
+        return all(least <= low <= high <= most for least, low, high, most in shares)
+
     def halves(self, axis: int) -> tuple["Cell", "Cell"]:
         def cut(shares: tuple[float, ...]) -> tuple[float, ...]:
             return (*shares[:axis], (self.low[axis] + self.high[axis]) / 2, *shares[axis + 1 :])
@@ -138,7 +149,7 @@ class Question:
 
     def includes(self, cell: Cell) -> bool:
         """Whether all of the cell is asked about."""
-        return any(_lies_in(whole, cell) for whole in self.cells())
+        return any(whole.holds(cell) for whole in self.cells())
 
     def box(self, cell: Cell) -> Box:
         """The cell's starts, followed by its weights. Without a start, the origin stands in."""
@@ -154,20 +165,9 @@ class Question:
         return isinstance(self.models[cell.model], QBSystem) and not self.spread.any()
 
 
-def parts_of(whole: Cell, cells: Sequence[Cell]) -> list[int]:
-    """Which of the cells lie in the whole, and are flat only along sides where it is too."""
-
-    def flat(cell: Cell) -> list[bool]:
-        return [low == high for low, high in zip(cell.low, cell.high, strict=True)]
-
-    return [
-        i for i, cell in enumerate(cells) if _lies_in(whole, cell) and flat(cell) == flat(whole)
-    ]
-
-
 def is_covered(whole: Cell, parts: Sequence[Cell]) -> bool:
     """Closed boxes in the whole that do not overlap, and have its volume, leave nothing out."""
-    sides = [axis for axis, share in enumerate(whole.low) if share < whole.high[axis]]
+    sides = whole.sides
 
     def volume(cell: Cell) -> Fraction | int:
         return prod(Fraction(cell.high[axis]) - Fraction(cell.low[axis]) for axis in sides)
@@ -179,10 +179,3 @@ def is_covered(whole: Cell, parts: Sequence[Cell]) -> bool:
         (np.maximum(low[:i], low[i]) < np.minimum(high[:i], high[i])).all(axis=1).any()
         for i in range(len(parts))
     )
-
-
-def _lies_in(whole: Cell, cell: Cell) -> bool:
-    if (cell.model, cell.start, len(cell.low)) != (whole.model, whole.start, len(whole.low)):
-        return False
-    sides = zip(whole.low, cell.low, cell.high, whole.high, strict=True)
-    return all(least <= low <= high <= most for least, low, high, most in sides)

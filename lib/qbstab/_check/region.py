@@ -194,10 +194,9 @@ def _flow_sizes(claim: RegionClaim, left: Precise, blocks: Blocks) -> Blocks:
     if (1, 1) in blocks:
         # |Σ δu_i zᵀS_i z| ≤ ū ‖S‖ |z|², where S stacks the S_i.
         N = blocks[1, 1].reshape(len(q), -1, len(q)).transpose(1, 0, 2)
-        forms = (
-            _decay_form(claim, left, N[some]) for some in groups(np.arange(len(N)), len(q) ** 2)
-        )
-        sizes[1, 1] = Enclosure(spectral_norm(concatenate(list(forms)).reshape(-1, len(q))))
+        parts = groups(np.arange(len(N)), len(q) ** 2)
+        stack = concatenate([_decay_form(claim, left, N[some]) for some in parts])
+        sizes[1, 1] = Enclosure(spectral_norm(stack.reshape(-1, len(q))))
     return sizes
 
 
