@@ -8,6 +8,7 @@ import pytest
 
 import qbstab as qb
 from qbstab._assess.inquiry import Options, inquire
+from qbstab._assess.notes import Log
 from qbstab._base import progress
 from qbstab._check.facts import VERDICTS
 from qbstab.cases import small
@@ -49,8 +50,8 @@ def test_a_time_limit_gives_a_report_wherever_it_falls(monkeypatch):
     for limit in range(0, 200, 9):
         for goals in ((), known):
             with progress.timed("", limit) as timer:
-                _, notes = inquire(question, question.cells()[0], Options(), timer, goals)
-            assert notes.timed_out or limit > 20
+                inquire(log := Log(question, question.cells()[0], timer), Options(), goals)
+            assert log.notes.timed_out or limit > 20
 
 
 def test_a_question_that_ends_at_its_horizon_looks_no_further():

@@ -1,31 +1,30 @@
-"""The order in which `assess` tries claims about one run. It decides nothing: the judge does.
+"""The order in which `assess` tries claims about one cell. It decides nothing: the judge does.
 
 1. Simulate, and see whether the run settles, cycles, escapes or does none of these.
-2. If it cycles: a closed tube. If it settles: a quick region, and then one that is shaped to hold
-   x0 and the states. With no answer yet: a trapping region, likewise. Each gets a tube into it.
+2. Look for a goal, and a tube into it. If the run cycles: a closed tube. If it settles: a quick
+   region, then one shaped to hold x0 and the states. With no answer yet: a trapping region.
 3. A tube up to t_end, if there is no answer yet or it adds to one. Where it is the cheaper claim,
    it is secured in the course of step 2.
 4. Side results.
 
-A model with conserved quantities takes steps 1 and 2 on the run's level set first. Each attempt is
-bounded by counted work, so the results are the same on any machine. The clock only ends the whole.
+Each attempt is bounded by counted work, so the results are the same on any machine. The clock only
+ends the whole.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
-from itertools import islice, takewhile
+from functools import cached_property, partial
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.arrays import Array
-from .._base.progress import Clock
 from .._check.facts import Attempt, Reading, Verdict
 from .._check.ledger import admit
 from .._check.matching import chain, is_open, restated
-from .._check.question import Cell, Question
+from .._check.question import Question
 from .._model.level_set import LevelSet, level_set_through
 from .._model.simulation import simulate
 from .._model.system import is_quadratic_flow
@@ -42,11 +41,11 @@ from .._tubes.orbit import closed_tube
 from .._tubes.task import RunTask
 from ..paper import analytic_radius, lyapunov_pair
 from ..paper._stability import require_hurwitz
-from .notes import Log, Notes, sampled_run
+from .notes import Log, sampled_run
 
-Known = tuple[Region | Tube, ...]
+Goals = tuple[Region | Tube, ...]  # regions and closed tubes that the model's other cells end in
 
-_MAIN, _SIDE = 3 * MODEST, MODEST / 16  # efforts: for the best hope of an answer, and beside one
+_MAIN, _SIDE = 3 * MODEST, MODEST / 16  # efforts: for the best hope of an answer, and a faint one
 _ASIDE = 600  # pieces: the work that an escape after the horizon is worth
 _DEEP = 0.5  # from a higher level in a region, a tube may give x0 a wider margin
 _CHEAPER = 3  # a tube up to t_end goes before one for all time that is so many times as long
@@ -60,212 +59,208 @@ class Options(NamedTuple):
     near: Array | None = None
     method: str = "auto"
     objective: str = "ball"
-    refuted: bool = False  # whether a run is known to break a limit, so that none is looked for
 
 
-def inquire(
-    question: Question, cell: Cell, options: Options, clock: Clock, known: Known = ()
-) -> tuple[Attempt, Notes]:
-    """What was found for a cell that is one model and at most one start.
-
-    `known` are regions and closed tubes from other starts. With them, side results are left out.
-    """
-    log = Log(question.alone(cell), clock)
-    for claim in known if not question.outputs else ():
-        log.add(claim)
+def inquire(log: Log, options: Options, known: Goals = ()) -> Attempt:
+    """For a cell that is one model and at most one start. With `known` goals, no side results."""
+    question = log.question.alone(log.cell)
+    for goal in () if question.outputs else known:
+        log.add(goal)
     log.readings = [reading for reading in log.readings if reading.verdict == "converges"]
     if not log.readings:
-        _Inquiry(log, options).pursue(known)
-    findings = tuple(reading.finding for reading in log.readings)
-    return Attempt(cell, findings, log.notes.blow_up), log.notes
+        given = last = Inquiry(log, question, options)
+        if question.system.n > _LARGE:
+            given.secure()
+        if question.endless:
+            last = given.on_level_set() or given
+            if last is given:
+                given.for_all_time(known)
+        if not log.reaches("finite_time") or question.outputs or last is not given:
+            given.secure()
+        given.keep_run(briefly=bool(known))
+        if question.endless and not known:
+            last.side_results()
+    return Attempt(log.cell, tuple(r.finding for r in log.readings), log.notes.blow_up)
 
 
-class _Inquiry:
-    """About the given model, or about the one `on` a level set of the `given` inquiry's."""
+class Inquiry:
+    """The `question` is about one run: the cell's own, its middle, or that `on` its level set."""
 
     def __init__(
-        self,
-        log: Log,
-        options: Options,
-        on: LevelSet | None = None,
-        given: "_Inquiry | None" = None,
+        self, log: Log, question: Question, options: Options, on: LevelSet | None = None
     ) -> None:
-        self.log, self.options, self.on, self.given = log, options, on, given or self
-        self.question = question = restated(log.question, on) if on else log.question
+        self.log, self.question, self.options, self.on = log, question, options, on
         system, signal, norm = question.system, question.signal, question.norm
         setting = signal.final, norm, question.bound(signal.tail), options.method
         self.search = Task.checked(system, *setting, clock=log.clock, effort=MODEST)
-        self.fate, self.task, self.is_secured = Fate("was not simulated"), None, False
+        self.task = None
         if (x0 := question.x0) is not None:
             make = partial(RunTask, system, x0, signal, question.input_bound, norm, log.clock)
             self.task = log.attempt("A tube around the run", make)
+        self.lacks_horizon = question.t_end < inf and not on  # that tube is about the given model
 
-    def pursue(self, known: Known) -> None:
-        log, question, last = self.log, self.question, self
-        if question.system.n > _LARGE:
-            self.secure()
-        if question.endless:
-            self.watch()
-            if not self.fate.escape and (restricted := self._on_level_set()):
-                restricted.watch()
-                restricted.for_all_time(())
-                lasting = (r for r in log.readings if r.fate != "finite_time")
-                last = restricted if any(r.held or not self.task for r in lasting) else self
-            if last is self and not (self.fate.escape and self.fate.escape.reached):
-                self.for_all_time(known)
-        if not log.reaches("finite_time") or question.outputs or last is not self:
-            self.secure()
-        self._keep_run(bool(known))
-        if question.endless and not known:
-            last.side_results()
-
-    def watch(self) -> None:
-        what, task = "Simulating the run" + " on its level set" * bool(self.on), self.task
+    @cached_property
+    def fate(self) -> Fate:
+        what = "Simulating the run on its level set" if self.on else "Simulating the run"
+        task = self.task
         if task and (fate := self.log.attempt(what, lambda: task.fate)):
             self.log.note(what, f"It {fate.seen}.")
-            self.fate = fate
+            return fate
+        return Fate("was not simulated")
 
     def secure(self, most: float = inf) -> None:
         """A tube up to t_end, unless the run takes more than so many pieces to get there."""
         log, task, t_end = self.log, self.task, self.question.t_end
-        if not task or self.is_secured or t_end == inf:
+        if not (task and self.lacks_horizon):
             return
         curve = [piece for piece in task.run.pieces if piece.t0 < t_end]
         if most < (len(curve) if task.run.t >= t_end else inf):
             return
-        self.is_secured, what = True, f"A tube up to t = {t_end:g}"
+        self.lacks_horizon, what = False, f"A tube up to t = {t_end:g}"
         if len(curve) > LONG and not log.reaches("finite_time"):  # in case the time runs out
-            log.prove(
-                "A tube for the run's start",
-                partial(longest_tube, task, curve[:SHORT]),
-            )
+            log.prove("A tube for the run's start", partial(longest_tube, task, curve[:SHORT]))
         proved = log.prove(what, partial(finite_tube, task, t_end))
         if proved and self.question.outputs and task.input_bound:
             log.prove(f"{what} that is thinner", lambda: reached(forward_tube(task, t_end)))
 
-    def for_all_time(self, known: Known) -> None:
-        log, task, fate, question = self.log, self.task, self.fate, self.question
+    def for_all_time(self, known: Goals) -> None:
+        task, fate, question = self.task, self.fate, self.question
+        if fate.escape and fate.escape.reached:
+            return
         X = np.c_[question.starts, question.states] if question.signal.steady else question.states
         wanted = "the given states" if question.states.size else "x0"
-        goal: Verdict = "bounded" if question.input_bound else "cycles"
-        for then in known:
-            if task and not log.reaches(goal) and leads_to(task, fate, then):
-                self._enter(log.add(then), task.field)
+        aim: Verdict = "bounded" if question.input_bound else "cycles"
+        for goal in known:
+            if task and not self.is_done(aim) and leads_to(task, fate, goal):
+                self.enter(self.log.add(goal), task.field)
         if task and fate.cycle:
-            for field in takewhile(lambda _: not log.reaches(goal), fields(task)):
-                self.given.secure(len(task.run.pieces) / _CHEAPER)
-                make = partial(closed_tube, task, fate.cycle, field)
-                self._enter(log.prove("A closed tube around the cycle", make, self.on), field)
+            for field in fields(task):
+                if not self.is_done(aim):
+                    self.secure(len(task.run.pieces) / _CHEAPER)
+                    make = partial(closed_tube, task, fate.cycle, field)
+                    self.enter(self.log.prove("A closed tube", make, self.on), field)
         if (center := fate.equilibrium if task else self._stable()) is not None:
-            log.keep(equilibrium=self.on.states(center) if self.on else center)
+            self._keep_equilibrium(center)
             best = partial(drafts.best_region, equilibrium=center)
             if task:
+                quick = partial(drafts.quick_region, equilibrium=center)
                 cheap = self.options.method == "auto" and not question.input_bound
-                first = partial(drafts.quick_region, equilibrium=center) if cheap else best
-                self._regions("A region around the equilibrium", goal, first)
-            aim = (
-                partial(best, cover=X)
-                if X.size
-                else partial(best, objective=self.options.objective)
-            )
-            what = f"A region shaped to hold {wanted}" if X.size else "The largest region"
-            self._regions(what, goal, aim, _MAIN)
-        self._regions("A trapping region", "bounded", drafts.trapping_region)
+                self._regions("A region around the equilibrium", aim, quick if cheap else best)
+            if X.size:
+                self._regions(f"A region to hold {wanted}", aim, partial(best, cover=X), _MAIN)
+            else:
+                largest = partial(best, objective=self.options.objective)
+                self._regions("The largest region", aim, largest, _MAIN)
+        effort = _SIDE if fate.escape else MODEST
+        self._regions("A trapping region", "bounded", drafts.trapping_region, effort)
         if question.signal.steady and X.size and not fate.escape:
             shaped = partial(drafts.trapping_region, cover=X)
-            self._regions(f"A trapping region shaped to hold {wanted}", "bounded", shaped)
+            self._regions(f"A trapping region to hold {wanted}", "bounded", shaped)
 
-    def side_results(self) -> None:
-        log, question, settles = self.log, self.question, self.fate.equilibrium is not None
-        center = self.fate.equilibrium if settles else self._stable()
-        search, ends = (
-            replace(self.search, effort=_SIDE),
-            [chain(r.claim)[-1] for r in log.readings],
-        )
-        if log.reaches("cycles") and all(getattr(end, "rho", 0) < inf for end in ends):
-            log.prove("A trapping region", partial(drafts.trapping_region, search), self.on)
-        if center is not None and self.task and not settles:
-            own = partial(drafts.best_region, search, center, self.options.objective)
-            log.prove("The equilibrium's own region", own, self.on)
-        if center is not None and question.x0 is None and is_quadratic_flow(question.system):
-            log.attempt("The paper's radii", partial(self._classical, center))
-        if question.input_bound and not (self.task and log.reaches("bounded")):
-            largest = partial(drafts.largest_input, self.search, near=center)
-            log.keep(max_input=log.attempt("The largest input bound", lambda: largest()[0]))
+    def is_done(self, aim: Verdict) -> bool:
+        return self.log.reaches(aim)
 
-    def _regions(
-        self, what: str, goal: Verdict, find: Callable[[Task], Region], effort: float = MODEST
-    ) -> None:
-        """A region and a tube into it, in each norm to search in, until the goal is reached."""
-        each: Iterator[Field | None] = fields(self.task) if self.task else iter([None])
-        for index, field in enumerate(takewhile(lambda _: not self.log.reaches(goal), each)):
-            if effort > MODEST:
-                self.given.secure(LONG / 2)
-            measure = field.norm if field and index else None
-            make = partial(find, replace(self.search, effort=effort, measure=measure))
-            self._enter(self.log.prove(what, make, self.on), field)
-
-    def _enter(self, reading: Reading | None, field: Field | None) -> None:
-        """A tube from x0 into the claim, where that can add to it."""
-        if not (reading and field and (task := self.task)):
+    def enter(self, goal: Reading | None, field: Field | None) -> None:
+        """A tube from x0 into the goal, where that can add to it."""
+        if not (goal and field and (task := self.task)):
             return
-        then, asked, center = reading.claim, self.log.question, self.fate.equilibrium
+        then, asked, center = goal.claim, self.log.question, self.fate.equilibrium
         # Outputs are bounded well only once the run has had as long again to close in.
         closes_in = asked.outputs and asked.t_end == inf and (center is not None or self.fate.cycle)
         if isinstance(then, Region):
-            deep = reading.verdict != "not_certified" and then.level(task.x0) < _DEEP
-            if not then.contains(task.run.x if center is None else center) or (
-                deep and not closes_in
-            ):
+            leads_there = then.contains(task.run.x if center is None else center)
+            is_deep = goal.verdict != "not_certified" and then.level(task.x0) < _DEEP
+            if not leads_there or (is_deep and not closes_in):
                 return
         make = partial(tube_into, task, then, field, 2 * task.run.t if closes_in else 0.0)
         self.log.prove(f"A tube from x0 into the {kind_of(then)}", make, self.on)
 
-    def _on_level_set(self) -> "_Inquiry | None":
-        question, near = self.question, self.options.near
+    def on_level_set(self) -> "Inquiry | None":
+        """The same for the model's restriction to what it conserves, if that holds the run."""
+        log, question, near = self.log, self.question, self.options.near
+        if self.fate.escape:
+            return None
         guess = np.zeros(question.system.n) if near is None else near
         anchor = np.c_[question.starts, question.states, guess][:, 0]
-        on = level_set_through(question.system, anchor, self.task.run.x if self.task else None)
-        near = on.coordinates(near) if on and near is not None else None
-        return _Inquiry(self.log, self.options._replace(near=near), on, self) if on else None
+        if not (on := level_set_through(question.system, anchor, self.task and self.task.run.x)):
+            return None
+        self.secure(LONG / 2)
+        options = self.options._replace(near=None if near is None else on.coordinates(near))
+        restricted = Inquiry(log, restated(question, on), options, on)
+        restricted.for_all_time(())
+        lasting = (r for r in log.readings if r.fate != "finite_time")
+        return restricted if any(r.held or not self.task for r in lasting) else None
 
-    def _stable(self) -> Array | None:
-        """The equilibrium that Newton's method reaches from `near`, if it is stable."""
+    def side_trap(self) -> Reading | None:
+        make = partial(drafts.trapping_region, replace(self.search, effort=_SIDE))
+        return self.log.prove("A trapping region", make, self.on)
 
-        def find() -> Array:
-            center = self.search.system.equilibrium(self.options.near, self.search.u)
-            self.log.keep(equilibrium=self.on.states(center) if self.on else center)
-            require_hurwitz(self.search.system.shifted(center, self.search.u))
-            return center
+    def side_results(self) -> None:
+        log, question, settles = self.log, self.question, self.fate.equilibrium is not None
+        center = self.fate.equilibrium if settles else self._stable()
+        is_global = any(getattr(chain(r.claim)[-1], "rho", 0) == inf for r in log.readings)
+        if log.reaches("cycles") and not is_global:
+            self.side_trap()
+        if center is not None and self.task and not settles:
+            search = replace(self.search, effort=_SIDE)
+            own = partial(drafts.best_region, search, center, self.options.objective)
+            log.prove("The equilibrium's own region", own, self.on)
+        if center is not None and question.x0 is None and is_quadratic_flow(question.system):
+            log.attempt("The paper's radii", partial(self._keep_radii, center))
+        if question.input_bound and not (self.task and log.reaches("bounded")):
+            largest = partial(drafts.largest_input, self.search, near=center)
+            log.notes.max_input = log.attempt("The largest input bound", lambda: largest()[0])
 
-        return self.log.attempt("A stable equilibrium", find)
-
-    def _classical(self, center: Array) -> None:
-        system, u, Q = self.search.system, self.search.u, np.eye(len(center))
-        self.log.keep(analytic=analytic_radius(system, Q, near=center, u=u))
-        search = replace(self.search, method="paper", input_bound=0.0, effort=_MAIN)
-        paper = drafts.region_of(search, center, lyapunov_pair(system.shifted(center, u), Q).P)
-        self.log.keep(paper=paper if admit(paper) else None)
-
-    def _keep_run(self, briefly: bool) -> None:
+    def keep_run(self, briefly: bool) -> None:
         """What the simulation shows. If it escapes, prove how far the model itself goes."""
         log, question, task, t_end = self.log, self.question, self.task, self.question.t_end
         if not task:
             if question.x0 is not None and t_end < inf:  # the model is too large for tubes
                 u = question.signal.final if question.signal.steady else question.signal.at
                 make = partial(simulate, question.system, question.x0, t_end, u)
-                if plain := log.attempt(
-                    "Simulating", lambda: make(until=lambda _: log.clock.expired)
-                ):
-                    log.keep(run=plain, blow_up=plain.t[-1] if plain.blew_up else None)
+                run = log.attempt("Simulating", partial(make, until=lambda _: log.clock.expired))
+                log.notes.run, log.notes.blow_up = run, run.t[-1] if run and run.blew_up else None
             return
         lasting = (r.claim for r in log.readings if is_open(r.claim) and r.fate != "finite_time")
-        drawn = max([t_end, *(_BEYOND * tube.t_end for tube in lasting if question.endless)])
+        drawn = max([t_end, *(_BEYOND * tube.t_end for tube in lasting)])
         if drawn < inf and not briefly:
             log.attempt("Simulating", lambda: list(islice(task.run.advance(drawn), LONG // 2)))
-        log.keep(run=sampled_run(task, drawn))
+        log.notes.run = sampled_run(task, drawn) if task.run.pieces else None
         if (found := escape(task.run)) and (found.reached or not log.reaches("bounded")):
-            log.keep(blow_up=found.t, escape=found.what)
+            log.notes.blow_up, log.notes.escape = found.t, found.what
             if not (briefly or task.run.t < t_end < inf):  # the attempt at t_end has given it
                 most = _ASIDE if log.reaches("finite_time") else inf
                 log.prove("A tube for as long as the run lasts", partial(escaping_tube, task, most))
+
+    def _regions(
+        self, what: str, aim: Verdict, find: Callable[[Task], Region], effort: float = MODEST
+    ) -> None:
+        """A region and a tube into it, in each norm to search in, until the aim is reached."""
+        for index, field in enumerate(fields(self.task) if self.task else [None]):
+            if self.is_done(aim):
+                return
+            if effort > MODEST:
+                self.secure(LONG / 2)
+            search = replace(self.search, effort=effort, measure=field.norm if index else None)
+            self.enter(self.log.prove(what, partial(find, search), self.on), field)
+
+    def _stable(self) -> Array | None:
+        """The equilibrium that Newton's method reaches from `near`, if it is stable."""
+
+        def find() -> Array:
+            center = self.search.system.equilibrium(self.options.near, self.search.u)
+            self._keep_equilibrium(center)
+            require_hurwitz(self.search.system.shifted(center, self.search.u))
+            return center
+
+        return self.log.attempt("A stable equilibrium", find)
+
+    def _keep_equilibrium(self, center: Array) -> None:
+        self.log.notes.equilibrium = self.on.states(center) if self.on else center
+
+    def _keep_radii(self, center: Array) -> None:
+        system, u, Q = self.search.system, self.search.u, np.eye(len(center))
+        self.log.notes.analytic = analytic_radius(system, Q, near=center, u=u)
+        search = replace(self.search, method="paper", input_bound=0.0, effort=_MAIN)
+        paper = drafts.region_of(search, center, lyapunov_pair(system.shifted(center, u), Q).P)
+        self.log.notes.paper = paper if admit(paper) else None

@@ -1,8 +1,8 @@
 """What `assess` saw and tried on the way, for the report's words and pictures."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, field
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,21 +13,19 @@ from .._base.progress import Clock
 from .._check.facts import VERDICTS, Finding, Reading, Verdict
 from .._check.judge import read
 from .._check.matching import chain, is_open
-from .._check.question import Question
+from .._check.question import Cell, Question
 from .._model.level_set import LevelSet
 from .._model.simulation import Trajectory
 from .._results.region import Region
 from .._results.tube import Tube
-from .._results.words import down
 from .._tubes.passing import times_in
 from .._tubes.task import NoTube, RunTask
 
 _Result = TypeVar("_Result")
-_DRAWN = 6000  # states of the simulation that are kept for pictures
-_DRAWN_EACH = 16  # and the most from one piece
+_SAMPLES, _PER_PIECE = 6000, 16  # the most states that are kept of a run, and of one piece
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Notes:
     """No verdict rests on these. They are about the given model, also if a claim is not.
 
@@ -49,22 +47,20 @@ class Notes:
 
 @dataclass(eq=False)
 class Log:
-    """Makes the attempts at a question about one run, and keeps what the judge reads in each."""
+    """Makes the attempts at one cell, and keeps what the judge reads in each claim."""
 
     question: Question
+    cell: Cell
     clock: Clock
     readings: list[Reading] = field(default_factory=list)
     notes: Notes = field(default_factory=Notes)
 
     def reaches(self, verdict: Verdict) -> bool:
-        """Whether the question has an answer that is at least so strong."""
+        """Whether the cell has an answer that is at least so strong."""
         return any(VERDICTS.index(r.verdict) >= VERDICTS.index(verdict) for r in self.readings)
 
-    def keep(self, **observed: Any) -> None:
-        self.notes = replace(self.notes, **observed)
-
     def note(self, what: str, result: str) -> None:
-        self.keep(tried=(*self.notes.tried, (what, result)))
+        self.notes.tried += ((what, result),)
 
     def prove(
         self, what: str, make: Callable[[], Region | Tube | None], on: LevelSet | None = None
@@ -73,7 +69,7 @@ class Log:
         if not (claim := self.attempt(what, make)):
             return None
         reading = self.add(claim, on)
-        self.note(what, _outcome(self.question, reading) if reading else "It failed the check.")
+        self.note(what, self._outcome(reading) if reading else "It failed the check.")
         return reading
 
     def attempt(self, what: str, make: Callable[[], _Result]) -> _Result | None:
@@ -82,7 +78,7 @@ class Log:
         A search that the clock cut short may be lucky, so that more time would give less. Its
         result is dropped, except for the first region without a run: `certify` gives that too.
         """
-        spared = self.question.x0 is None and not self.readings
+        spared = self.cell.start is None and not self.readings
         self.clock.bar.set_description_str(what, refresh=False)
         try:
             if spared or not self.clock.expired:
@@ -95,45 +91,36 @@ class Log:
                 self.add(error.tube)
         except (np.linalg.LinAlgError, TimeoutError) as error:
             failure = f"The computation broke down ({error})."
-        if not self.clock.expired:
-            self.note(what, failure)
-        elif not self.notes.timed_out:
-            self.note(what, "The time ran out.")
-            self.keep(timed_out=True)
+        if not self.notes.timed_out:
+            self.notes.timed_out = self.clock.expired
+            self.note(what, "The time ran out." if self.notes.timed_out else failure)
         return None
 
     def add(self, claim: Region | Tube, on: LevelSet | None = None) -> Reading | None:
-        question, X = self.question, self.question.states
+        X = self.question.states
         times = times_in(claim, on.coordinates(X) if on else X, self.clock)
         if is_open(claim) and not chain(claim)[1:]:  # a state counts only within the horizon
-            times = tuple(np.minimum(t, question.t_end) for t in times)
-        if reading := read(question, question.cells()[0], Finding(claim, times, on)):
+            times = tuple(np.minimum(t, self.question.t_end) for t in times)
+        if reading := read(self.question, self.cell, Finding(claim, times, on)):
             self.readings.append(reading)
         return reading
 
+    def _outcome(self, reading: Reading) -> str:
+        if count := reading.outside.sum():
+            return f"Proved, but it leaves out {count} of the {reading.outside.size} states."
+        if reading.held or self.cell.start is None or isinstance(reading.claim, Tube):
+            return "Proved."
+        if self.question.signal.settled > 0:
+            return "Proved, for the input's final value."
+        return "Proved, but it leaves out x0."
 
-def sampled_run(task: RunTask, t_end: float) -> Trajectory | None:
+
+def sampled_run(task: RunTask, t_end: float) -> Trajectory:
     """What has been simulated up to t_end."""
-    if not (pieces := [piece for piece in task.run.pieces if piece.t0 < t_end]):
-        return None
-    each = 1 if task.system.dt else max(1, min(_DRAWN // len(pieces), _DRAWN_EACH))
-    s, kept = np.arange(1, each + 1) / each, pieces[:: 1 + len(pieces) // _DRAWN]
+    pieces = [piece for piece in task.run.pieces if piece.t0 < t_end]
+    each = 1 if task.system.dt else np.clip(_SAMPLES // (1 + len(pieces)), 1, _PER_PIECE)
+    s, kept = np.arange(1, each + 1) / each, pieces[:: 1 + len(pieces) // _SAMPLES]
     t = np.concatenate([[0], *(p.t0 + s * (p.t1 - p.t0) for p in kept)])
     x = np.vstack([task.x0, *(bernstein.values(p.x, s) for p in kept)])
     blew_up = task.run.blow_up is not None and task.run.blow_up <= t_end
     return Trajectory(t[t <= t_end], x[t <= t_end].T, blew_up)
-
-
-def _outcome(question: Question, reading: Reading) -> str:
-    claim, missed = reading.claim, []
-    if question.x0 is not None and not reading.held:
-        if isinstance(claim, Tube):
-            return "Proved."
-        if question.signal.settled > 0:
-            return "Proved, for the input's final value."
-        missed.append("x0")
-    if count := reading.outside.sum():
-        missed.append(f"{count} of the {reading.outside.size} states")
-    if isinstance(claim, Tube) and not missed:
-        return f"Proved, up to t = {down(claim.t_end)}."
-    return f"Proved, but it leaves out {' and '.join(missed)}." if missed else "Proved."

@@ -4,33 +4,28 @@ import numpy as np
 
 from .._model.inputs import Function
 
-_SAMPLES = 2048  # over the horizon: enough for a hundred laps
-_PROBES = 64
-_ALIKE = 1e-6  # of the input's variance: the mean square change from one lap to the next
+_SAMPLES, _PROBES = 2048, 64  # over the horizon, for a hundred laps; and to confirm a period
+_NEAR, _ALIKE = 0.1, 1e-6  # of the variance: the mean square change over a lag, and over a period
 
 
 def apparent_period(u: Function, t_end: float) -> float | None:
     """The first lag, up to two thirds of the horizon, after which u repeats."""
     from scipy.optimize import minimize_scalar
 
-    times = t_end * np.arange(_SAMPLES) / _SAMPLES
+    times = np.linspace(0, t_end, _SAMPLES)
     values = np.array([u(t) for t in times])
-    if not (moves := values.std(axis=0) > 0).any():
+    scale = np.maximum(values.std(axis=0), np.finfo(float).tiny)
+    lags = range(1, 2 * _SAMPLES // 3)
+    change = np.array([np.square((values[k:] - values[:-k]) / scale).mean(0).max() for k in lags])
+    has_left = np.maximum.accumulate(change) > 1
+    dips = np.flatnonzero(has_left & (change < _NEAR) & (np.diff(change, append=0) > 0))
+    if not dips.size:
         return None
-    spread, lags = values.std(axis=0)[moves], np.arange(1, 2 * _SAMPLES // 3)
-    values = values[:, moves] / spread
-    change = np.array([np.mean((values[lag:] - values[:-lag]) ** 2) for lag in lags])
-    # The first dip, once the input has moved away from itself.
-    dips = (change[1:-1] <= np.minimum(change[:-2], change[2:])) & (change[1:-1] < 0.1)
-    if not (dips := dips & (np.maximum.accumulate(change)[1:-1] > 1)).any():
-        return None
-    lag = lags[1 + dips.argmax()]
-    probes = np.linspace(0, _SAMPLES - lag - 2, _PROBES).astype(int)
+    shortest, longest = times[dips[0]], times[dips[0] + 2]
+    probes = np.linspace(0, t_end - longest, _PROBES, endpoint=False)
 
     def mismatch(period: float) -> float:
-        later = np.array([u(t + period) for t in times[probes]])[:, moves] / spread
-        return float(np.mean((later - values[probes]) ** 2))
+        return float(np.square([(u(t + period) - u(t)) / scale for t in probes]).mean())
 
-    bounds, options = times[[lag - 1, lag + 1]], {"xatol": 1e-10 * t_end}
-    best = minimize_scalar(mismatch, bounds=bounds, method="bounded", options=options)
+    best = minimize_scalar(mismatch, bounds=(shortest, longest), options={"xatol": 1e-10 * t_end})
     return float(best.x) if best.fun < _ALIKE else None
