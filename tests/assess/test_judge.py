@@ -226,3 +226,32 @@ def test_a_blow_up_comes_with_a_proved_norm():
     tube = qb.certify_run(blows_up, 1, 0.99)
     (part,) = ruling(Question.about(blows_up, ONE), tube, blow_up=1.0).parts
     assert part.escape.time == 0.99 and 99.9 < part.escape.norm <= 100
+
+
+def test_a_closed_tube_that_lies_beyond_a_limit_breaks_it():
+    wheel = qb.from_monomials(  # r' = r (1 − r²) and θ' = 1
+        [[1, 0], [0, 1], [3, 0], [1, 2], [2, 1], [0, 3]],
+        [[1, -1, -1, -1, 0, 0], [1, 1, 0, 0, -1, -1]],
+    )
+    cycle = qb.certify_run(wheel, [1, 0], np.inf).then
+    for high, holds in (-2, False), (0, None), (2, True):
+        outputs = replace(output(high=high), C=np.array([[0.0, 1.0]]))
+        start = cycle.curve[0]
+        (part,) = ruling(Question.about(wheel, start, outputs=outputs), cycle).parts
+        breach = part.readings[0].breach
+        assert bool(breach) == (holds is False) and (part.within_limits is True) == bool(holds)
+
+
+def test_a_band_that_is_kept_answers_no_other_question():
+    tube = qb.certify_run(DECAY, 1, 2)
+    first = Question.about(DECAY, ONE, t_end=1.0, outputs=output())
+    changes = [
+        {"t_end": 2.0},
+        {"starts": np.array([[1 + tube.margin / 2]])},
+        {"outputs": replace(output(), C=2 * np.ones((1, 1)))},
+        {"outputs": replace(output(), offset=ONE)},
+    ]
+    for question in (replace(first, **change) for change in changes):
+        before = ruling(first, tube).bounds
+        found, fresh = (ruling(question, claim).bounds for claim in (tube, replace(tube)))
+        assert (found == fresh).all() and (found != before).any()

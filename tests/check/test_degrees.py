@@ -9,8 +9,10 @@ import qbstab as qb
 from qbstab._check import region as regions
 from qbstab._check import tube as tubes
 from qbstab._check.claims import Certificate, RegionClaim, TubeClaim
+from qbstab._check.enclosure import Enclosure
 from qbstab._check.region import contracts
 from qbstab._check.tube import most_pieces
+from qbstab._check.tube_pieces import _input_size
 from qbstab._model.system import is_quadratic_flow
 
 ONE = np.ones((1, 1))
@@ -137,3 +139,15 @@ def test_too_much_work_is_refused_before_any_is_done():
         with pytest.raises(qb.ModelError, match="limit"):
             tubes.proof(claim, tick=pytest.fail)
     assert most_pieces(qb.QBSystem(-np.eye(100), None, B=np.ones((100, 3)))) == 2000
+
+
+@pytest.mark.parametrize("m", [1, 3])
+def test_the_size_of_an_input_holds_and_is_no_worse_than_the_plain_one(m):
+    rng = np.random.default_rng(m)
+    X, q = rng.standard_normal((2, 20, 3, m)), 10 ** rng.uniform(-2, 2, (20, 3))
+    Y = rng.standard_normal((20, 3, 9999))
+    seen = np.linalg.norm(X.mT @ Y, axis=-2) * np.linalg.norm(Y, axis=1) / (q[:, None] @ Y**2)[:, 0]
+    plain = np.linalg.norm(X / np.sqrt(q * q.min(1, keepdims=True))[..., None], 2, (-2, -1))
+    size = _input_size(Enclosure(X), q)
+    assert (seen.max(-1) <= size).all() and (size <= plain * (1 + 1e-12)).all()
+    assert np.median(size / seen.max(-1)) < 1.02

@@ -116,8 +116,8 @@ def _band(claim: Claim, outputs: Outputs, distance: float, t_end: float) -> Band
     if isinstance(claim, RegionClaim):
         middle = (outputs.C * Enclosure(claim.center)).sum(-1) + outputs.offset
         reach = _reach(claim.system.E, claim.P[None], outputs.C)[0]
-        levels = max(distance, claim.rho_inner), claim.rho_inner  # runs may rise to the inner set
-        halves = (Enclosure(reach) * level for level in levels)
+        radii = max(distance, claim.rho_inner), claim.rho_inner  # runs may rise to the inner set
+        halves = (Enclosure(reach) * rho for rho in radii)
         during, last = (np.c_[(middle - h).lower(), (middle + h).upper()] for h in halves)
         return Band.single(inf, during, last)
     entry = admit(claim)
