@@ -121,26 +121,17 @@ def constants(claim: RegionClaim, strength: Strength, tolerance: float = QUICK) 
         drift.fill(vague, enclosed(exact_drift(system, claim.center, claim.u, vague)))
     left = product(T.T, system.E.T, P)  # W / 2
     M = product(left, system.E, T).rounded()
-    v_low, v_high = map(float, gershgorin(M))
     # Nothing cancels in a diagonal norm.
     ball = precise(norm) if np.triu(norm, 1).any() else rounded(norm)
     v_per_ball = eigenvalue_range(product(system.E.T, P, system.E), ball)[1]
     ball_per_v = eigenvalue_range(T.T @ ball @ T, M)[1]
+    v_low, v_high = map(float, gershgorin(M))
     if not (v_low > 0 and v_per_ball < inf and ball_per_v < inf):
         raise ValueError("a matrix that must be positive definite is not")
-    decay = float(gershgorin(_decay_form(claim, left, blocks.pop((1, 0))))[0])
-    bracket: Bracket | Step
     if system.dt:
-        sharp = Bracket((0.0, -decay, strength.alpha, strength.gamma), strength.reach)
-        rate = float((Enclosure(q.min()) / v_high).lower())
-        # Any z has zᵀPz ≤ |left z|² / v_low, because it is E T y for some y.
-        rest = _map_sizes(T, left, blocks) | dict(strength.norms)
-        w = _powers([(key, size / Enclosure(v_low)) for key, size in rest.items()], ubar)
-        bracket = Step(sharp, rate, w)
+        bracket: Bracket | Step = _step(claim, strength, left, blocks, v_low, v_high)
     else:
-        sizes = [((1, 0), -decay), ((2, 0), strength.alpha), ((3, 0), strength.gamma)]
-        sizes += [*_flow_sizes(claim, left, blocks).items(), *strength.norms.items()]
-        bracket = Bracket(_powers(sizes, ubar), strength.reach)
+        bracket = _bracket(claim, strength, left, blocks)
     return Constants(bracket, v_low, v_high, float(v_per_ball), float(ball_per_v))
 
 
@@ -186,34 +177,46 @@ def _decay_form(claim: RegionClaim, left: Precise, A: Precise) -> Enclosure:
     return relative_to(Q.rounded(), q)
 
 
-def _flow_sizes(claim: RegionClaim, left: Precise, blocks: Blocks) -> Blocks:
-    """Of the drift, B̃ and Ñ, as in the `norms` of a `Strength`."""
-    q, sizes = claim.certificate.q, {}
-    for k in range(1 + (claim.input_bound > 0)):
-        sizes[0, k] = _forcing_bound((left @ blocks[0, k]).rounded(), q, claim.certificate.t[k])
+def _bracket(claim: RegionClaim, strength: Strength, left: Precise, blocks: Blocks) -> Bracket:
+    q, t, ubar = claim.certificate.q, claim.certificate.t, claim.input_bound
+    decay = gershgorin(_decay_form(claim, left, blocks[1, 0]))[0]
+    sizes: Blocks = {(0, 0): _forcing_bound(left, blocks[0, 0], q, t[0]), (1, 0): -decay}
+    if ubar > 0:
+        sizes[0, 1] = _forcing_bound(left, blocks[0, 1], q, t[1])
     if (1, 1) in blocks:
         # |Σ δu_i zᵀS_i z| ≤ ū ‖S‖ |z|², where S stacks the S_i.
         N = blocks[1, 1].reshape(len(q), -1, len(q)).transpose(1, 0, 2)
         parts = groups(np.arange(len(N)), len(q) ** 2)
         stack = concatenate([_decay_form(claim, left, N[some]) for some in parts])
-        sizes[1, 1] = Enclosure(spectral_norm(stack.reshape(-1, len(q))))
-    return sizes
+        sizes[1, 1] = spectral_norm(stack.reshape(-1, len(q)))
+    sharp = ((2, 0), strength.alpha), ((3, 0), strength.gamma)
+    return Bracket(_powers([*sizes.items(), *sharp, *strength.norms.items()], ubar), strength.reach)
 
 
-def _forcing_bound(F: Enclosure, q: Array, t: float) -> Enclosure:
-    """β with 2 r |Fᵀy| ≤ β q(y), from 2 r |Fᵀy| ≤ s r² + |Fᵀy|² / s for s = |t| ‖F‖."""
-    if F.is_zero():
+def _forcing_bound(left: Precise, block: Precise, q: Array, t: float) -> Enclosure:
+    """β with 2 r |Fᵀy| ≤ β q(y) for F = left block, from 2 r |Fᵀy| ≤ s r² + |Fᵀy|² / s."""
+    if block.rounded().is_zero():
         return Enclosure(0.0)
-    size, weight = F.norm().upper(), Enclosure(abs(t))
+    F = (left @ block).rounded()
+    size, weight = F.norm().upper(), Enclosure(abs(t))  # s is their product
     unit = F / size
     form = weight * np.eye(len(q)) + unit @ unit.T / weight
     return Enclosure(eigenvalue_range(relative_to(form, q))[1]) * size
 
 
-def _map_sizes(T: Array, left: Precise, blocks: Blocks) -> Blocks:
-    """The norm of each block, as a map from y to y⁺."""
-    in_y = {key: (left @ substituted(X, *[T] * key[0])).rounded() for key, X in blocks.items()}
-    return {key: 0.0 if X.is_zero() else spectral_norm(X) for key, X in in_y.items()}
+def _step(
+    claim: RegionClaim, strength: Strength, left: Precise, blocks: Blocks, low: float, high: float
+) -> Step:
+    """For low r² ≤ v ≤ high r². Any z has zᵀPz ≤ |left z|² / low, as it is E T y for some y."""
+    T, q = claim.certificate.T, claim.certificate.q
+    decay = float(gershgorin(_decay_form(claim, left, blocks.pop((1, 0))))[0])
+    sizes: Blocks = dict(strength.norms)
+    for degrees, block in blocks.items():
+        X = (left @ substituted(block, *[T] * degrees[0])).rounded()
+        sizes[degrees] = 0.0 if X.is_zero() else spectral_norm(X)
+    w = _powers([(key, size / Enclosure(low)) for key, size in sizes.items()], claim.input_bound)
+    rate = float((Enclosure(q.min()) / high).lower())
+    return Step(Bracket((0.0, -decay, strength.alpha, strength.gamma), strength.reach), rate, w)
 
 
 def _powers(sizes: Iterable[tuple[Degrees, Operand]], ubar: float) -> tuple[float, ...]:
