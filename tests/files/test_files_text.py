@@ -1,8 +1,9 @@
 """Folders of text matrices, in the dialects that programs and people write."""
 
+import numpy as np
 import pytest
 
-from model_files import assert_same, refusal, write_market, write_npy, write_text
+from model_files import assert_same, example, refusal, write_market, write_npy, write_text
 from qbstab import QBSystem
 from qbstab._files import load, load_with_report
 
@@ -97,6 +98,19 @@ def test_a_first_row_that_counts_is_data_where_it_fits(tmp_path, write_others, l
 @pytest.mark.parametrize("letter", "AHB")
 def test_it_is_a_header_where_nothing_else_fits(tmp_path, letter):
     assert_same(load(write(tmp_path, **{letter: table(getattr(S, letter), header="{}")})), S)
+
+
+@pytest.mark.parametrize(("n", "names"), [(1, "LHBN"), (2, "LHBN"), (2, "AHBN")])
+def test_a_header_does_not_make_N_the_H_of_a_larger_model(tmp_path, n, names):
+    system = example(n, 3)  # N is then 2 × 3 or 3 × 6
+    for name, value in zip(names, (system.A, system.H, system.B, np.hstack(system.N)), strict=True):
+        (tmp_path / f"{name}.csv").write_text(table(value, number=str, header="{}"))
+    assert_same(load(tmp_path), QBSystem(system.A, system.H, B=system.B, N=system.N))
+
+
+def test_such_a_header_is_dropped_from_a_flag_too(tmp_path):
+    write(tmp_path, DIALECTS["pandas without index"], discrete="0\n1", dt="0\n0.25")
+    assert load(tmp_path).dt == 0.25
 
 
 def test_beside_such_a_header_a_table_with_two_readings_leaves_a_doubt(tmp_path):

@@ -16,6 +16,7 @@ import numpy as np
 from .._assess.account import input_limit
 from .._assess.report import account_of, assess, load_report
 from .._base.errors import ModelError, NotCertifiable
+from .._base.printable import printable
 from .._check.question import first_of
 from .._files.loading import load_with_report
 from .._files.report import Report
@@ -45,9 +46,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             given = arguments.parse(words)
         given.spell = spell = partial(arguments.spell, command=given.command)
         command = {"assess": _assess, "certify": _certify, "verify": _verify}[given.command]
-        # Nothing that a solver prints may get into the JSON.
+        # What the commands or a solver print meanwhile must not get into the JSON.
         with redirect_stdout(err), redirect_stderr(err):
-            message = result = command(given, facts, err)
+            message = result = command(given, facts)
         status = "certified" if facts["proved"] else "not_certified"
     except SystemExit:  # --help and --version
         return 0
@@ -78,14 +79,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     return _EXIT_CODES[status]
 
 
-def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
+def _assess(given: Namespace, facts: Facts) -> str:
     run = {name: vars(given)[name] for name in ("x0", "spread", "states", "u", "outputs")}
     models = [*given.files, *(given.up_to or ())]
     targets = {"--save": given.save, "--save-report": given.save_report, "--html": given.html}
     _require_safe_targets(targets, *models, *(x for x in run.values() if isinstance(x, str)))
-    first, *others = (_model(file, given, facts, err) for file in models)
+    first, *others = (_model(file, given, facts) for file in models)
     run = read_run(first, given.decimal, tables := Report(given.spell), **run)
-    _tell(tables.lines, tables.doubts, facts, err)
+    _tell(tables.lines, tables.doubts, facts)
     first = noted(first, doubts=(*first.notes.doubts, *tables.doubts))
     options = "t_end", "input_bound", "norm", "near", "time_limit", "method", "period", "jobs"
     run |= {name: vars(given)[name] for name in options}
@@ -97,9 +98,9 @@ def _assess(given: Namespace, facts: Facts, err: Stream) -> str:
     except NotCertifiable:
         facts["verdict"] = "not_certified"
         raise
-    _write(report.save_html, given.html, err)
-    _write(report.save, given.save_report, err)
-    _write(report.claim.save if report.claim else None, given.save, err)
+    _write(report.save_html, given.html)
+    _write(report.save, given.save_report)
+    _write(report.claim.save if report.claim else None, given.save)
     facts |= of_report(report)
     return str(report.details() if given.details else report)
 
@@ -113,9 +114,9 @@ def _models(first: QBSystem, others: list[QBSystem], given: Namespace) -> Any:
     return Family(first, *others, ranges=given.range and dict(given.range))
 
 
-def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
+def _certify(given: Namespace, facts: Facts) -> str:
     _require_safe_targets({"--save": given.save}, *given.files)
-    system = _model(given.files[0], given, facts, err)
+    system = _model(given.files[0], given, facts)
     norm = checked_norm(given.norm, system)
     shared = {"u": given.u, "near": given.near, "time_limit": given.time_limit}
     center = np.zeros(system.n) if given.center == [0] else given.center
@@ -132,12 +133,12 @@ def _certify(given: Namespace, facts: Facts, err: Stream) -> str:
     else:
         Q, objective = np.eye(system.n) if given.Q else None, given.objective or "ball"
         region = certify(system, Q, objective=objective, **shared)
-    _write(region.save, given.save, err)
+    _write(region.save, given.save)
     facts |= of_claim(region)
     return str(region.details())
 
 
-def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
+def _verify(given: Namespace, facts: Facts) -> str:
     with listed(path := given.files[0]) as (_, keys):
         if "verdict" not in keys and "proved" not in keys:
             raise ModelError("It is no saved report or claim.", "Write one with {}.", "save_report")
@@ -152,32 +153,33 @@ def _verify(given: Namespace, facts: Facts, err: Stream) -> str:
     else:
         cause = f"The proof does not hold for the numbers in {path}: it was altered, or had none."
         raise NotCertifiable(cause, "To start anew from its model, give it to {}.", "assess")
-    err.say(f"Read a {found.get('kind', 'report').replace('_', ' ')} of {about}")
+    print(printable(f"Read a {found.get('kind', 'report').replace('_', ' ')} of {about}"))
     facts.update(found, n=system.n, m=system.m, dt=system.dt, doubts=system.notes.doubts)
     return str(text)
 
 
-def _model(file: str, given: Namespace, facts: Facts, err: Stream) -> QBSystem:
+def _model(file: str, given: Namespace, facts: Facts) -> QBSystem:
     options = {key: vars(given)[key] for key in arguments.READING}
     system, lines = load_with_report(file, spell=given.spell, **options)
     facts.update(n=system.n, m=system.m, dt=system.dt)
-    _tell(lines, system.notes.doubts, facts, err)
+    _tell(lines, system.notes.doubts, facts)
     return system
 
 
-def _tell(lines: Sequence[str], doubts: Sequence[str], facts: Facts, err: Stream) -> None:
+def _tell(lines: Sequence[str], doubts: Sequence[str], facts: Facts) -> None:
     """What was read as what."""
     facts["report"] = [*facts.get("report", ()), *lines]
     facts["doubts"] = list(dict.fromkeys([*facts["doubts"], *doubts]))
     for line in lines:
-        err.say(line)
+        print(line)
 
 
-def _write(save: Callable[[str], None] | None, path: str | None, err: Stream) -> None:
-    if path is not None:
-        if save:
-            save(path)
-        err.say(f"Saved {path}" if save else f"No one claim to save in {path}")
+def _write(save: Callable[[str], None] | None, path: str | None) -> None:
+    if path and save:
+        save(path)
+        print(printable(f"Saved {path}"))
+    elif path:
+        print(printable(f"No one claim to save in {path}"))
 
 
 def _require_safe_targets(targets: dict[str, str | None], *inputs: str) -> None:

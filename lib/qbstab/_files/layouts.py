@@ -11,7 +11,7 @@ import scipy.sparse as sp
 
 from .._base.arrays import EPS, Array
 from .._base.errors import ModelError, Option
-from .._model.monomials import from_monomials
+from .._model.forms import from_monomials
 from .._model.system import QBSystem
 from .._model.terms import symmetric, uncompressed
 from .entry import Entries, Entry, check_size, listing
@@ -21,6 +21,7 @@ from .terms import STEMS, TERMS, Item, Names, fits, squares
 Answers = Mapping[str, str | None]  # `load`'s ordering, output_axis and input_axis, where given
 
 _COEFFICIENTS = re.compile(r"coef|^xi", re.IGNORECASE)
+_HEADED = "was read without its first row, which numbers the columns as in another table"
 _WAYS = {  # what the two values of each option mean
     "ordering": "Pass {} for the columns x1², x1x2, x2², x1x3, … as in opinf, or {} for x1², x1x2, "
     "x1x3, … as in pysindy and MATLAB's operator-inference. Cubes are ordered likewise.",
@@ -32,23 +33,26 @@ _WAYS = {  # what the two values of each option mean
 
 def parsed_to_fit(entries: Entries, names: Names) -> Entries:
     """Each table in the reading that suits its term, where its text has several."""
-
-    def suits(name: str, n: int, entry: Entry, letters: str = "AHGEBNc") -> bool:
+    meant, sizes = {}, [1]
+    lead = "A" if names.get("A", "A") else "H"  # a header leaves a square matrix one reading
+    for name, entry in entries.items():
         stem = Item(name, entry).stem
-        meant = [x for x in TERMS if stem in STEMS[x] or names.get(x) == name]
-        meant = ["A"] if name == "A" else meant  # unlike A0, it is never the constant
-        return any(fits(x, entry, n) for x in meant or "HGEBc" if x in letters)
-
-    readings = [
-        Item(k, x) for k, v in entries.items() for x in (v, v.headless, *v.marks.values()) if x
-    ]
-    n = max((x.n for x in readings if suits(x.name, x.n, x.entry, "AH")), default=1)
-    found = {name: entry.fitting(partial(suits, name, n)) for name, entry in entries.items()}
+        letters = [x for x in TERMS if stem in STEMS[x] or names.get(x) == name]
+        meant[name] = "A" if name == "A" else "".join(letters)  # unlike A0, it is no constant
+        parses = [Item(name, x) for x in (entry, entry.headless, *entry.marks.values()) if x]
+        sizes += [x.n for x in parses if lead in letters and fits(lead, x.entry, x.n)]
+    suits = partial(_fits_any, max(sizes))
+    found = {k: v.fitting(partial(suits, meant[k] or "HGEBc")) for k, v in entries.items()}
     if any(found[name] is entry.headless for name, entry in entries.items()):
-        doubt = "was read without its first row, which numbers the columns as in another table"
-        shorter = {name: entry.headless for name, entry in found.items() if entry.headless}
-        found |= {k: replace(x, doubt=doubt) for k, x in shorter.items() if suits(k, n, x)}
+        for name, entry in found.items():  # the others have a header too, unless that cannot be
+            shorter = entry.headless
+            if shorter and (suits(meant[name], shorter) or not suits(meant[name], entry)):
+                found[name] = replace(shorter, doubt=_HEADED)
     return found
+
+
+def _fits_any(n: int, letters: str, entry: Entry) -> bool:
+    return any(fits(letter, entry, n) for letter in letters)
 
 
 def with_stacks(entries: Entries, names: Names) -> dict[str, Entry]:

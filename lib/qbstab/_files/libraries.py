@@ -14,12 +14,12 @@ import numpy as np
 
 from .._base.arrays import Array, MatrixLike, real_array
 from .._base.errors import ModelError, Option
-from .._model.monomials import from_monomials
+from .._model.forms import from_monomials
 from .._model.system import QBSystem, from_terms
 from .._model.terms import Term, require_room, uncompressed
 from .entry import AGAIN, Entries, Entry, check_size, naming
 from .report import Report
-from .terms import FAMILY, Names
+from .terms import FAMILY, MONOMIALS, Names
 
 Operators = dict[str, tuple[str, Entry]]  # the class and the matrix of each, by its name
 Orders = Mapping[Any, int | None]  # of the PolynomialOperators by name, where they are known
@@ -38,7 +38,7 @@ _MODEL = re.compile(r"(|.*\.)meta\.(?:num_operators|modelform)")
 _OWN = re.compile(r"(^|\.)(meta|solver|operators|operator_\d+|indices_(infer|known))(\.|$)")
 _ORDERS = range(10)  # that are looked for in the data of a fit
 _FACTOR = re.compile(r"<(\d+)>(?:(?:\^|\*\*)(\d+))?")
-_BY_HAND = "Give its coefficients and exponents to {}.", "qbstab.from_monomials"
+_BY_HAND = "Give its coefficients and exponents to {}.", MONOMIALS
 _AGREEMENT = 1e-6  # of an equation's size at random states: far above rounding
 
 
@@ -101,7 +101,7 @@ def from_pysindy(model: Any, coefficients: MatrixLike = None) -> QBSystem:
     n = model.n_features_in_ - m
     check_size(n, m, sparse=False)
     discrete = "DiscreteSINDy" in classes or getattr(model, "discrete_time", False)
-    system = from_monomials(*_monomials(model, C, n, m), m, 1 if discrete else None)
+    system = from_monomials(_exponents(model, C, n, m), C, m, 1 if discrete else None)
     if fitted and (members := len(getattr(model.optimizer, "coef_list", ()))):
         print(
             f"This system is the aggregate of an ensemble of {members} fits. For its members, pass "
@@ -113,8 +113,8 @@ def from_pysindy(model: Any, coefficients: MatrixLike = None) -> QBSystem:
     return _confirmed(system, lambda x, u: _pointwise(library, C, np.r_[x, u]))
 
 
-def _monomials(model: Any, coefficients: Array, n: int, m: int) -> tuple[Array, Array]:
-    """The exponents and the coefficients. A feature that is not used counts as the constant 1."""
+def _exponents(model: Any, coefficients: Array, n: int, m: int) -> Array:
+    """A row for each feature. One that is not used counts as the constant 1."""
     # The user's own names may contain blanks or one another, so the library is given ours.
     features = model.feature_library.get_feature_names([f"<{i}>" for i in range(n + m)])
     if coefficients.shape != (n, len(features)):
@@ -127,7 +127,7 @@ def _monomials(model: Any, coefficients: Array, n: int, m: int) -> tuple[Array, 
             raise ModelError(cause, "Fit the model with a PolynomialLibrary.")
         for variable, power in _FACTOR.findall(features[i]):
             exponents[i, int(variable)] += int(power or 1)
-    return exponents, coefficients
+    return exponents
 
 
 def _pointwise(library: Any, coefficients: Array, z: Array) -> Array:

@@ -223,10 +223,8 @@ def _question(
 ) -> ModelError:
     """It offers every reading of an array, since a wrong one is no better than none."""
     x, rival = found[0], _rival(letter, found[0], siblings, n)
-    terms = [
-        term for term in TERMS if term == letter or x.suits(term, n) or TERMS[term][0] in rival
-    ]
-    ways = [naming(term, x.name) for term in terms]
+    meant = [term for term in TERMS if x.suits(term, n) or TERMS[term][0] in rival]
+    ways = [naming(term, x.name) for term in dict.fromkeys([letter, *meant])]
     if may_lack:
         ways.append(naming(letter, None))
     cause = f"{_listing(found)} could be the {TERMS[letter][0]} {letter}"
