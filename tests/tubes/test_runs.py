@@ -168,6 +168,12 @@ def test_a_map_has_a_tube_at_its_steps():
     assert "grows beyond 1e+50" in refusal(system, -0.05, 10)  # no map ends in a finite time
 
 
+def test_a_map_grows_beyond_the_limit_at_the_step_that_passes_it():
+    growing = qb.QBSystem(1e20, 0, dt=1)  # 1, 1e20, 1e40, 1e60
+    assert "grows beyond 1e+50 near t = 3." in refusal(growing, 1, 10)
+    assert qb.assess(growing, 1, 10).blow_up == 3
+
+
 @pytest.mark.parametrize("u", [lambda t: t, ([0, 6], [[0, 6]])])
 def test_a_map_reads_its_input_at_the_start_of_each_step(u):
     tube = qb.certify_run(qb.QBSystem(1, 0, B=1, dt=1), 0, 6, u)

@@ -23,6 +23,7 @@ from qbstab._base.progress import Clock
 from qbstab._check import tube as check
 from qbstab._check.ledger import entry
 from qbstab._cli import main
+from qbstab._results.asking import checked_question
 from qbstab._tubes.horizon import finite_tube
 from qbstab._tubes.task import RunTask
 from tube_oracles import Model, Section, leaks
@@ -231,7 +232,7 @@ def test_memory_grows_no_faster_than_the_horizon():
     system, clock = qb.QBSystem([[0, 1], [-1, 0]], None), Clock(tqdm(disable=True), np.inf)
 
     def prove(t_end):  # not `certify_run`, whose one fixed allocation would hide the rest
-        task = RunTask.checked(system, [0, 1], t_end, None, 0, None, clock)
+        task = RunTask(checked_question(system, x0=[0, 1], t_end=t_end), clock)
         with np.errstate(all="ignore"):
             finite_tube(task, t_end)
 

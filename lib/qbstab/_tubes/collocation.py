@@ -4,12 +4,11 @@ The equation runs in a time of its own, which for a backward tube is the run's t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import ceil, inf
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._base import bernstein
 from .._base.arrays import EPS, Array
@@ -23,11 +22,12 @@ _NUDGE = 1e-4  # too small to slow the iteration, yet it gives a defective J a b
 _SAFETY, _SHORTER, _LONGER = 0.85, 0.25, 2.0  # the usual factors of step control
 _FAILURES = 100  # in a row, which have shortened the step by 1e-7 at least
 _SLIVER = 1e-5  # of its neighbours' length: a piece whose slopes are mostly rounding
-_SQUEEZE = 1e-3  # of M, across a sliver: in so short a time, a rate that outweighs all else
 
 POINTS = np.r_[0, radau_nodes(_DEGREE)]  # the share of the step that is done at each
 FIT = np.linalg.inv(bernstein.basis(_DEGREE, POINTS))  # from values there to coefficients
 SLOPES = bernstein.slopes(_DEGREE, POINTS) @ FIT
+# M across a sliver, against its last value: in so short a time, a rate that outweighs all else.
+SQUEEZE = np.linspace(1.001, 1, len(POINTS))[:, None, None]
 
 _ALL_RATES, _MODES = np.linalg.eig(SLOPES[1:, 1:])
 _KEPT = _ALL_RATES.imag >= 0  # the other modes are their conjugates
@@ -63,12 +63,6 @@ class Stride:
         return piece.t1 - piece.t0 < _SLIVER * min(self.h, usual)
 
 
-def across_sliver(piece: Piece, M: Array, backward: bool) -> Piece:
-    """The piece with M at its end, or at its start, and an ellipsoid that widens a little."""
-    scales = np.linspace(1 + _SQUEEZE, 1, len(POINTS))
-    return replace(piece, M=np.multiply.outer(scales if backward else scales / scales[0], M))
-
-
 def lyapunov_step(
     J: Array, source: Callable[[Array], tuple[Array, Array]], X: Array, h: float
 ) -> tuple[Array, float]:
@@ -96,6 +90,6 @@ def lyapunov_step(
     return changes, size + float(np.abs(np.linalg.eigvalsh(relative[0])).max())
 
 
-def mixed(weights: NDArray[Any], matrices: NDArray[Any]) -> NDArray[Any]:
-    """The sums of the matrices with each row of weights."""
+def mixed(weights: Any, matrices: Any) -> Any:
+    """The sums of the matrices, real or complex, with each row of weights."""
     return (weights @ matrices.reshape(len(matrices), -1)).reshape(-1, *matrices.shape[1:])

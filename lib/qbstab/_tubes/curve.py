@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from itertools import chain
 from math import inf
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -29,7 +30,7 @@ _FLOOR = 1e-2  # of the largest state: a smaller one needs no more digits than o
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """Bernstein coefficients from t0 to t1. `shape` fills in M (the tube is eᵀMe ≤ 1) and k."""
+    """Bernstein coefficients from t0 to t1. A search for a tube eᵀMe ≤ 1 fills in M and k."""
 
     t0: float
     t1: float
@@ -37,20 +38,18 @@ class Piece:
     u: Array
     defect: Array  # f − x̂' where it is largest
     noise: Array  # what rounding may add to each of its entries
-    M: Array | None = None
-    k: Array | None = None
-
-    @property
-    def shape(self) -> Array:
-        """M, of a piece that has one."""
-        assert self.M is not None
-        return self.M
+    M: Any = None
+    k: Array | None = None  # the phase of a closed tube follows kᵀe
 
     def part(self, t0: float, t1: float) -> "Piece":
         ends = [(t - self.t0) / (self.t1 - self.t0) for t in (t0, t1)]
         x, u = bernstein.restricted(self.x, *ends), bernstein.restricted(self.u, *ends)
         M = None if self.M is None else bernstein.restricted(self.M, *ends)
         return replace(self, t0=t0, t1=t1, x=x, u=u, M=M)
+
+    def halves(self) -> list["Piece"]:
+        middle = (self.t0 + self.t1) / 2
+        return [self.part(self.t0, middle), self.part(middle, self.t1)]
 
 
 @cache
@@ -67,7 +66,7 @@ _AT_PROBES = tuple(f(DEGREE, _PROBES)[:, 1:] for f in (bernstein.basis, bernstei
 
 
 class Run:
-    """The pieces of one run so far. `blow_up` is the time at which it could not go on.
+    """The pieces of one run so far. `blow_up` is when it passed `HUGE`, or could not go on.
 
     Its tolerances and distances are in its own `units`, so that the user's do not count.
     """
@@ -110,15 +109,14 @@ class Run:
 
     def advance(self, t_end: float = NEVER) -> Iterator[Piece]:
         """Add pieces until t_end or a blow-up."""
-        if t_end > self.signal.horizon:
-            raise ValueError("the input has not been read that far")
+        assert t_end <= self.signal.horizon, "the input has not been read that far"
         while self.t < t_end and self.blow_up is None:
             self.tick()
             with np.errstate(all="ignore"):
                 dt = self.field.system.dt
                 piece = self._flow(t_end) if dt is None else self._map(dt)
             if piece is None or not np.abs(piece.x).max() < HUGE:
-                self.blow_up = self.t
+                self.blow_up = piece.t1 if piece else self.t
                 return
             self.pieces.append(piece)
             self.t, self.x = piece.t1, piece.x[-1]
@@ -199,9 +197,8 @@ def balanced_units(jacobians: Array, sizes: Array, given: Array) -> Array:
     pull = _BY_SIZE * np.where(sizes > 0, 1.0, _AT_REST)
     wanted = np.log(np.where(sizes > 0, sizes, given * (sizes / given).max()))
     laplacian = np.diag(weights.sum(1) + pull) - weights
-    logs = np.linalg.solve(
-        laplacian, (weights * (strength - strength.T)).sum(1) / 2 + pull * wanted
-    )
+    imbalance = (weights * (strength - strength.T)).sum(1) / 2
+    logs = np.linalg.solve(laplacian, imbalance + pull * wanted)
     return np.exp(logs + (wanted - logs)[sizes > 0].max())
 
 
@@ -216,6 +213,11 @@ def transition(field: Field, piece: Piece) -> Array:
     J = J if piece.k is None else J - f[:, :, None] * piece.k
     changes = _collocation_solver(J, piece.t1 - piece.t0)(J.reshape(-1, field.n))
     return np.eye(field.n) + changes[-field.n :]
+
+
+def monodromy(field: Field, pieces: list[Piece]) -> Array:
+    """The derivative of the last offset by the first."""
+    return reduce(lambda total, piece: transition(field, piece) @ total, pieces, np.eye(field.n))
 
 
 def _collocation_solver(J: Array, h: float) -> Callable[[Array], Array]:

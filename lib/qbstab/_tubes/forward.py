@@ -3,23 +3,19 @@
 from contextlib import suppress
 from itertools import islice
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
 from .._check.inside import entrance
-from .._check.tube_work import most_pieces
 from .._results.region import Region
 from .._results.tube import Tube
 from .curve import NEVER, Piece
-from .cycle import ends_a_period
-from .fate import escape
-from .growth import Grower
-from .load import Collapse, Crowded
-from .outlook import Outlook, outlook
-from .steps import forward_steps
+from .fate import ends_a_period, escape
+from .growth import grown
+from .load import Collapse
+from .outlook import outlook
 from .task import NoTube, RunTask, too_many_pieces
 
 ENTRY_PIECES = 10_000  # that a run may take to reach its goal
@@ -28,53 +24,41 @@ _FURTHER = 1000  # pieces of the run beyond a tube that ends early, in which to 
 _ZOOMS = 5  # each looks 8 times closer, since a run passes a closed tube's entrance quickly
 
 
-class Reach(NamedTuple):
-    """The longest tube that was proved, and what stopped it if that is not all that was asked."""
-
-    tube: Tube | None
-    obstacle: NoTube | None
-    outlook: Outlook
-
-
 @np.errstate(all="ignore")
 def forward_tube(
     task: RunTask,
     t_end: float,
-    spread: Array | None = None,
     then: Region | Tube | None = None,
-    *,
     most: float = inf,
     partial: bool = True,
-) -> Reach:
-    """A tube up to t_end that holds the box x0 ± spread, in at most so many pieces.
+) -> Tube:
+    """A tube up to t_end that holds the question's box, in at most so many pieces.
 
-    With `then`, the tube goes on beyond t_end, which may be 0, until it lies in that. Without
-    `partial`, no work is spent on proving one that ends early. Raises only `OutOfTime`.
+    With `then`, the tube goes on beyond t_end, which may be 0, until it lies in that.
+    Raises `NoTube`, with the tube as far as it got if that is wanted as a `partial` answer.
     """
-    ubar, count = task.bound(task.signal.misfit), int(min(most, most_pieces(task.system)))
+    spread, count = task.question.spread, int(min(most, task.most))
     goal, pieces = then and Goal(task, then, t_end), list[Piece]()
     end, length = (NEVER, min(count, ENTRY_PIECES)) if goal else (t_end, count)
     curve = (p.part(p.t0, min(p.t1, end)) for p in islice(task.run.follow(end), length))
-    box = np.zeros(task.system.n) if spread is None else spread
-    view = outlook(task.field, ubar, curve, box, goal.is_behind if goal else lambda *_: False)
+    view = outlook(
+        task.field, task.ubar, curve, spread, goal.is_behind if goal else lambda *_: False
+    )
+    task.outlook, t = view, view.t_end
     hopeful = view.curve and not (goal and goal.horizon == inf)
-    grow = Grower if task.system.dt is None else forward_steps
-    try:
-        for piece in grow(task.field, ubar, view, task.tick) if hopeful else ():
-            if len(pieces) == count:
-                raise Crowded(piece.t0)
+    with suppress(Collapse, np.linalg.LinAlgError):
+        for piece in islice(grown(task, view), count if hopeful else 0):
             last = goal.arrival(piece) if goal else piece if piece.t1 == t_end else None
             pieces.append(last or piece)
+            t = piece.t1
             if last:
-                return Reach(task.proved(pieces, ubar, then, spread=spread), None, view)
-        stop = (Crowded if len(view.curve) == count else Collapse)(view.t_end)
-    except Collapse as collapse:
-        stop = collapse
-    obstacle = _obstacle(task, t_end, stop, bool(box.any()), then, count)
-    with suppress(Collapse):
+                return task.proved(pieces, then=then, spread=spread)
+    crowded = len(pieces) == count and not then
+    obstacle = too_many_pieces(t_end, count) if crowded else _obstacle(task, t_end, then, t)
+    with suppress(Collapse, NoTube):
         if pieces and partial:
-            obstacle.tube = task.proved(pieces, ubar, spread=spread, partial=True)
-    return Reach(obstacle.tube, obstacle, view)
+            obstacle = obstacle.beside(task.proved(pieces, partial=True, spread=spread))
+    raise obstacle
 
 
 class Goal:
@@ -114,7 +98,7 @@ class Goal:
         if not (level < 1 and t >= self.earliest):
             return None
         last = piece.part(piece.t0, t)
-        return last if level + self._reach(np.linalg.inv(last.shape[-1])) < 0.999 else None
+        return last if level + self._reach(np.linalg.inv(last.M[-1])) < 0.999 else None
 
     def _levels(self, piece: Piece, s: Array) -> Array:
         offsets = bernstein.values(piece.x, s) - self.center
@@ -128,18 +112,33 @@ def kind_of(goal: Region | Tube) -> str:
     return "region" if isinstance(goal, Region) else "closed tube"
 
 
-def _obstacle(
-    task: RunTask, t_end: float, stop: Collapse, boxed: bool, then: Region | Tube | None, most: int
-) -> NoTube:
-    if isinstance(stop, Crowded) and not then:
-        return too_many_pieces(t_end, most)
+def _obstacle(task: RunTask, t_end: float, then: Region | Tube | None, t: float) -> NoTube:
+    """Why a tube ended at t."""
     list(islice(task.run.advance(t_end), _FURTHER))
-    if task.run.blow_up is not None and (then or task.run.blow_up < t_end):
+    if task.run.blow_up is not None and (then or task.run.t < t_end):
         return NoTube(f"The run {escape(task.run)}.", "Shorten {}.", "t_end")
-    options = ["spread"] * boxed or ["input_bound"] * bool(task.input_bound)
-    held = "all starts" if boxed else "all inputs" if options else "the rounding errors"
+    held, remedy = "the rounding errors", ["Shorten {}.", "t_end"]
+    if task.question.spread.any():
+        held, remedy = "all starts", ["Lower {}, or shorten {}.", "spread", "t_end"]
+    elif task.input_bound:
+        held, remedy = "all inputs", ["Lower {}, or shorten {}.", "input_bound", "t_end"]
     aim = f"to enter the {kind_of(then)}" if then else "for the nonlinear terms"
-    cause = f"By t = {stop.t:.4g} the tube that holds {held} is too wide {aim}."
-    return NoTube(
-        cause, "Lower {}, or shorten {}." if options else "Shorten {}.", *options, "t_end"
-    )
+    return NoTube(f"By t = {t:.4g} the tube that holds {held} is too wide {aim}.", *remedy)
+
+
+def _as_before(task, t_end, *rest, new=forward_tube, **options):  # SHIM, to the end of the file
+    from dataclasses import replace
+    from types import SimpleNamespace
+
+    if not task.is_old:
+        return new(task, t_end, *rest, **options)
+    if rest:
+        task.question = replace(task.question, spread=rest[0])
+    try:
+        tube, obstacle = new(task, t_end, *rest[1:], **options), None
+    except NoTube as error:
+        tube, obstacle = error.tube, error
+    return SimpleNamespace(tube=tube, obstacle=obstacle, outlook=task.outlook)
+
+
+forward_tube = _as_before  # SHIM

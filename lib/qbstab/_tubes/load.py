@@ -6,11 +6,13 @@ from math import inf
 import numpy as np
 from scipy.linalg import lapack
 
-from .._base.arrays import Array
+from .._base.arrays import Array, symmetric_part
 from .._model.field import Blocks
+from .._model.terms import substituted
 from .curve import Piece
-from .field import substituted
 
+MAP_TARGET = 0.9  # nothing changes within a step, so the load may use most of the decay
+MAP_DECAY = 1e-4  # of v in a step, which outweighs the rounding of M
 _ROUNDING = 200  # the checker's allowance, in units of a piece's noise
 _NEAR = 0.05  # of its target: a load that is close enough
 _TRIALS = 60  # each divides θ's error by about two, so these span the floats' precision
@@ -23,10 +25,6 @@ class Collapse(Exception):
         self.t = t
 
 
-class Crowded(Collapse):
-    """The tube has reached the limit on its pieces."""
-
-
 class Load:
     """α + γ + β + ν ū on a stack of ellipsoids eᵀMe = 1, for the decay Q = diag(q).
 
@@ -34,7 +32,7 @@ class Load:
     """
 
     def __init__(self, remainder: Blocks, defect: Array, T: Array, L: Array) -> None:
-        self.terms = {key: L @ substituted(b, key[0], T) for key, b in remainder.items()}
+        self.terms = {(i, j): L @ substituted(b, *[T] * i) for (i, j), b in remainder.items()}
         self.defect = np.abs(L) @ defect[..., None]
 
     def __call__(self, q: Array) -> Array:
@@ -58,6 +56,34 @@ class Load:
                 weighted = (squares.sum(axis) / pairs**2 for axis in (1, 2))
                 total += np.sqrt(np.min([each.sum((1, 2)) for each in weighted], axis=0))
         return total
+
+
+def map_load(
+    remainder: Blocks, defect: Array, following: Array, pulled: Array, W: Array
+) -> Callable[[float], float]:
+    """The same for one step of a map, as a function of θ, where M = pulled + θ W leads to M⁺."""
+    n, R, V = len(W), 2 * np.linalg.cholesky(following).T, whitening(W)
+    sizes, rotation = np.linalg.eigh(V.T @ pulled @ V)
+    sizes, T = np.abs(sizes), V @ rotation  # Q and M are diagonal in this basis, and W = I
+    terms = [(i, R @ substituted(block[0], *[T] * i)) for (i, _), block in remainder.items()]
+    terms.append((0, np.abs(R) @ defect[:, None]))
+
+    def load(theta: float) -> float:
+        Q, M = np.sqrt(MAP_DECAY * sizes + theta), np.sqrt(sizes + theta)
+        total = 0.0
+        for degree, term in terms:  # two factors x go to q(y), and the others to r
+            weights = np.ones(1) if degree > 1 else (Q / M).min(keepdims=True) ** 2
+            for scale in [M] * (degree - 2) + [Q, Q] if degree > 1 else [M] * degree:
+                weights = np.outer(weights, scale).ravel()
+            total += spectral((term.reshape(n, -1, weights.size) / weights).reshape(n, -1)).item()
+        return total
+
+    return load
+
+
+def pulled_back(J: Array, following: Array) -> Array:
+    """The M that a map's linear part takes to M⁺, with the least decay."""
+    return (1 + MAP_DECAY) * symmetric_part(J.T @ following @ J)
 
 
 def defect(piece: Piece) -> Array:

@@ -8,8 +8,9 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from .._base.arrays import EPS, Array
 from .._model.field import Blocks
+from .._model.terms import substituted
 from .curve import HUGE, Piece, transition
-from .field import Field, substituted
+from .field import Field
 from .load import defect
 
 _THINNEST = 3e-12  # of a state: far more than the rounding of a piece's stored coefficients
@@ -42,7 +43,7 @@ class Outlook:
         fed = np.zeros(field.n)
         for piece, Z, W in zip(self.curve, self.sides[1:], self.weights[1:], strict=True):
             for (degree, _), block in field.around(piece.x[-1:], piece.u[-1:], 0.0)[1].items():
-                X = substituted(block, degree, Z[None])[0]
+                X = substituted(block[0], *[Z] * degree)
                 harm = (X * (W @ X)).reshape(-1, field.n).sum(0) / (Z * (W @ Z)).sum()
                 fed += np.nan_to_num((piece.t1 - piece.t0) * harm / np.sqrt(harm.sum()), posinf=0)
         return fed if fed.any() else (self.sides * (self.weights @ self.sides)).sum((0, 1))
@@ -103,7 +104,7 @@ def errors_on(remainder: Blocks, defects: Array, F: Array) -> list[Array]:
     The term lies in the ellipsoid X Xᵀ. The curve's own defect comes first.
     """
     n = F.shape[-1]
-    terms = (substituted(block, degree, F) for (degree, _), block in remainder.items())
+    terms = (substituted(block, *[F] * degree) for (degree, _), block in remainder.items())
     return [np.sqrt(n) * defects[..., None] * np.eye(n), *terms]
 
 

@@ -1,30 +1,34 @@
-"""A tube around one simulation, for a finite time or for ever."""
+"""A tube around one simulation, for a finite time or for ever, and one around its cycle."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from math import inf
+from typing import Any
 
 import numpy as np
 
-from .._base.arrays import Array, MatrixLike, number, real_array, vector
-from .._base.errors import ModelError
-from .._check.question import Question
-from .._check.tube_work import most_pieces
+from .._base.arrays import MatrixLike, number, vector
+from .._base.errors import ModelError, NotCertifiable
+from .._base.progress import Clock, suitable_threads, timed
 from .._model.inputs import Input
-from .._model.system import QBSystem
+from .._model.system import QBSystem, require_system
 from .._regions.drafts import quick_region
 from .._regions.task import MODEST, Task
 from .._results.answer import answer
+from .._results.asking import checked_horizon, checked_question
+from .._results.asking import checked_spread as checked_spread  # SHIM
 from .._results.region import Region
 from .._results.tube import Tube
-from .backward import in_any_units, tube_into
+from .backward import closed_tube, in_any_units, tube_into
 from .curve import HUGE
 from .field import Field
 from .forward import forward_tube
-from .horizon import escaped, finite_tube, reached
-from .orbit import closed_tube
-from .task import NoTube, RunTask, too_many_pieces, tube_work
+from .horizon import escaped, finite_tube
+from .task import NoTube, RunTask
 
 
 def certify_run(
@@ -63,46 +67,78 @@ def certify_run(
     >>> tube.proved, tube.then.center.round(6).tolist()
     (True, [1.0])
     """
-    with tube_work("Certifying the run", system, time_limit) as clock:
-        horizon = checked_horizon(system, t_end)
+    with _working("Certifying the run", system, time_limit) as clock:
+        forever = checked_horizon(system, t_end) == inf
         width = None if width is None else number("width", width, positive=True)
-        box = checked_spread(spread, system.n)
         if width and not 1 / HUGE < width < HUGE:
             raise ModelError(f"width is {width:g}.", "Pass one near the size of the states.")
-        if width and (horizon == inf or box.any()):
+        given: dict[str, Any] = {"x0": vector("x0", x0, system.n), "spread": spread, "norm": norm}
+        given |= {"u": u, "period": period, "input_bound": input_bound}
+        question = checked_question(system, clock, t_end=t_end, forever=forever, **given)
+        if width and (forever or question.spread.any()):
             cause = "For all time, or from a box of starts, the tube does not end in a ball."
             raise ModelError(cause, "Leave out {}.", "width")
-        task = RunTask.checked(system, x0, horizon, u, input_bound, norm, clock, period)
-        if horizon == inf:
+        task = RunTask(question, clock)
+        if forever:
             _require_goal(task)
-            tube = in_any_units(task, lambda field: _endless_tube(task, field, box))
-        elif box.any():
-            tube = reached(forward_tube(task, horizon, box))
-        else:
-            tube = finite_tube(task, horizon, width)
-        setting = {"signal": task.signal, "input_bound": task.input_bound, "norm": task.norm}
-        return answer(Question.about(system, task.x0, t_end=horizon, spread=box, **setting), tube)
+            return answer(question, in_any_units(task, partial(_endless_tube, task)))
+        if question.spread.any():
+            return answer(question, forward_tube(task, question.t_end))
+        return answer(question, finite_tube(task, question.t_end, width))
 
 
-def checked_horizon(system: QBSystem, t_end: float) -> float:
-    """For a map, the nearest time of a step."""
-    if isinstance(t_end, float | np.floating) and t_end == inf:
-        return inf
-    horizon, dt = number("t_end", t_end, positive=True), system.dt
-    if dt is None:
-        return horizon
-    if horizon / dt > most_pieces(system):
-        raise too_many_pieces(horizon, most_pieces(system))
-    if not round(horizon / dt):
-        raise ModelError(f"t_end is {horizon:g}, less than one step.", f"Pass at least {dt:g}.")
-    return dt * round(horizon / dt)
+def certify_orbit(
+    system: QBSystem,
+    x0: MatrixLike,
+    u: MatrixLike = None,
+    input_bound: float = 0.0,
+    norm: MatrixLike = None,
+    *,
+    time_limit: float | None = None,
+) -> Tube:
+    """A closed tube around the limit cycle that the simulation from x0 (n,) reaches.
+
+    Trajectories in it stay in it for ever, go round it, and approach a thin inner tube, for
+    every input within `input_bound` of the constant u (m,). That a periodic orbit exists is not
+    claimed, nor that the run from x0 enters the tube: `certify_run` with t_end=inf proves that.
+
+    The other arguments are those of `certify_run`. The system must be continuous in time.
+
+    >>> import qbstab as qb
+    >>> from qbstab.cases import small
+    >>> orbit = qb.certify_orbit(small.mean_field_wake(growth=1), x0=[1, 0, 1])
+    >>> orbit.proved, round(orbit.period, 3)  # 2π
+    (True, 6.283)
+    """
+    require_system(system)
+    if system.dt is not None:
+        cause = "Closed tubes are for continuous time only, and this system is a map (it has dt)."
+        raise NotCertifiable(cause, "Use {} with a finite t_end, or {}.", "certify_run", "trap")
+    with _working("Certifying the cycle", system, time_limit) as clock:
+        x0 = vector("x0", x0, system.n)
+        question = checked_question(system, clock, x0=x0, u=u, input_bound=input_bound, norm=norm)
+        task = RunTask(question, clock)
+        if cycle := task.fate.cycle:
+            tube = in_any_units(task, partial(closed_tube, task, cycle))
+            return answer(replace(question, starts=np.zeros((system.n, 0))), tube)
+    remedy = (
+        "A closed tube needs a cycle that attracts: there is none in chaos, or where nothing "
+        "contracts. Try another {}, or use {} or {}."
+    )
+    raise NoTube(f"The run {task.fate.seen}.", remedy, "x0", "certify_run", "trap")
 
 
-def checked_spread(spread: MatrixLike, n: int) -> Array:
-    half = real_array("spread", 0.0 if spread is None else spread)
-    if (half < 0).any():
-        raise ModelError("spread has a negative entry.", "Pass half-widths as {}.", "spread")
-    return np.full(n, half.item()) if half.size == 1 else vector("spread", half, n)
+@contextmanager
+def _working(title: str, system: QBSystem, time_limit: float | None) -> Iterator[Clock]:
+    """A clock and suitable threads. Overflow is left to the checker, where it fails the proof."""
+    require_system(system)
+    limit = None if time_limit is None else number("time_limit", time_limit)
+    try:
+        with suitable_threads(system.n), np.errstate(all="ignore"), timed(title, limit) as clock:
+            yield clock
+    except TimeoutError:
+        cause = "No tube found within the time limit."
+        raise NoTube(cause, "Raise {}, or shorten {}.", "time_limit", "t_end") from None
 
 
 def _require_goal(task: RunTask) -> None:
@@ -115,15 +151,15 @@ def _require_goal(task: RunTask) -> None:
         raise NoTube(f"The run {fate.seen}.{maps}", remedy, "t_end", "trap")
 
 
-def _endless_tube(task: RunTask, field: Field, box: Array) -> Tube:
+def _endless_tube(task: RunTask, field: Field) -> Tube:
     then: Region | Tube
     if cycle := task.fate.cycle:
         then = closed_tube(task, cycle, field)
     else:
-        setting = task.signal.final, task.norm, task.bound(task.signal.tail)
+        setting = task.signal.final, task.field.norm, task.question.bound(task.signal.tail)
         search = Task.checked(task.system, *setting, clock=task.clock, effort=MODEST)
         search = search if field is task.field else replace(search, measure=field.norm)
         then = quick_region(search, np.asarray(task.fate.equilibrium))
-    return (
-        reached(forward_tube(task, 0.0, box, then)) if box.any() else tube_into(task, then, field)
-    )
+    if task.question.spread.any():
+        return forward_tube(task, 0.0, then)
+    return tube_into(task, then, field)

@@ -3,11 +3,12 @@
     −M' = JᵀM + MJ + θ(t) W + σ M,
 
 where W is the norm. θ is linear on each piece, and just large enough to outweigh the nonlinear
-terms and the forcing. A smaller θ gives a wider tube.
+terms and the forcing. A smaller θ gives a wider tube. For a map, M = (1 + σ) JᵀM⁺J + θ W.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 from math import inf
 from typing import NamedTuple
 
@@ -15,11 +16,21 @@ import numpy as np
 
 from .._base import bernstein
 from .._base.arrays import Array
-from .._check.tube_work import most_pieces
-from .collocation import FIT, POINTS, Stride, across_sliver, lyapunov_step, mixed
+from .collocation import FIT, POINTS, SQUEEZE, Stride, lyapunov_step, mixed
 from .curve import Piece
 from .field import Field
-from .load import Collapse, Crowded, Load, defect, least_theta, spectral, whitening
+from .load import (
+    MAP_TARGET,
+    Collapse,
+    Load,
+    defect,
+    least_theta,
+    map_load,
+    pulled_back,
+    spectral,
+    whitening,
+)
+from .task import RunTask, too_many_pieces
 
 _TARGET = 0.6  # the load at the joints; the rest of the decay covers what changes within a piece
 _ASTRAY = 0.1  # of the load: a miss that is too large to correct in proportion
@@ -46,49 +57,68 @@ class _Step(NamedTuple):
 class Shaper:
     """σ is the least decay rate of v. `widest` stops a nearly linear model's tube from growing.
 
-    With κ > 0 the tube is closed, and its phase contracts at that rate.
+    With κ > 0 the tube is closed, and its phase contracts at that rate. Less `patience` with a
+    surplus gives fewer pieces, and a thinner tube.
     """
 
+    task: RunTask
     field: Field
     ubar: float
     sigma: float
     widest: float
-    tick: Callable[[], object]
     kappa: float = 0.0
+    patience: float = 1.0
 
     @np.errstate(all="ignore")
     def backward(self, curve: list[Piece], M: Array) -> list[Piece]:
-        """The curve in shorter pieces, each with its M. Raises `Collapse`."""
-        shaped, (load, widths) = list[Piece](), self._load(curve[-1], -1, M)
+        """The curve in pieces that each have their M. Raises `Collapse`."""
+        shape = self._flow if self.task.system.dt is None else self._map
+        pieces = list(islice(shape(curve, M), self.task.most))
+        if pieces[-1].t0 > 0:
+            raise too_many_pieces(curve[-1].t1, self.task.most)
+        return pieces[::-1]
+
+    def _map(self, curve: list[Piece], M: Array) -> Iterator[Piece]:
+        theta = floor = 1 / (len(curve) * self.widest**2)
+        for piece in reversed(curve):
+            self.task.clock.tick()
+            (J,), remainder = self.field.around(piece.x[:1], piece.u, self.ubar)
+            pulled = pulled_back(J, M)
+            load = map_load(remainder, defect(piece), M, pulled, self.field.norm)
+            theta = least_theta(load, MAP_TARGET, theta, floor)
+            if not load(theta) < 1:
+                raise Collapse(piece.t1)
+            M, following = pulled + theta * self.field.norm, M
+            yield replace(piece, M=np.array([M, following]))
+
+    def _flow(self, curve: list[Piece], M: Array) -> Iterator[Piece]:
+        load, widths = self._load(curve[-1], -1, M)
         theta = least_theta(self._by_theta(load, widths), _TARGET, 0.0, self.sigma / self.widest**2)
         wanted = least = theta
         usual = max(piece.t1 - piece.t0 for piece in curve[-3:])
         stride, surplus = Stride(min(usual, 1 / (theta * widths.max())), order=2), 0
+        hopeless = self.patience * (_HOPELESS + _HOPELESS_PACE * len(curve))
         for whole in reversed(curve):
             if stride.is_sliver(whole, usual):
-                sliver = across_sliver(whole, M, backward=True)
-                shaped.append(replace(sliver, k=np.zeros(len(M)) if self.kappa else None))
-                M = sliver.shape[0]
+                yield replace(whole, M=SQUEEZE * M, k=np.zeros(len(M)) if self.kappa else None)
+                M = SQUEEZE[0] * M
                 continue
             t, usual, surplus = whole.t1, whole.t1 - whole.t0, max(surplus - _PACE, 0)
             while t > whole.t0:
-                self.tick()
-                if surplus > _HOPELESS + _HOPELESS_PACE * len(curve) or _too_thin(M, whole):
+                self.task.clock.tick()
+                if surplus > hopeless or _too_thin(M, whole):
                     raise Collapse(t)
-                if len(shaped) >= most_pieces(self.field.system):
-                    raise Crowded(t)
                 piece = whole.part(stride.stop(t, whole.t0), t)
                 if stride.failures > _STUBBORN:
                     theta = max(wanted, least)
-                roundness = np.exp(min(surplus - _ROUND_SURPLUS, 0) / _SURPLUS_FOLD)
+                roundness = np.exp(min(surplus / self.patience - _ROUND_SURPLUS, 0) / _SURPLUS_FOLD)
                 step = self._step(piece, M, theta, wanted, roundness)
                 if stride.accepts(t - piece.t0, step.strain):
-                    shaped.append(step.piece)
-                    t, M, theta, surplus = piece.t0, step.piece.shape[0], wanted, surplus + 1
+                    yield step.piece
+                    t, M, theta, surplus = piece.t0, step.piece.M[0], wanted, surplus + 1
                     wanted = least = step.theta
                 else:
                     wanted = step.theta if stride.failures > _STUBBORN else np.sqrt(wanted * theta)
-        return shaped[::-1]
 
     def _step(
         self, piece: Piece, M: Array, later: float, earlier: float, roundness: float
@@ -110,8 +140,8 @@ class Shaper:
             spectrum = np.linalg.eigvalsh(V.T @ shape[[0, -1]] @ V)
             if not (spectrum.min() > _WIDENING and residual < 1):
                 return _Step(piece, inf, earlier)
-            rate = (shape[1] - shape[0]) * (len(shape) - 1) / h
-            load, widths = self._load(piece, 0, shape[0], rate)
+            piece = replace(piece, M=shape)
+            load, widths = self._load(piece, 0, shape[0])
         except np.linalg.LinAlgError:
             return _Step(piece, inf, earlier)
         pace = 1 + piece.t0 * np.abs(J).sum(-1).max()
@@ -127,17 +157,16 @@ class Shaper:
         q = [theta * widths.max() + self.sigma for theta in (earlier, later)]
         loss = max(used, _TARGET) * np.sqrt(spectrum.max() / spectrum.min()) - _TARGET
         loss += residual + 1 - 2 * min(q) / sum(q)
-        return _Step(replace(piece, M=shape), loss / (1 - _TARGET), wanted)
+        return _Step(piece, loss / (1 - _TARGET), wanted)
 
-    def _load(
-        self, piece: Piece, end: int, M: Array, rate: Array | None = None
-    ) -> tuple[Load, Array]:
+    def _load(self, piece: Piece, end: int, M: Array) -> tuple[Load, Array]:
         """At one end of the piece, and the squares of the ellipsoid's semi-axes."""
         V = whitening(M)
         widths, rotation = np.linalg.eigh(V.T @ self.field.norm @ V)
         T, remainder = V @ rotation, self.field.around(piece.x[[end]], piece.u[[end]], self.ubar)[1]
         load = Load(remainder, defect(piece), T[None], 2 * (T.T @ M)[None])
-        if piece.k is not None and rate is not None:
+        if piece.k is not None:
+            rate = (piece.M[1] - M) * (len(piece.M) - 1) / (piece.t1 - piece.t0)
             load.terms[2, 0] += np.outer(piece.k @ T, T.T @ rate @ T)
         return load, np.abs(widths)
 
