@@ -45,7 +45,7 @@ def test_the_shading_is_the_basin(ax):
 
 
 def test_unfinished_simulations_are_not_drawn_as_lost(ax, monkeypatch):
-    monkeypatch.setattr("qbstab._regions.search.basin._MOST_STEPS", 2)
+    monkeypatch.setattr("qbstab._regions.divergence._MOST_STEPS", 2)
     plot.region_slice(qb.certify(small.amato2(), Q=np.eye(2)), reach=20, resolution=8, ax=ax)
     assert "undecided in simulation" in ax.get_legend_handles_labels()[1]
     assert_allclose(ax.collections[1].get_paths()[0].get_extents().size, 40)

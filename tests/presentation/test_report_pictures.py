@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
 import qbstab as qb
@@ -13,10 +12,7 @@ LAG, LOGISTIC = qb.QBSystem(A=-1, H=None, B=1), qb.QBSystem(A=1, H=-1)
 
 
 def pictures(report):
-    figures = {}
-    for title, _, draw in _pictures(account_of(report)):
-        draw(figures.setdefault(title, Figure()))
-    return figures
+    return {title: ax.figure for title, _, ax in _pictures(account_of(report))}
 
 
 def levels(ax, label):
@@ -44,12 +40,6 @@ def test_the_input_and_the_outputs_band_are_drawn_against_the_limit():
     assert levels(ax, "limit") == [7] and ax.get_ylim()[0] > 4
 
 
-def test_each_start_has_its_verdict_at_a_whole_number():
-    (ax,) = pictures(qb.assess(LOGISTIC, [[0.5, -1]]))["The verdicts"].axes
-    assert [name for *_, name in spans(ax)] == ["converges", "not certified"]
-    assert (ax.get_xticks() % 1 == 0).all()
-
-
 def test_the_given_states_are_ticked_at_whole_numbers():
     (ax,) = pictures(qb.assess(qb.QBSystem(-1, 1), states=[[0.1, 0.5]]))["The given states"].axes
     assert (ax.get_xticks() % 1 == 0).all()
@@ -62,6 +52,13 @@ def test_the_verdict_along_a_parameter_changes_before_the_blow_up_begins():
     first, *_, last = spans(ax)
     assert ax.get_xlabel() == "c" and (first[0], last[1]) == (1, 4)
     assert first[2] == "finite time" and last[2] == "not certified" and last[0] < np.pi**2 / 4
+
+
+def test_a_familys_runs_reach_both_ends_of_its_range():
+    ends = (qb.QBSystem(A=-1, H=None, c=c) for c in (1, 4))
+    (ax,) = pictures(qb.assess(qb.Family(*ends), 0, 1, forever=False))["Over time"].axes
+    last = [line.get_ydata()[-1] / (1 - 1 / np.e) for line in ax.lines]
+    assert_allclose([min(last), max(last)], [1, 4], rtol=1e-3)
 
 
 @pytest.mark.parametrize(

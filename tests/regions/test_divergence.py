@@ -5,9 +5,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import qbstab as qb
-from qbstab._base.progress import timed
-from qbstab._regions.divergence import _Rays, basin_of
-from qbstab._regions.search.basin import RETURNS
+from qbstab._base.progress import UNTIMED, timed
+from qbstab._regions.divergence import RETURNS, Basin, _Rays
 from qbstab.cases import small
 
 NEVER = 1e9  # seconds
@@ -92,8 +91,8 @@ def test_no_direction_is_lost_sooner_on_the_three_state_benchmark():
     assert escapes(region.system, 1.001 * found.state)
     Z = np.random.default_rng(0).standard_normal((3, 800))
     sphere = found.distance * Z / np.linalg.norm(Z, axis=0)
-    assert (basin_of(region).fates(0.995 * sphere, lambda: None) == RETURNS).all()
-    assert (basin_of(region).fates(1.05 * sphere, lambda: None) != RETURNS).any()
+    assert (Basin(region, UNTIMED).fates(0.995 * sphere) == RETURNS).all()
+    assert (Basin(region, UNTIMED).fates(1.05 * sphere) != RETURNS).any()
 
 
 def test_turning_the_rays_finds_nearer_states_and_is_repeatable():
@@ -112,7 +111,7 @@ def test_a_poor_ray_is_turned_towards_the_nearest_threshold():
     region = qb.certify(qb.QBSystem([[-1, 10], [0, -1]], H), Q=np.eye(2))
     nearest, poor = search(region.system), np.array([0.96, 0.28])
     with timed("", None) as clock:
-        (rays := _Rays(region, clock)).descend(0.5, poor, 5)
+        (rays := _Rays(region, clock)).descend(0.5, rays.basin.axes.T @ poor, 5)
     assert escapes(region.system, 1.001 * rays.nearest.state)
     assert 0.999 * nearest.distance < rays.nearest.distance < 1.35 * nearest.distance
     assert not escapes(region.system, 2 * rays.nearest.distance * poor)
@@ -121,7 +120,7 @@ def test_a_poor_ray_is_turned_towards_the_nearest_threshold():
 @pytest.mark.parametrize("Q", [None, np.eye(3)], ids=["proved global", "finite region"])
 def test_nothing_is_found_for_a_globally_stable_model(Q, monkeypatch):
     # So that far rays soon seem lost.
-    monkeypatch.setattr("qbstab._regions.search.basin._MOST_STEPS", 100)
+    monkeypatch.setattr("qbstab._regions.divergence._MOST_STEPS", 100)
     weak = qb.certify(small.lorenz(r=0.5), Q)
     assert (weak.rho == np.inf) == (Q is None)
     found = qb.nearest_divergence(weak, time_limit=NEVER)

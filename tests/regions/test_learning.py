@@ -227,7 +227,7 @@ def test_a_bounded_model_has_at_most_twice_the_error_of_the_best_plain_fit(name)
         x, rate, t = stored["states"], stored["rates"], stored["t"]
     learned = qb.learn(x, rate, t=t, guarantee="bounded")
     assert_bounded(learned, x)
-    options = {"U": x[:0], "weights": np.logspace(-8, 1, 19), "bilinear": False}
-    plain = list(regress(x, rate, constant=True, **options).values())
-    best = replay_errors(plain, checked_runs(x, rate, None, t)).min()
+    runs = checked_runs(x, rate, None, t)
+    plain = regress(runs[0], np.logspace(-8, 1, 19), constant=True, bilinear=False)
+    best = replay_errors(list(plain.values()), runs).min()
     assert simulated_error(learned.system, x, t) < 2 * best

@@ -7,20 +7,12 @@ from .._base.palette import PALETTE
 from .._base.printable import printable
 from . import sections
 from .account import Account
-from .sections import Section
 
 _MOST_PARTS = 200  # rows of the table
-_ACCENTS = {
-    "converges": "region",
-    "cycles": "cycle",
-    "bounded": "region",
-    "finite_time": "tube",
-    "not_certified": "failure",
-}
 # Every rule is scoped, and colours are inherited or translucent, for a notebook's own theme.
 _STYLE = """<style>
 .qbstab { font: 15px/1.5 system-ui, sans-serif; max-width: 58rem; overflow-wrap: anywhere }
-.qbstab p { margin: .4em 0; text-align: left }
+.qbstab p { margin: .4em 0; text-align: left; white-space: pre-wrap }
 .qbstab .answer { border-left: 6px solid; border-radius: 4px; padding: .7em 1.1em;
   background: #8881 }
 .qbstab .verdict { font-size: .8em; letter-spacing: .07em; text-transform: uppercase; opacity: .75 }
@@ -36,54 +28,44 @@ _STYLE = """<style>
 .qbstab .row b { flex: 1 1 16em; font-weight: 600 }
 .qbstab .row span { flex: 3 1 24em }
 .qbstab summary { cursor: pointer; padding: .3em 0; font-weight: 600 }
-.qbstab pre { font-size: .82em; white-space: pre-wrap; background: #8881; padding: .7em;
-  margin: .4em 0; border-radius: 4px }
 </style>"""
-_DOCUMENT = """<!DOCTYPE html>
+_HEAD = """<!DOCTYPE html>
 <html lang="en">
-<head>
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>Stability report</title>
-</head>
 <body style="color: #222; background: #fff; font-family: system-ui, sans-serif;
   max-width: 58rem; margin: 1.5rem auto; padding: 0 1rem">
-<h1 style="font-size: 1.4rem">Stability report</h1>
-{}
-</body>
-</html>
-"""
+<h1 style="font-size: 1.4rem">Stability report</h1>"""
 
 
 def document(body: str) -> str:
-    return _DOCUMENT.format(body)
+    return f"{_HEAD}\n{body}\n</body></html>\n"
 
 
 def body(account: Account, pictures: str) -> str:
     """The sentences, the pictures, and then the details, folded unless the verdict falls short."""
-    verdict, question = account.ruling.verdict, account.question
-    lines = [_tag("p", account.headline(), "headline")]
+    question, short = account.question, account.ruling.verdict == "not_certified"
+    lines, parts = [_tag("p", account.headline(), "headline")], [pictures]
     assumed = {f"Assumed: {text}" for text in account.assumptions()}
-    lines += [_tag("p", text, "doubt" * (text in assumed)) for text in account.remarks()]
-    short = verdict == "not_certified"
-    parts = [pictures, _section(sections.parts(account, _MOST_PARTS), short)]
-    parts += [_section(sections.tried(account), short)]
-    others = sections.also_proved, sections.outputs, sections.equilibrium, sections.asked
-    parts += [_section(section(account)) for section in others]
-    if reading := question.system.notes.account:
-        parts += [_folded("The file, as it was read", _tag("pre", "\n".join(reading)))]
-    parts += map(_section, sections.claims(account))
-    parts += [_section(Section("To cite, beside the saved report", (account.citation(),)))]
+    lines += [_tag("p", text, "doubt" if text in assumed else "") for text in account.remarks()]
+    details = sections.details(account, _MOST_PARTS)
+    details["The file, as it was read"] = [("", line) for line in question.system.notes.account]
+    details["To cite, beside the saved report"] = [("", account.citation())]
+    for title, rows in details.items():
+        state = " open" if short and title in (sections.PARTS, sections.TRIED) else ""
+        if content := "\n".join(_row(*row) for row in rows):
+            parts.append(f"<details{state}>{_tag('summary', title)}\n{content}</details>")
     broken = question.outputs and question.outputs.limited and not account.ruling.within_limits
     label = account.outcome().replace("_", " ")
-    return _framed(label, "failure" if broken else _ACCENTS[verdict], lines, parts)
+    return _framed(label, "failure" if short or broken else "region", lines, parts)
 
 
 def refusal(label: str, message: str) -> str:
     """A whole page for a model that got no report."""
-    return document(_framed(label, "failure", [_tag("pre", message)], []))
+    return document(_framed(label, "failure", [_tag("p", message)], []))
 
 
 def pictures(account: Account) -> str:
@@ -109,14 +91,10 @@ def _framed(label: str, concept: str, lines: list[str], parts: list[str]) -> str
     return "\n".join([_STYLE, opening, answer, verdict, *lines, "</div>", *parts, "</div>"])
 
 
-def _section(section: Section, is_open: bool = False) -> str:
-    rows = [f'<div class="row">{_tag("b", a)} {_tag("span", b)}</div>' for a, b in section.rows]
-    content = [*(_tag("p", sentence) for sentence in section.sentences), *rows]
-    return _folded(section.title, "\n".join(content), is_open) if content else ""
-
-
-def _folded(title: str, content: str, is_open: bool = False) -> str:
-    return f"<details{' open' * is_open}>{_tag('summary', title)}\n{content}</details>"
+def _row(name: str, text: str) -> str:
+    """Without a name, it is a sentence."""
+    cells = f"{_tag('b', name)} {_tag('span', text)}"
+    return f'<div class="row">{cells}</div>' if name else _tag("p", text)
 
 
 def _tag(name: str, text: str, style: str = "") -> str:

@@ -4,8 +4,6 @@ To be bounded from every start, a model gains the damping −ε ‖x‖² x. Wit
 linear. On the data, A and H make up for the damping. Far from them it wins, whatever they are.
 """
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -20,14 +18,12 @@ from .._base.arrays import Array, MatrixLike, choice, real_array
 from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import CUBIC_STATES
 from .._base.progress import progress, suitable_threads
-from .._check.question import Question
 from .._model.system import QBSystem
-from .._results.answer import answer
 from .._results.region import Region
 from ..paper._stability import require_hurwitz
 from . import drafts
 from .task import Task
-from .training import Run, checked_runs, regress, replay_errors, side_by_side
+from .training import Run, checked_runs, regress, replay_errors
 
 _USELESS = 0.7  # of the training error; a model that stays at zero has 1
 _LARGEST_BALL = 10.0  # times the largest state; asking for 3 can cost 25 times the error
@@ -35,7 +31,7 @@ _STRENGTHS = np.logspace(-1.5, 1.5, 7)  # of the damping at the largest state, o
 _LOST = 0.4  # if no model has a smaller error, the data wander, and a whole replay tests only luck
 _LEGS = 10  # of each run, which are then replayed one by one
 
-Regression = Callable[[Array, Array], dict[float, QBSystem]]  # states, rates → a model by weight
+Regression = Callable[[Run], dict[float, QBSystem]]  # a model for each weight
 
 
 class PathPoint(NamedTuple):
@@ -128,13 +124,14 @@ def learn(
     weights = np.logspace(-8, 1, 19) if weights is None else real_array("weights", weights).ravel()
     if not weights.size or (weights < 0).any():
         raise ModelError("weights is empty or has a negative entry.", "Pass numbers from 0 up.")
-    X, _, U = side_by_side(runs)
-    bound = la.norm(U, axis=0).max() if input_bound is None else input_bound
-    fit = partial(regress, U=U, weights=weights, constant=constant or damped, bilinear=bilinear)
-    blank = QBSystem(np.eye(len(X)), None, B=np.zeros((len(X), len(U))))
+    data = Run(*map(np.hstack, zip(*runs, strict=True)))
+    n, m = len(data.x), len(data.u)
+    bound = la.norm(data.u, axis=0).max() if input_bound is None else input_bound
+    blank = QBSystem(np.eye(n), None, B=np.zeros((n, m)))
     task = Task.checked(blank, norm=norm, input_bound=bound, method="spectral")
-    with suitable_threads(len(X)):
-        model = (_bounded if damped else _with_region)(runs, fit, task)
+    fit = partial(regress, weights=weights, constant=constant or damped, bilinear=bilinear)
+    with suitable_threads(n):
+        model = (_bounded if damped else _with_region)(runs, data, fit, task)
     if model.error > _USELESS:
         warnings.warn(
             f"The model misses its own training data by {model.error:.0%}. If they are several "
@@ -145,12 +142,12 @@ def learn(
     return model
 
 
-def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
-    X, rate, _ = side_by_side(runs)
+def _bounded(runs: list[Run], data: Run, fit: Regression, task: Task) -> LearnedModel:
+    X = data.x
     if len(X) > CUBIC_STATES:
         cause = f"The data have {len(X)} states, and a cubic model can have {CUBIC_STATES}."
         raise NotCertifiable(cause, "Keep fewer modes.")
-    points = sorted(_damped_fits(X, rate, fit, task), key=lambda point: point.inner_ball)
+    points = sorted(_damped_fits(data, fit, task), key=lambda point: point.inner_ball)
     replay = partial(replay_errors, [p.system for p in points], runs, [p.damping for p in points])
     scores = replay(legs=_LEGS) if (errors := replay()).min() > _LOST else errors
     records = scores < np.minimum.accumulate(np.r_[np.inf, scores[:-1]])
@@ -161,23 +158,24 @@ def _bounded(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
     for best in [point for point in reversed(path) if point.inner_ball <= most] or path[:1]:
         own = replace(task, system=best.system, method="auto")
         P = np.diag(best.damping / best.damping.min())
-        region = _judged(own, drafts.region_of(own, np.zeros(len(X)), P, uniform=True))
+        region = own.answered(drafts.region_of(own, np.zeros(len(X)), P, uniform=True))
         if region.inner_ball_radius <= most:
             break
     return LearnedModel(best.system, region, best.weight, best.error, tuple(path))
 
 
-def _damped_fits(X: Array, rate: Array, fit: Regression, task: Task) -> Iterator[DampedPoint]:
+def _damped_fits(data: Run, fit: Regression, task: Task) -> Iterator[DampedPoint]:
     """With ‖x‖ in the user's units, and in each state's own peak. No system has its G yet."""
-    peaks = np.abs(X).max(axis=1)
+    peaks = np.abs(data.x).max(axis=1)
     for sizes in (np.diag(task.norm) ** -0.5, np.where(peaks > 0, peaks, peaks.max())):
         units = 2 ** np.round(np.log2(sizes / sizes.max()))  # powers of two, so E stays I
-        Z, Z_rate = X / units[:, None], rate / units[:, None]
+        Z, Z_rate = data.x / units[:, None], data.rate / units[:, None]
         squares = np.sum(Z**2, axis=0)
         longest_axis = la.norm(la.cholesky(task.norm) * units, 2)
         speed = la.norm(Z_rate, axis=0).mean() or 1.0
         for epsilon in _STRENGTHS * speed / squares.max() ** 1.5:
-            for weight, scaled in fit(Z, Z_rate + epsilon * squares * Z).items():
+            undamped = data._replace(x=Z, rate=Z_rate + epsilon * squares * Z)
+            for weight, scaled in fit(undamped).items():
                 ball = float(longest_axis * _inner_radius(scaled, epsilon, task.input_bound))
                 system = scaled.projected(np.diag(1 / units), np.diag(units))
                 yield DampedPoint(weight, system, np.inf, epsilon / units**2, ball)
@@ -194,19 +192,16 @@ def _inner_radius(system: QBSystem, epsilon: float, bound: float) -> float:
 
 
 def _with_damping(point: DampedPoint, error: float) -> DampedPoint:
-    fitted = point.system
-    G = -np.einsum("ij,kl->ijkl", np.eye(fitted.n), np.diag(point.damping))
-    system = QBSystem(fitted.A, fitted.H, B=fitted.B, N=fitted.N, c=fitted.c, G=G)
-    return point._replace(system=system, error=float(error))
+    G = -np.einsum("ij,kl->ijkl", np.eye(point.system.n), np.diag(point.damping))
+    return point._replace(system=replace(point.system, G=G), error=float(error))
 
 
-def _with_region(runs: list[Run], fit: Regression, task: Task) -> LearnedModel:
-    X, rate, _ = side_by_side(runs)
-    systems, path, regions = fit(X, rate), [], []
+def _with_region(runs: list[Run], data: Run, fit: Regression, task: Task) -> LearnedModel:
+    systems, path, regions = fit(data), [], []
     errors = replay_errors(list(systems.values()), runs).tolist()
     with progress("Certifying along the path", len(systems)) as bar:
         for (weight, system), error in zip(systems.items(), errors, strict=True):
-            limit, region = _certify(replace(task, system=system), X)
+            limit, region = _certify(replace(task, system=system), data.x)
             bar.update()
             path.append(PathPoint(weight, system, error, limit, bool(region)))
             regions += [(path[-1], region)] if region else []
@@ -234,9 +229,5 @@ def _certify(task: Task, X: Array) -> tuple[float, Region | None]:
         if not (system.m and np.all(region.contains(X))):
             region = drafts.best_region(task, center, cover=X)
         if np.all(region.contains(X)):
-            return limit, _judged(task, region)
+            return limit, task.answered(region)
     return limit, None
-
-
-def _judged(task: Task, draft: Region) -> Region:
-    return answer(Question.about(task.system, input_bound=task.input_bound, norm=task.norm), draft)

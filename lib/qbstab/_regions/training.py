@@ -1,7 +1,6 @@
 """Training data, checked: the regression on it, and its replay by the fitted models."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg as la
@@ -15,9 +14,8 @@ from .._model.terms import expand_compressed
 _FEWEST_STEPS = 1000  # coarse snapshots are replayed with finer steps than their own
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """One trajectory: x and its derivative (n, k), and u (m, k), at times t (k,)."""
+class Run(NamedTuple):
+    """x and its derivative (n, k), and u (m, k), at times t (k,). Or several, side by side."""
 
     t: Array
     x: Array
@@ -25,26 +23,16 @@ class Run:
     u: Array
 
 
-def side_by_side(runs: list[Run]) -> list[Array]:
-    """The states, the derivatives and the inputs of all runs."""
-    return [np.hstack([getattr(run, name) for run in runs]) for name in ("x", "rate", "u")]
-
-
 def checked_runs(states: Any, derivatives: Any, inputs: Any, t: Any) -> list[Run]:
-    several = (isinstance(states, list | tuple) and len(states) and np.ndim(states[0]) == 2) or (
-        isinstance(states, np.ndarray) and states.ndim == 3
-    )
+    several = np.iterable(states) and np.ndim(next(iter(states), None)) == 2
     if not several:
         states, derivatives, inputs = [states], [derivatives], None if inputs is None else [inputs]
     inputs = [None] * len(states) if inputs is None else inputs
     own_times = several and np.iterable(t) and any(np.iterable(item) for item in t)
     times = t if own_times else [t] * len(states)
     if not len(states) == len(derivatives) == len(inputs) == len(times):
-        raise ModelError(
-            f"There are {len(states)} trajectories of states, but another number of derivatives, "
-            "inputs or times.",
-            "Pass one of each per trajectory.",
-        )
+        cause = "The lists of states, derivatives, inputs and times are not equally long."
+        raise ModelError(cause, "Pass one of each per trajectory.")
     runs = [_run(*parts) for parts in zip(states, derivatives, inputs, times, strict=True)]
     if len({(len(run.x), len(run.u)) for run in runs}) > 1:
         raise ModelError("The trajectories differ in their states or inputs.", "Match their sizes.")
@@ -72,10 +60,9 @@ def _run(states: MatrixLike, derivatives: MatrixLike, inputs: MatrixLike, t: Mat
     return Run(times - times[0], x, rate, u)
 
 
-def regress(
-    X: Array, rate: Array, *, U: Array, weights: Array, constant: bool, bilinear: bool
-) -> dict[float, QBSystem]:
+def regress(data: Run, weights: Array, constant: bool, bilinear: bool) -> dict[float, QBSystem]:
     """For each weight on H, the quadratic model that fits the rates best."""
+    _, X, rate, U = data
     (n, k), m, scale = X.shape, len(U), la.norm(X, axis=0).max()
     X, (i, j) = X / scale, np.triu_indices(n)
     products = (U[:, None] * X).reshape(-1, k)[: m * n * bilinear]
@@ -129,21 +116,19 @@ def replay_errors(
 
     with np.errstate(all="ignore"), progress("Replaying the data", len(X) - 1) as bar:
         if euler:
-            decay = np.linalg.inv(np.eye(n) - h * A)
-            first, second = h * decay, None
+            decay = first = np.linalg.inv(np.eye(n) - h * A)
         else:
             blocks = np.tile(np.eye(3 * n, k=n), (len(A), 1, 1))
             blocks[:, :n, :n] = h * A
             decay, first, second = np.split(la.expm(blocks)[:, :n], 3, axis=2)
-            first, second = h * first, h * second
         squares = np.zeros(len(A))
         for k in range(1, len(X)):
             if (k - 1) % leg == 0:
                 x = np.tile(X[k - 1], (len(A), 1, 1))
             start = forcing(x, U[k if euler else k - 1])
-            x = decay @ x + first @ start
-            if second is not None:
-                x = x + second @ (forcing(x, U[k]) - start)
+            x = decay @ x + h * first @ start
+            if not euler:
+                x += h * second @ (forcing(x, U[k]) - start)
             bar.update()
             x *= live[k]
             squares += ((x - X[k]) ** 2).sum(axis=(1, 2))
@@ -158,13 +143,10 @@ def _is_backward_difference(run: Run, h: float) -> bool:
 
 def _on_common_grid(runs: list[Run], h: float) -> tuple[Array, Array, Array]:
     """States (K, n, runs) and inputs (K, m, runs) every h, and which runs still go on."""
-    from scipy.interpolate import CubicHermiteSpline, make_interp_spline
+    from scipy.interpolate import CubicHermiteSpline
 
     grid = h * np.arange(int(max(run.t[-1] for run in runs) / h + 1e-6) + 1)
     live = np.array([grid <= run.t[-1] + 1e-6 * h for run in runs]).T
     X = [CubicHermiteSpline(run.t, run.x.T, run.rate.T)(grid) for run in runs]
-    U = [
-        make_interp_spline(run.t, run.u.T, k=1)(grid) if run.u.size else np.zeros((len(grid), 0))
-        for run in runs
-    ]
-    return np.stack(X, axis=2) * live[:, None], np.stack(U, axis=2) * live[:, None], live
+    U = [[np.interp(grid, run.t, row) for row in run.u] for run in runs]
+    return np.stack(X, axis=2) * live[:, None], np.reshape(U, (len(runs), -1, len(grid))).T, live

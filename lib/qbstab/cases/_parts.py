@@ -20,12 +20,13 @@ class ReadOnly:
         freeze(self)
 
 
-def count(name: str, value: int, least: int, most: int | None = None) -> int:
+def count(name: str, value: int, least: int, most: float = np.inf, multiple: int = 1) -> int:
     """A whole number from `least` to `most`."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
-        span = f"of at least {least}" if most is None else f"from {least} to {most}"
-        raise ModelError(f"{name} is {value!r}.", f"Pass a whole number {span}.")
+    if not (whole and least <= value <= most and value % multiple == 0):
+        kind = {1: "a whole number", 2: "an even number"}.get(multiple, f"a multiple of {multiple}")
+        span = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
+        raise ModelError(f"{name} is {value!r}.", f"Pass {kind} {span}.")
     return int(value)
 
 

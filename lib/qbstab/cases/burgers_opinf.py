@@ -103,18 +103,15 @@ class Case(ReadOnly):
         (E − dt A) (x_k − x) = dt E x', with x' taken at x = x_{k−1}.
         """
         require_system(system)
-        if system.m != 1 or system.n > self._modes.shape[1]:
-            raise ModelError(
-                f"The system has {system.n} states and {system.m} inputs.",
-                f"Pass one with a single input and at most {self._modes.shape[1]} states.",
-            )
-        X = self.solution.x
+        if system.m != 1:
+            raise ModelError(f"The system has {system.m} inputs.", "Pass one with a single input.")
+        X, V = self.solution.x, self.basis(system.n)
         implicit, ones = system.E - self.dt * system.A, np.ones((1, X.shape[1] - 1))
         if np.linalg.slogdet(implicit).sign == 0:
             return np.inf
         (reduced,) = _euler(implicit, partial(forcing, system), self.dt, ones)
         with np.errstate(all="ignore"):
-            error = np.linalg.norm(X - self.basis(system.n) @ reduced) / np.linalg.norm(X)
+            error = np.linalg.norm(X - V @ reduced) / np.linalg.norm(X)
         return float(error) if np.isfinite(error) else np.inf
 
 

@@ -7,7 +7,7 @@ On 0 ≤ ξ ≤ 0.1, with ε = 0.015, c = 0.05 and a current u(t) that enters at
 The third variable z = v² makes these equations quadratic.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg as la
@@ -18,7 +18,7 @@ from .._base.arrays import Array, number
 from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
 from .._model.simulation import Trajectory
-from .._model.system import QBSystem, changed
+from .._model.system import QBSystem
 from ._parts import ReadOnly, Term, count, pod, sparse_quadratic
 
 __all__ = ["ROM", "Case", "build"]
@@ -54,22 +54,18 @@ class Case(ReadOnly):
 
     def rom(self, n: int) -> ROM:
         """The projection on V = diag(V_v, V_w, V_z) (3N, n), from snapshots every 0.1."""
-        if count("n", n, 3, self.singular_values.size) % 3:
-            raise ModelError(
-                f"n is {n}, but v, w and z get n/3 modes each.", "Pass a multiple of 3."
-            )
+        count("n", n, 3, self.singular_values.size, multiple=3)
         V = la.block_diag(*self._modes[:, :, : n // 3])
         return ROM(self.system.projected(V).symmetrized(), V)
 
     def cubic_rom(self, n: int) -> ROM:
         """The model without z, projected on the same modes: V = diag(V_v, V_w) (2N, n)."""
-        if count("n", n, 2, min(self.singular_values[:2].size, CUBIC_STATES)) % 2:
-            raise ModelError(f"n is {n}, but v and w get n/2 modes each.", "Pass an even number.")
+        count("n", n, 2, min(self.singular_values[:2].size, CUBIC_STATES), multiple=2)
         V, nodes = la.block_diag(*self._modes[:2, :, : n // 2]), len(self.grid)
         # With z = 0, the lifted equations for v and w lack only the term −v³.
         rest, v = self.system.projected(np.vstack([V, np.zeros((nodes, n))])), V[:nodes]
         squares = (v[:, :, None] * v[:, None, :]).reshape(nodes, -1)
-        return ROM(changed(rest, G=-(squares.T @ squares).reshape(n, -1)).symmetrized(), V)
+        return ROM(replace(rest, G=-(squares.T @ squares).reshape(n, -1)).symmetrized(), V)
 
 
 def build(*, nodes: int = 200, quadratic_coefficient: float = 1.1) -> Case:

@@ -5,10 +5,9 @@ colour of each concept, and `COLORS` are for curves that stand for none.
 """
 
 from .._base.palette import COLORS, PALETTE
-from ._curves import level_history, lyapunov_history, radii
-from ._regions import phase_line, region_slice, spectrum
+from ._regions import phase_line, radii, region_slice, spectrum
+from ._runs import level_history, lyapunov_history, tube_history, tube_plane, tube_width
 from ._style import use_style
-from ._tubes import tube_history, tube_plane, tube_width
 
 __all__ = [
     "COLORS",
