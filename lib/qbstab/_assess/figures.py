@@ -15,14 +15,14 @@ from .._base.arrays import Array
 from .._base.errors import ModelError
 from .._base.palette import PALETTE
 from .._base.progress import suitable_threads
-from .._check.facts import Part, Ruling
+from .._check.judge import Part, Ruling
 from .._check.matching import chain
 from .._check.question import Outputs, Question
 from .._model.family import Family
 from .._model.simulation import Trajectory, simulate
 from .._results.region import Region
 from .._results.tube import Tube
-from ..plot._runs import band, draw_shadow, liveliest, tint
+from ..plot._runs import band, draw_shadow, liveliest, tint, tube_times
 from ..plot._style import state_label
 from .account import Account
 from .guarantees import along
@@ -32,7 +32,7 @@ Picture = tuple[str, str, Axes]  # a title, a caption, and one of the figure's p
 _MOST_PARTS, _MOST_PANELS = 40, 3  # more would hide each other
 _ROOM = 0.3  # around the runs, as a share of their range
 _FARTHEST_LIMIT, _FARTHEST_EDGE = 6, 16  # times that range; beyond, they would flatten the runs
-_SAMPLES = 2000  # of an input or a cycle
+_SAMPLES = 2000  # of an input
 _SHADED_STATES = 20  # beyond, simulating a slice takes longer than the proof
 _VAST = 1e6  # a region that is this many times its inner set cannot share a picture with it
 _ONLY_ROUNDING = 1e9  # nothing else keeps a ball this large finite
@@ -204,7 +204,7 @@ def _plane(runs: list[Trajectory], claims: list[Region | Tube]) -> Axes:
     ax.locator_params(nbins=5)  # long numbers would touch
     for claim in claims:
         if isinstance(claim, Tube) and claim.period:
-            cycle = claim.center(np.linspace(0, claim.period, _SAMPLES))
+            cycle = claim.center(tube_times(claim))
             ax.plot(*cycle[which], color=PALETTE["cycle"], lw=3, label="cycle")
         elif isinstance(claim, Region) and len(claims) <= _MOST_PANELS:
             draw_shadow(ax, claim, which, _FARTHEST_EDGE * np.ptp(X, axis=1).max())

@@ -18,9 +18,9 @@ from .._base.arrays import Array, MatrixLike, choice, real_array
 from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import CUBIC_STATES
 from .._base.progress import progress, suitable_threads
-from .._model.system import QBSystem
+from .._model.system import QBSystem, changed
 from .._results.region import Region
-from ..paper._stability import require_hurwitz
+from ..paper._lyapunov import require_hurwitz
 from . import drafts
 from .task import Task
 from .training import Run, checked_runs, regress, replay_errors
@@ -193,7 +193,7 @@ def _inner_radius(system: QBSystem, epsilon: float, bound: float) -> float:
 
 def _with_damping(point: DampedPoint, error: float) -> DampedPoint:
     G = -np.einsum("ij,kl->ijkl", np.eye(point.system.n), np.diag(point.damping))
-    return point._replace(system=replace(point.system, G=G), error=float(error))
+    return point._replace(system=changed(point.system, G=G), error=float(error))
 
 
 def _with_region(runs: list[Run], data: Run, fit: Regression, task: Task) -> LearnedModel:

@@ -3,7 +3,7 @@
 On 0 ≤ ξ ≤ 1, z_t = ε z_ξξ − ½ (z²)_ξ + Σ χ_k u_k, where χ_k is 1 on the k-th of m equal intervals.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,7 @@ import scipy.linalg as la
 from .._base.arrays import EPS, Array, number, symmetric_part
 from .._base.errors import ModelError
 from .._model.simulation import Trajectory, simulate
-from .._model.system import QBSystem
+from .._model.system import QBSystem, changed
 from ._parts import ReadOnly, Term, count, signs, sparse_quadratic
 
 __all__ = ["ROM", "Case", "build"]
@@ -65,7 +65,7 @@ class Case(ReadOnly):
         resolved = self.singular_values > np.sqrt(EPS) * self.singular_values[0]
         sigma = self.singular_values[: count("n", n, 1, int(resolved.sum()))]
         T, W = (factor[:, :n] / np.sqrt(sigma) for factor in (self._right, self._left))
-        system = replace(self.system.projected(T, W), E=None).symmetrized()  # WᵀT = I
+        system = changed(self.system.projected(T, W), E=None).symmetrized()  # WᵀT = I
         K = -system.B.T * sigma / 2
         return ROM(system, T, W.T, np.diag(sigma), T, K, system.closed_loop(K))
 
@@ -79,7 +79,7 @@ def build(*, nodes: int = 101, viscosity: float = 1e-3, inputs: int = 3) -> Case
     elements = _finite_elements(nodes, number("viscosity", viscosity, positive=True), inputs)
     masses, modes = la.eigh(elements.E)
     S = symmetric_part(modes / np.sqrt(masses) @ modes.T)
-    system = replace(elements.projected(S), E=None).symmetrized()  # SMS = I
+    system = changed(elements.projected(S), E=None).symmetrized()  # SMS = I
 
     A, B, I = system.A, system.B, np.eye(nodes)
     try:

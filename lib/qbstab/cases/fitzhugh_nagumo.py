@@ -7,7 +7,7 @@ On 0 ≤ ξ ≤ 0.1, with ε = 0.015, c = 0.05 and a current u(t) that enters at
 The third variable z = v² makes these equations quadratic.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg as la
@@ -18,7 +18,7 @@ from .._base.arrays import Array, number
 from .._base.errors import ModelError
 from .._base.limits import CUBIC_STATES
 from .._model.simulation import Trajectory
-from .._model.system import QBSystem
+from .._model.system import QBSystem, changed
 from ._parts import ReadOnly, Term, count, pod, sparse_quadratic
 
 __all__ = ["ROM", "Case", "build"]
@@ -65,7 +65,7 @@ class Case(ReadOnly):
         # With z = 0, the lifted equations for v and w lack only the term −v³.
         rest, v = self.system.projected(np.vstack([V, np.zeros((nodes, n))])), V[:nodes]
         squares = (v[:, :, None] * v[:, None, :]).reshape(nodes, -1)
-        return ROM(replace(rest, G=-(squares.T @ squares).reshape(n, -1)).symmetrized(), V)
+        return ROM(changed(rest, G=-(squares.T @ squares).reshape(n, -1)).symmetrized(), V)
 
 
 def build(*, nodes: int = 200, quadratic_coefficient: float = 1.1) -> Case:

@@ -28,7 +28,7 @@ def tube_history(
     states: their indices; by default the three that move most.
     magnify: a factor on the bands' width, for a thin tube. The legend states it.
     """
-    t, factor = _times(tube), number("magnify", magnify, positive=True)
+    t, factor = tube_times(tube), number("magnify", magnify, positive=True)
     ax = ax or plt.subplots()[1]
     for index, state in enumerate(_chosen(tube, states, 3)):
         name = None if index else _name(tube, factor)
@@ -42,7 +42,7 @@ def tube_history(
 
 def tube_width(tube: Tube, *, ax: Axes | None = None) -> Axes:
     """The longest and the shortest half-axis of the tube's ellipsoids, in its norm, over time."""
-    ax, t = ax or plt.subplots()[1], _times(tube)
+    ax, t = ax or plt.subplots()[1], tube_times(tube)
     lengths = np.linalg.svd(np.linalg.cholesky(tube.norm).T @ _axes(tube, t), compute_uv=False)
     ax.fill_between(t, lengths[:, -1], lengths[:, 0], color=_color(tube), alpha=0.15, lw=0)
     ax.plot(t, lengths[:, 0], color=_color(tube), label="longest half-axis")
@@ -67,7 +67,7 @@ def tube_plane(
     if len(which := _chosen(tubes[-1], plane, 2)) != 2:
         raise ModelError("A plane needs two different states.", "For one, use `tube_history`.")
     for part in tubes:
-        t, color = _times(part), tint(_color(part))
+        t, color = tube_times(part), tint(_color(part))
         center = part.center(t)[which]
         outlines = center.T[:, None] + factor * ellipse(_axes(part, t)[:, which], points=48)
         ax.add_collection(PolyCollection(list(outlines), color=color, lw=0.5, rasterized=True))
@@ -119,9 +119,20 @@ def level_history(claim: Region | Tube, trajectories: Runs, *, ax: Axes | None =
     return _history(claim, curves, edges, label, ax)
 
 
+def tube_times(tube: Tube) -> Array:
+    """Evenly spread over the pieces, which are short where the run is fast."""
+    _require_tube(tube)
+    pieces = len(tube.times) - 1
+    count = min(max(8 * pieces, 1000), 5000, 4_000_000 // tube.system.n**2)
+    places = np.linspace(0, pieces, count)
+    places = np.unique(places.round()) if tube.system.dt else places
+    t = np.interp(places, np.arange(pieces + 1), tube.times)
+    return t if tube.period is None else np.minimum(t, np.nextafter(tube.period, 0))
+
+
 def band(tube: Tube, state: int, factor: float = 1.0) -> tuple[Array, Array, Array]:
     """Times, and the least and the greatest value that the tube allows the state then."""
-    t = _times(tube)
+    t = tube_times(tube)
     x, half = tube.center(t)[state], factor * np.linalg.norm(_axes(tube, t)[:, state], axis=1)
     return t, x - half, x + half
 
@@ -179,17 +190,6 @@ def _require_tube(tube: object) -> None:
     if not isinstance(tube, Tube):
         cause = f"Expected a Tube, not {type(tube).__name__}."
         raise ModelError(cause, "Get one from `certify_run` or `certify_orbit`.")
-
-
-def _times(tube: Tube) -> Array:
-    """Evenly spread over the pieces, which are short where the run is fast."""
-    _require_tube(tube)
-    pieces = len(tube.times) - 1
-    count = min(max(8 * pieces, 1000), 5000, 4_000_000 // tube.system.n**2)
-    places = np.linspace(0, pieces, count)
-    places = np.unique(places.round()) if tube.system.dt else places
-    t = np.interp(places, np.arange(pieces + 1), tube.times)
-    return t if tube.period is None else np.minimum(t, np.nextafter(tube.period, 0))
 
 
 def _chosen(tube: Tube, states: Sequence[int] | None, count: int) -> Indices:
