@@ -50,7 +50,7 @@ def drawn(account: Account) -> Iterator[tuple[str, str, bytes]]:
     with mpl.rc_context(), suitable_threads(account.question.system.n), np.errstate(all="ignore"):
         plot.use_style()
         for title, caption, panel in _pictures(account):
-            figure, png = panel.get_figure(root=True), io.BytesIO()
+            figure = panel.get_figure(root=True)
             assert figure
             entries: dict[str, Any] = {}  # one legend for all panels, with each label once
             for ax in figure.axes:
@@ -58,6 +58,7 @@ def drawn(account: Account) -> Iterator[tuple[str, str, bytes]]:
                 ax.legend_ = None
             layout = {"ncols": 4 if len("".join(entries)) < 44 else 2, "frameon": False}
             figure.legend(entries.values(), entries, loc="outside upper center", **layout)
+            png = io.BytesIO()
             figure.savefig(png, dpi=150, facecolor="white", metadata={"Software": None})
             yield title, caption, png.getvalue()
 
@@ -107,7 +108,8 @@ def _claims(part: Part) -> list[Any]:
 
 def _runs(account: Account, part: Part) -> Iterator[Trajectory]:
     """From the part's middle, or in a loaded report its tube's curve, and at a family's ends."""
-    question, cell, n = account.question, part.cell, account.question.system.n
+    question, cell = account.question, part.cell
+    n, family = question.system.n, question.models[cell.model]
     run, tube = account.all_notes[cell].run, next(iter(_claims(part)), None)
     if not run and isinstance(tube, Tube) and tube.period is None:
         run = Trajectory(tube.times, tube.center(tube.times), False)
@@ -115,7 +117,7 @@ def _runs(account: Account, part: Part) -> Iterator[Trajectory]:
         return
     yield Trajectory(run.t, run.x[:n], run.blew_up)  # a family's weights follow the states
     for w in (cell.low[n:], cell.high[n:]):
-        if isinstance(family := question.models[cell.model], Family) and set(w) <= {0, 1}:
+        if isinstance(family, Family) and set(w) <= {0, 1}:
             u = question.signal.final if question.signal.steady else question.signal.at
             with suppress(ModelError):  # the integrator gave up
                 yield simulate(family.at(w), run.x[:n, 0], run.t, u, rtol=1e-5)
@@ -235,7 +237,8 @@ def _levels(region: Region, question: Question) -> Axes:
 
 
 def _slice(account: Account, region: Region) -> Picture:
-    (ax,), n, paper = _panels(1), region.system.n, account.notes.paper
+    (ax,) = _panels(1)
+    n, paper = region.system.n, account.notes.paper
     if n == 1:
         return "The region", "The model's rate over it.", plot.phase_line(region, ax=ax)
     regions, caption = {"region": region}, "Through the region's centre."

@@ -48,12 +48,13 @@ def document(body: str) -> str:
 def body(account: Account, pictures: str) -> str:
     """The sentences, the pictures, and then the details, folded unless the verdict falls short."""
     question, short = account.question, account.ruling.verdict == "not_certified"
-    lines, parts = [_tag("p", account.headline(), "headline")], [pictures]
+    lines = [_tag("p", account.headline(), "headline")]
     assumed = {f"Assumed: {text}" for text in account.assumptions()}
     lines += [_tag("p", text, "doubt" if text in assumed else "") for text in account.remarks()]
     details = sections.details(account, _MOST_PARTS)
     details["The file, as it was read"] = [("", line) for line in question.system.notes.account]
     details["To cite, beside the saved report"] = [("", account.citation())]
+    parts = [pictures]
     for title, rows in details.items():
         state = " open" if short and title in (sections.PARTS, sections.TRIED) else ""
         if content := "\n".join(_row(*row) for row in rows):

@@ -96,11 +96,13 @@ class Basin:
     def __init__(self, region: Region, clock: Clock) -> None:
         self.rho, self.dt, self.clock = region.rho, region.system.dt, clock
         self.axes, slopes = principal_axes(region)
-        T, local = self.axes / slopes, region.system.shifted(region.center, region.u)
+        T = self.axes / slopes
         self.to_y = np.linalg.inv(T)
+        local = region.system.shifted(region.center, region.u)
         local = local.projected(T, np.linalg.inv(local.E @ T).T).symmetrized()  # so E = I
         self.terms = summed(term for term in local.terms if not term.inputs)
-        self.c, self.A = self.terms.pop((0, 0))[:, 0], self.terms.pop((1, 0))
+        self.c = self.terms.pop((0, 0))[:, 0]
+        self.A = self.terms.pop((1, 0))
         modes = np.linalg.eigvals(self.A)
         if self.dt:
             self.horizon = self.dt * min(np.ceil(_DECAYS / (1 - abs(modes).max())), _MOST_JUMPS)

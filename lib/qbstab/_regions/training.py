@@ -1,5 +1,6 @@
 """Training data, checked: the regression on it, and its replay by the fitted models."""
 
+from math import ceil
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ class Run(NamedTuple):
 
 
 def checked_runs(states: Any, derivatives: Any, inputs: Any, t: Any) -> list[Run]:
-    several = np.iterable(states) and np.ndim(next(iter(states), None)) == 2
+    is_list = isinstance(states, list | tuple) and len(states) > 0
+    several = np.ndim(states[0]) == 2 if is_list else np.ndim(states) == 3
     if not several:
         states, derivatives, inputs = [states], [derivatives], None if inputs is None else [inputs]
     inputs = [None] * len(states) if inputs is None else inputs
@@ -63,8 +65,10 @@ def _run(states: MatrixLike, derivatives: MatrixLike, inputs: MatrixLike, t: Mat
 def regress(data: Run, weights: Array, constant: bool, bilinear: bool) -> dict[float, QBSystem]:
     """For each weight on H, the quadratic model that fits the rates best."""
     _, X, rate, U = data
-    (n, k), m, scale = X.shape, len(U), la.norm(X, axis=0).max()
-    X, (i, j) = X / scale, np.triu_indices(n)
+    (n, k), m = X.shape, len(U)
+    scale = la.norm(X, axis=0).max()
+    X = X / scale
+    i, j = np.triu_indices(n)
     products = (U[:, None] * X).reshape(-1, k)[: m * n * bilinear]
     blocks = [X[i] * X[j], X, U, products, np.ones((int(constant), k))]
     D = np.vstack(blocks).T
@@ -105,7 +109,8 @@ def replay_errors(
         h = min(min(np.median(np.diff(run.t)), run.t[-1] / _FEWEST_STEPS) for run in runs)
     X, U, live = _on_common_grid(runs, h)
     A, H, B, N, c = (np.array([getattr(system, name) for system in systems]) for name in "AHBNc")
-    n, bilinear, leg = A.shape[1], N.any(), -(-len(X) // legs)
+    n, bilinear = A.shape[1], N.any()
+    leg = ceil(len(X) / legs)
     weights = None if dampings is None else np.asarray(dampings)[:, None]
 
     def forcing(x: Array, u: Array) -> Array:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import matplotlib as mpl
 import numpy as np
+from cycler import cycler
 
 from .._base.arrays import Array
 from .._base.errors import ModelError
@@ -17,7 +18,7 @@ def use_style() -> None:
     """Set matplotlib's defaults to the style of the companion's figures."""
     mpl.rcParams.update(
         {
-            "axes.prop_cycle": mpl.cycler(color=COLORS),
+            "axes.prop_cycle": cycler(color=COLORS),
             "axes.grid": True,
             "axes.axisbelow": True,
             "axes.spines.right": False,
