@@ -1,112 +1,90 @@
-"""The judge's facts in words. Only this file makes a `Proved`, and it sees no simulation."""
+"""The judge's facts in words. In a report only this file says "Proved"; it sees no simulation."""
 
-from dataclasses import dataclass
 from itertools import groupby
 from math import inf
 
 import numpy as np
 
-from .._base.arrays import Array
-from .._check.facts import VERDICTS, Breach, Part, Reading, Ruling, Verdict
-from .._check.matching import chain, is_open
+from .._check.facts import VERDICTS, Breach, Escape, Reading, Ruling, Verdict
+from .._check.matching import is_open
 from .._check.question import Cell, Question
 from .._model.family import Family, values_at
-from .._results.region import Region
-from .._results.statements import basin, destiny, members
+from .._results.statements import destiny, members, own_runs, sentence
 from .._results.words import as_given, counted, down, exactly, inwards, up
 
 _SPELLED = 4  # outputs that a sentence lists
 
 
-@dataclass(frozen=True)
-class Proved:
-    """A sentence that rests on the judge's facts alone, under these conditions."""
-
-    statement: str
-    conditions: tuple[str, ...] = ()
-
-    def __str__(self) -> str:
-        terms = f", {' and '.join(self.conditions)}" * bool(self.conditions)
-        return f"Proved{terms}: {self.statement}."
+def is_single(question: Question) -> bool:
+    """Whether it is about one model and one start, or none."""
+    first, *others = question.cells()
+    return not others and question.is_run(first)
 
 
-def of_verdict(question: Question, ruling: Ruling) -> Proved | None:
-    first = ruling.parts[0]
-    if ruling.verdict == "not_certified" or not first.answer:
+def of_verdict(question: Question, ruling: Ruling) -> str | None:
+    answer = ruling.parts[0].answer
+    if ruling.verdict == "not_certified" or not answer:
         return None
-    alone = len(ruling.parts) == 1 and question.is_run(first.cell)
-    if alone and first.answer.fate == ruling.verdict:
-        return of_reading(question, first.answer, is_answer=True)
-    return _of_many(question, ruling, runs_of(question), ruling.verdict)
+    if is_single(question) and answer.fate == ruling.verdict:
+        return of_reading(question, answer)
+    return _of_many(question, ruling, _runs_of(question), ruling.verdict)
 
 
-def of_reading(question: Question, reading: Reading, is_answer: bool = False) -> Proved:
+def of_reading(question: Question, reading: Reading) -> str:
     """One claim about a single run. Unless it holds that run, it speaks of its own."""
-    last, level_set = chain(reading.claim)[-1], reading.finding.level_set
-    center = last.center if isinstance(last, Region) else None
-    center = level_set.states(center) if level_set and center is not None else center
-    later = "" if question.signal.settled == 0 else "once the input has settled, "
-    fate = destiny(last, reading.fate, center)
-    if reading.margin == inf:
-        statement = f"this run, like every other, {fate}"
-    elif reading.held:
-        statement = f"this run, and every start within {down(reading.margin)} of it, {fate}"
-    elif not isinstance(last, Region) or last is not reading.claim:
-        statement = f"{later * (not is_open(reading.claim))}every run that is in the tube {fate}"
-    elif is_answer and reading.outside.size and last.rho < inf:
-        statement = f"every run from {counted(reading.outside.size, 'given state')} {fate}"
+    claim, fate, level_set = reading.claim, reading.fate, reading.finding.level_set
+    if reading.held:
+        near = f"and every start within {down(reading.margin)} of it"
+        others = "like every other" if reading.margin == inf else near
+        statement = f"this run, {others}, {destiny(claim, fate, level_set)}"
     else:
-        assert center is not None
-        statement = later + basin(last, reading.fate, center)
-    until = reading.claim.t_end if reading.fate == "finite_time" else inf
-    return Proved(statement, _conditions(question, until, bool(level_set)))
+        statement = own_runs(claim, fate, level_set)
+        if question.signal.settled > 0 and not is_open(claim):
+            statement = f"once the input has settled, {statement}"
+    until = claim.t_end if fate == "finite_time" else inf
+    return _proved(question, statement, until, restricted=bool(level_set))
 
 
-def of_outputs(question: Question, ruling: Ruling) -> Proved | None:
+def of_outputs(question: Question, ruling: Ruling) -> str | None:
     if ruling.breach:
         return _of_breach(question, ruling.breach)
-    if ruling.bounds is None:
+    if ruling.bounds is None or not (given := question.outputs):
         return None
-    one = len(ruling.bounds) == 1
     spans = [f"between {down(low)} and {up(high)}" for low, high in ruling.bounds]
-    where = spans[0] if one else ", ".join(f"y{i + 1} {span}" for i, span in enumerate(spans))
-    where = where if len(spans) <= _SPELLED else "as the details list"
-    kept = f"within {'its' if one else 'their'} limits" if ruling.within_limits else "bounded"
-    if one and ruling.within_limits and (given := question.outputs):
-        kept += f" {exactly(np.r_[given.low, given.high]).replace('inf', '∞')}"
-    stays = f"the output stays {kept}" if one else f"the outputs stay {kept}"
-    when = "for ever" if question.t_end == inf else f"up to t = {as_given(question.t_end)}"
-    statement = f"in {runs_of(question).rstrip(',')}, {stays} {when}, {where}"
-    return Proved(statement, _conditions(question, question.t_end))
+    if len(spans) == 1:
+        limits = exactly(np.r_[given.low, given.high]).replace("inf", "∞")
+        stays, kept, values = "output stays", f"within its limits {limits}", spans[0]
+    else:
+        stays, kept, values = "outputs stay", "within their limits", "as the details list"
+        if len(spans) <= _SPELLED:
+            values = ", ".join(f"y{i} {span}" for i, span in enumerate(spans, 1))
+    stays += f" {kept if ruling.within_limits else 'bounded'} {horizon(question)}"
+    statement = f"in {_runs_of(question).rstrip(',')}, the {stays}, {values}"
+    return _proved(question, statement, question.t_end)
 
 
-def of_escape(question: Question, part: Part) -> Proved | None:
-    if not part.escape:
-        return None
-    statement = (
-        f"the model itself, and not its integrator, passes the norm {down(part.escape.norm)} by "
-        f"t = {up(part.escape.time)}"
-    )
-    return Proved(statement, _conditions(question, part.escape.time))
+def of_escape(question: Question, escape: Escape) -> str:
+    passes = f"passes the norm {down(escape.norm)} by t = {up(escape.time)}"
+    return _proved(question, f"the model itself, and not its integrator, {passes}", escape.time)
 
 
-def of_some(question: Question, ruling: Ruling) -> list[Proved]:
+def of_some(question: Question, ruling: Ruling) -> list[str]:
     """Where the parts differ: the ranges of a parameter, starts and models that fare better."""
     better = VERDICTS[VERDICTS.index(ruling.verdict) + 1 :] if ruling.complete else ()
-    return [
-        _of_many(question, ruling, f"every run asked about {which}", verdict)
-        for verdict in better
-        for which in _with_verdict(question, ruling, verdict)
-    ]
+    sides, found = _verdicts_by_side(question, ruling), []
+    for verdict in better:
+        for side, verdicts in sides.items():
+            if which := " or ".join(value for value, own in verdicts if own == verdict):
+                runs = f"every run asked about with {side} {which}"
+                found.append(_of_many(question, ruling, runs, verdict))
+    return found
 
 
 def along(ruling: Ruling, axis: int) -> list[tuple[float, float, Verdict]]:
     """The weakest verdict over each stretch of one side of the cells, in shares from 0 to 1."""
     low, high = np.array([(p.cell.low[axis], p.cell.high[axis]) for p in ruling.parts]).T
     ranks, cuts = np.array([VERDICTS.index(p.verdict) for p in ruling.parts]), np.union1d(low, high)
-    weakest = [
-        ranks[(low <= cut) & (cut < high)].min(initial=len(VERDICTS) - 1) for cut in cuts[:-1]
-    ]
+    weakest = [ranks[(low <= cut) & (cut < high)].min() for cut in cuts[:-1]]
     found = []
     for rank, group in groupby(range(len(weakest)), key=weakest.__getitem__):
         steps = list(group)
@@ -126,101 +104,102 @@ def assumptions(question: Question, ruling: Ruling) -> list[str]:
         found += [f"The input repeats with period {signal.period:.6g}, up to rounding of times."]
     if _last_row(question) < (inf if question.endless else question.t_end):
         found += [f"After t = {_last_row(question):g} the input is held at its table's last row."]
-    readings = (reading for part in ruling.parts for reading in part.readings)
-    level_sets = list(
-        dict.fromkeys(str(r.finding.level_set) for r in readings if r.finding.level_set)
-    )
-    if level_sets:
-        which = level_sets[0] if len(level_sets) == 1 else "that of each start"
-        found += [
-            f"The model conserves exactly what it conserves up to rounding. The level set is "
-            f"{which}, and only starts on it are covered."
-        ]
-    return list(dict.fromkeys(found))
+    findings = [reading.finding for part in ruling.parts for reading in part.readings]
+    if level_sets := {str(finding.level_set) for finding in findings if finding.level_set}:
+        which = level_sets.pop() if len(level_sets) == 1 else "that of each start"
+        covered = f"The level set is {which}, and only starts on it are covered."
+        found += [f"The model conserves exactly what it conserves up to rounding. {covered}"]
+    return found
 
 
-def runs_of(question: Question) -> str:
-    """As in "every run from the 20 starts, for nu from 0.03 to 0.1"."""
-    cells, count = question.cells(), question.starts.shape[1]
-    if len(cells) == 1 and question.is_run(cells[0]) and count:
-        return "this run"
-    if question.only and count:
-        return f"every run of this part ({where(question, question.only)})"
-    starts = f"from {counted(count, 'start')}"
-    if question.spread.any():
-        starts = "from the box of starts" if count == 1 else f"from the {count} boxes of starts"
-    if not count:
-        states = question.states.shape[1]
-        starts = f"from {counted(states, 'given state')}" if states else "from its proved region"
-    if len(cells) == 1 or len(question.models) == 1:
-        model, n = question.models[cells[0].model], len(question.spread)
-        weights = (np.array(shares[n:]) for shares in (cells[0].low, cells[0].high))
-        ranges = f", for {members(model, *weights)}," if isinstance(model, Family) else ""
-        return f"every run {starts}{ranges}"
-    return f"every run of each of the {len(question.models)} models {starts}"
+def horizon(question: Question) -> str:
+    return "for ever" if question.t_end == inf else f"up to t = {as_given(question.t_end)}"
 
 
 def where(question: Question, cell: Cell) -> str:
     """A cell by what tells it from the others. Models and starts count from 0, as in Python."""
     model, n, box = question.models[cell.model], len(question.spread), question.box(cell)
-    found = [f"model {cell.model}"] * (len(question.models) > 1)
-    found += [f"start {cell.start}"] * (question.starts.shape[1] > 1)
+    found = [f"model {cell.model}"] if len(question.models) > 1 else []
+    if question.starts.shape[1] > 1:
+        found += [f"start {cell.start}"]
     cut = [i for i in np.flatnonzero(question.spread) if (cell.low[i], cell.high[i]) != (0, 1)]
-    low, high = (box.middle.mid + side * box.half for side in (-1, 1))
-    if cut and not box.half[:n].any():
-        found += [f"x0 = {_listed(box.middle.mid[:n])}"]
+    middle, half = box.middle.mid[:n], box.half[:n]
+    if cut and not half.any():
+        found += [f"x0 = {exactly(np.array([float(f'{x:.14g}') for x in middle]))}"]
     else:
-        found += [f"x{i + 1} {inwards(low[i], high[i])}" for i in cut]
+        found += [f"x{i + 1} {inwards(middle[i] - half[i], middle[i] + half[i])}" for i in cut]
     if isinstance(model, Family):
-        found += [members(model, np.array(cell.low[n:]), np.array(cell.high[n:]))]
+        found += [members(model, cell.low[n:], cell.high[n:])]
     return ", ".join(found) or "the whole box"
 
 
-def _of_many(question: Question, ruling: Ruling, runs: str, verdict: Verdict) -> Proved:
+def _runs_of(question: Question) -> str:
+    """As in "every run from the 20 starts, for nu from 0.03 to 0.1"."""
+    cell, count, states = question.cells()[0], question.starts.shape[1], question.states.shape[1]
+    if not count:
+        starts = counted(states, "given state") if states else "its proved region"
+    elif is_single(question):
+        return "this run"
+    elif question.only:
+        return f"every run of this part ({where(question, cell)})"
+    elif question.spread.any():
+        starts = "the box of starts" if count == 1 else f"the {count} boxes of starts"
+    else:
+        starts = counted(count, "start")
+    if len(question.models) > 1 and not question.only:
+        return f"every run of each of the {len(question.models)} models from {starts}"
+    model, n = question.models[cell.model], len(question.spread)
+    if isinstance(model, Family):
+        return f"every run from {starts}, for {members(model, cell.low[n:], cell.high[n:])},"
+    return f"every run from {starts}"
+
+
+def _of_many(question: Question, ruling: Ruling, runs: str, verdict: Verdict) -> str:
     """About runs of which that verdict is the weakest."""
-    some_rest = any(part.verdict == "converges" for part in ruling.parts)
     fate = {
         "converges": "converges to an equilibrium",
-        "cycles": "converges to an equilibrium, or " * some_rest + "ends up going round a cycle",
+        "cycles": "ends up going round a cycle",
         "bounded": "stays bounded for ever",
-    }.get(verdict, f"stays bounded up to t = {as_given(question.t_end)}")
+        "finite_time": f"stays bounded {horizon(question)}",
+    }[verdict]
+    if verdict == "cycles" and any(part.verdict == "converges" for part in ruling.parts):
+        fate = f"converges to an equilibrium, or {fate}"
     restricted = any(part.answer and part.answer.finding.level_set for part in ruling.parts)
     until = question.t_end if verdict == "finite_time" else inf
-    return Proved(f"{runs} {fate}", _conditions(question, until, restricted))
+    return _proved(question, f"{runs} {fate}", until, restricted)
 
 
-def _with_verdict(question: Question, ruling: Ruling, verdict: Verdict) -> list[str]:
-    model, found = question.models[0], []
-    if len(question.models) == 1 and isinstance(model, Family):
-        for index, name in enumerate(model.names):
-            stretches = [s for s in along(ruling, len(question.spread) + index) if s[2] == verdict]
-            spans = (inwards(*(values_at(model, w)[index] for w in s[:2])) for s in stretches)
-            found += [f"with {name} {' or '.join(spans)}"] * bool(stretches)
-    for side, phrase in ("start", "from start"), ("model", "of model"):
-        weakest: dict[int, int] = {}
-        for part in ruling.parts:
-            index, rank = getattr(part.cell, side), VERDICTS.index(part.verdict)
-            weakest[index] = min(rank, weakest.get(index, rank))
-        better = [str(index) for index, rank in weakest.items() if VERDICTS[rank] == verdict]
-        found += [f"{phrase}{'s' * (len(better) > 1)} {', '.join(better)}"] * bool(better)
-    return found
+def _verdicts_by_side(question: Question, ruling: Ruling) -> dict[str, list[tuple[str, Verdict]]]:
+    """The weakest verdict over each stretch of a parameter, and for each start and each model."""
+    family, sides = question.models[0], {}
+    if len(question.models) == 1 and isinstance(family, Family):
+        for i, name in enumerate(family.names):
+            sides[name] = [
+                (inwards(values_at(family, low)[i], values_at(family, high)[i]), verdict)
+                for low, high, verdict in along(ruling, len(question.spread) + i)
+            ]
+    strongest_first = sorted(ruling.parts, key=lambda part: -VERDICTS.index(part.verdict))
+    for side in "start", "model":
+        weakest = {getattr(part.cell, side): part.verdict for part in strongest_first}
+        if len(weakest) > 1:
+            sides[f"{side} number"] = [(str(k), weakest[k]) for k in sorted(weakest)]
+    return sides
 
 
-def _of_breach(question: Question, breach: Breach) -> Proved:
+def _of_breach(question: Question, breach: Breach) -> str:
     assert question.outputs
     name = "the output" if len(question.outputs.C) == 1 else f"y{breach.output + 1}"
     above = breach.value > breach.limit
     value = f"at least {down(breach.value)}" if above else f"at most {up(breach.value)}"
     when = "in the end" if breach.time == inf else f"at about t = {breach.time:.4g}"
-    alone = len(question.cells()) == 1 and question.is_run(breach.cell)
     runs = "every run" if question.box(breach.cell).half.any() else "the run"
-    runs = "this run" if alone else f"{runs} with {where(question, breach.cell)}"
+    runs = "this run" if is_single(question) else f"{runs} with {where(question, breach.cell)}"
     statement = f"the limit {breach.limit!r} is broken. In {runs}, {name} is {value} {when}"
-    return Proved(statement, _conditions(question, breach.time))
+    return _proved(question, statement, breach.time)
 
 
-def _conditions(question: Question, until: float, restricted: bool = False) -> tuple[str, ...]:
-    """What a statement about the times up to `until` must say to be exactly true."""
+def _proved(question: Question, statement: str, until: float, restricted: bool = False) -> str:
+    """With all that a statement about the times up to `until` must say to be exactly true."""
     signal, found = question.signal, []
     if restricted:
         found += ["for the model restricted to a level set of what it conserves"]
@@ -229,7 +208,7 @@ def _conditions(question: Question, until: float, restricted: bool = False) -> t
         found += [f"for every input within {as_given(question.input_bound)} of {nominal}"]
     if _last_row(question) < until:
         found += [f"with the input held at its table's last row after t = {_last_row(question):g}"]
-    return tuple(found)
+    return sentence(statement, found)
 
 
 def _last_row(question: Question) -> float:
@@ -237,7 +216,3 @@ def _last_row(question: Question) -> float:
     signal = question.signal
     held = signal.source == "table" and not signal.period and signal.horizon == inf
     return float(signal.breaks[-1]) - (question.system.dt or 0) if held else inf
-
-
-def _listed(x: Array) -> str:
-    return exactly(np.array([float(f"{entry:.14g}") for entry in x]))

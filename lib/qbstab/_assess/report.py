@@ -22,13 +22,12 @@ from .._model.family import Family, values_at
 from .._model.inputs import Input, checked_function
 from .._model.level_set import LevelSet
 from .._regions.task import Task
+from .._results.asking import Models, checked_question
+from .._results.claim import Region, Tube
 from .._results.outputs import Limits, OutputsLike
-from .._results.region import Region
-from .._results.tube import Tube
 from .._results.words import Text
 from . import cells, page, saving, sections
 from .account import Account
-from .asking import Models, checked_question
 from .inquiry import Options
 from .notes import Notes
 from .periods import apparent_period
@@ -87,11 +86,8 @@ def assess(
     >>> qb.assess(logistic, x0=-1, t_end=0.5).verdict
     'finite_time'
     """
-    if (
-        isinstance(jobs, bool)
-        or not isinstance(jobs, int | np.integer)
-        or not (jobs > 0 or jobs == -1)
-    ):
+    is_whole = isinstance(jobs, int | np.integer) and not isinstance(jobs, bool)
+    if not (is_whole and (jobs > 0 or jobs == -1)):
         raise ModelError(f"jobs is {jobs!r}.", "Set {} to 1 or more, or to −1 for all.", "jobs")
     seconds = None if time_limit is None else number("time_limit", time_limit)
     with timed("Assessing", seconds) as clock, np.errstate(all="ignore"):
@@ -101,9 +97,8 @@ def assess(
         question = checked_question(system, clock, **runs, **inputs, **measures)
         first = question.system
         Task.checked(first, method=method).goal(None, objective)
-        options = Options(
-            None if near is None else vector("near", near, first.n), method, objective
-        )
+        guess = None if near is None else vector("near", near, first.n)
+        options = Options(guess, method, objective)
         with suitable_threads(first.n):
             attempts, notes = zip(*cells.answer(question, options, clock, int(jobs)), strict=True)
         seems = None
@@ -128,15 +123,9 @@ def load_report(path: PathLike) -> Report:
     report = Report(file.question, file.attempts, notes)
     ruling = account_of(report).ruling
     if not ruling.complete or saving.outcome(ruling) != file.outcome:
-        found = f"they prove {ruling.verdict}" if ruling.complete else "they leave part of it out"
-        found += ", and not what it says of the limits" * (
-            ruling.verdict == file.outcome["verdict"]
-        )
-        raise NotCertifiable(
-            f"The report states {file.outcome['verdict']}, but its claims do not answer its "
-            f"question so: {found}. The file was altered.",
-            "Assess the model again.",
-        )
+        fault = "do not bear out what it states" if ruling.complete else "leave part of it out"
+        cause = f"The claims in this report {fault}, and prove {ruling.verdict}. It was altered."
+        raise NotCertifiable(cause, "Assess the model again.")
     return report
 
 
@@ -255,13 +244,11 @@ class Report:
 
     def details(self) -> Text:
         """All that is known: the other claims, the parts, what was tried, and the question."""
-        return Text.of(sections.in_full(self._account))
+        return Text.of(sections.lines(self._account, sections.details(self._account)))
 
     def save(self, path: PathLike) -> None:
         """Write the question, the claims and the verdict to one .npz file, for `load_report`."""
-        write_stored(
-            path, saving.report_arrays(self._question, self._findings, self._account.ruling)
-        )
+        write_stored(path, saving.as_arrays(self._question, self._findings, self._account.ruling))
 
     def save_html(self, path: PathLike) -> None:
         """Write one file that needs no other, and no network. Its pictures need matplotlib."""
@@ -278,9 +265,8 @@ class Report:
     def _account(self) -> Account:
         notes = {each.cell: seen for each, seen in zip(self._findings, self._notes, strict=True)}
         with suitable_threads(len(self._question.spread)):
-            return Account(
-                self._question, judge(self._question, self._findings), notes, self._period
-            )
+            ruling = judge(self._question, self._findings)
+        return Account(self._question, ruling, notes, self._period)
 
     @cached_property
     def _pictures(self) -> str:

@@ -5,12 +5,12 @@ rounded, added up or passed over, so the numbers that are checked are the number
 """
 
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from functools import partial
 from math import prod
-from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,25 +24,32 @@ from .._model.terms import Term, from_places, require_room, tensor_shape
 from .archive import npz_entries, write_atomically
 from .entry import AGAIN, Entry, PathLike, reading
 
+# For each entry: its shape, in names for sizes and with a ? if it may be missing. Or the words
+# that it may be, or `bool`.
+Schema: TypeAlias = Mapping[str, str | tuple[str, ...] | type[bool]]
+
 FORMAT_VERSION = 3  # the newest
 SPARSE_KEYS = ("H_data", "H_indices", "H_indptr")
 OTHER_KEYS = ("other_degrees", "other_entries")
-_VERSION_1 = {*"AHEBNcPu", *SPARSE_KEYS, "center", "norm", "witness", "input_bound", "proved"}
-_VERSION_1 |= {"rho", "rho_inner", "rho_upper", "ball_radius", "inner_ball_radius", "method"}
-_VERSION_1 |= {"converged", *(f"certificate_{x}" for x in (*"Tqt", "kind", "factor", "alpha"))}
-_VERSION_2 = _VERSION_1 | {"G", "dt", "quartic_factor", "quartic_bound", "quartic_reach"}
-_VERSION_2 |= {"times", "curve", "inputs", "phase", "lap", "margin", "error"}
-_THEN = "then_"  # the prefix of the claim that follows a tube
+_SINCE_2 = {"G", "dt", "times"}  # entries that an earlier reader does not know
+_SINCE_3 = {"verdict", "parameters", "doubts", "spread", *OTHER_KEYS}
 _MOST_ENTRIES = 200
 _FREE_BYTES = 2**24  # what any file may unpack to
 _EXPANSION = 100  # and how many times its own size a larger one may
+_ANY_LENGTH = 2**31  # so an axis needs no limit of its own
+
+
+def require(condition: object, fault: str) -> None:
+    if not condition:
+        raise ModelError(fault, AGAIN)
 
 
 class Stored:
     """The entries of a file, and which of them are still unread."""
 
     def __init__(self, entries: Mapping[str, Entry]) -> None:
-        self.entries, self.unread, self.version = entries, set(entries), FORMAT_VERSION
+        self.entries, self.unread, self.prefix = entries, set(entries), ""
+        self.version = FORMAT_VERSION
         if "format_version" in entries:
             self.version = check_version(self.array("format_version"))
 
@@ -51,27 +58,45 @@ class Stored:
         arrays = {name: np.asarray(value) for name, value in values.items()}
         return cls({k: Entry(a.shape, partial(np.asarray, a), a.nbytes) for k, a in arrays.items()})
 
+    def under(self, prefix: str) -> "Stored":
+        """A view in which each name is read with that prefix. It shares what is `unread`."""
+        view = copy(self)
+        view.prefix += prefix
+        return view
+
     def __contains__(self, name: str) -> bool:
-        return name in self.entries
+        return self.prefix + name in self.entries
 
     def shape(self, name: str) -> tuple[int, ...]:
-        if name not in self.entries:
-            raise ModelError(f"It has no {name}, so it is no saved region.", "Use `Region.save`.")
-        return self.entries[name].shape
+        require(name in self, f"It has no {self.prefix}{name}, so it is no saved region or report.")
+        return self.entries[self.prefix + name].shape
 
-    def length(self, name: str, most: int, axis: int = 0) -> int:
+    def length(self, name: str, most: int = _ANY_LENGTH, axis: int = 0) -> int:
         """The length of an axis of an entry, which later shapes depend on."""
         if not len(shape := self.shape(name)) > axis or not 0 <= shape[axis] <= most:
-            raise ModelError(f"Its {name} has shape {shape}, and the limit is {most}.")
+            raise ModelError(f"Its {self.prefix}{name} has shape {shape}, and the limit is {most}.")
         return shape[axis]
+
+    def fields(self, schema: Schema, **sizes: int) -> dict[str, Any]:
+        """A size that is not given is that of the first entry to have it."""
+        sizes |= {"0": 0, "2": 2}
+        found: dict[str, Any] = dict.fromkeys(schema)
+        for name, kind in schema.items():
+            if not isinstance(kind, str):
+                found[name] = self.word(name, kind) if isinstance(kind, tuple) else self.flag(name)
+            elif name in self or "?" not in kind:
+                shape = [
+                    sizes.setdefault(size, self.length(name, axis=axis))
+                    for axis, size in enumerate(kind.strip("?").split())
+                ]
+                found[name] = self.array(name, *shape) if shape else self.number(name)
+        return found
 
     def array(self, name: str, *shape: int) -> Array:
         value = self._take(name, shape, "fiu")
         doubles = np.asarray(value, dtype=float)
-        if value.dtype != float and not np.array_equal(
-            doubles.astype(object), value.astype(object)
-        ):
-            raise ModelError(f"Its {name} holds numbers that are no doubles.", AGAIN)
+        exact = value.dtype == float or np.array_equal(doubles.astype(object), value.astype(object))
+        require(exact, f"Its {self.prefix}{name} holds numbers that are no doubles.")
         return doubles
 
     def number(self, name: str) -> float:
@@ -81,9 +106,12 @@ class Stored:
         return bool(self._take(name, (), "b"))
 
     def word(self, name: str, allowed: tuple[str, ...]) -> str:
-        if (word := str(self._take(name, (), "U"))) not in allowed:
-            raise ModelError(f"Its {name} is none of {', '.join(allowed)}.", AGAIN)
+        word = str(self._take(name, (), "U"))
+        require(word in allowed, f"Its {self.prefix}{name} is none of {', '.join(allowed)}.")
         return word
+
+    def texts(self, name: str) -> tuple[str, ...]:
+        return tuple(self._take(name, (self.length(name),), "U").tolist())
 
     def system(self) -> QBSystem:
         """What `system_arrays` stored."""
@@ -94,8 +122,9 @@ class Stored:
         N, c, G, dt = self.array("N", m, n, n), self.array("c", n), None, None
         if self.version > 1 and "G" in self:
             G = self.array("G", self.length("G", CUBIC_STATES), n**3)
-        if self.version > 1 and "dt" in self and not (dt := self.number("dt")) > 0:
-            raise ModelError("Its dt is not positive.", AGAIN)
+        if self.version > 1 and "dt" in self:
+            dt = self.number("dt")
+            require(dt > 0, "Its dt is not positive.")
         others = self.others(n, m) if self.version > 2 and "other_degrees" in self else []
         return QBSystem(A, H, E, B, N, c, G, dt, others=others)
 
@@ -118,15 +147,14 @@ class Stored:
         ]
 
     def require_all_read(self) -> None:
-        if self.unread:
-            strays = ", ".join(ascii(name[:20]) for name in sorted(self.unread)[:5])
-            raise ModelError(f"It also holds {strays}, which no proof covers.", AGAIN)
+        strays = ", ".join(ascii(name[:20]) for name in sorted(self.unread)[:5])
+        require(not self.unread, f"It also holds {strays}, which no proof covers.")
 
     def _take(self, name: str, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
-        fits, read = self.shape(name) == shape, self.entries[name].read
+        fits, read = self.shape(name) == shape, self.entries[self.prefix + name].read
         if not (fits and read and (value := read()).dtype.kind in kinds):
-            raise ModelError(f"Its {name} has the wrong type or shape.", AGAIN)
-        self.unread.discard(name)
+            raise ModelError(f"Its {self.prefix}{name} has the wrong type or shape.", AGAIN)
+        self.unread.discard(self.prefix + name)
         return value
 
     def _sparse_quadratic(self, n: int) -> sp.csr_array:
@@ -138,10 +166,18 @@ class Stored:
             places = np.repeat(np.arange(n), np.diff(starts)) * n * n + columns
             if (np.diff(places) > 0).all():
                 return sp.csr_array((self.array("H_data", count), *indices), (n, n * n))
-        raise ModelError(
-            "The saved sparse H is damaged: an index is repeated, out of order or out of range.",
-            AGAIN,
-        )
+        fault = "The saved sparse H is damaged: an index is repeated, out of order or out of range."
+        raise ModelError(fault, AGAIN)
+
+
+def named(record: object, names: Iterable[str], prefix: str = "") -> dict[str, Any]:
+    """The inverse of `Stored.fields`."""
+    return prefixed(prefix, {name: getattr(record, name) for name in names})
+
+
+def prefixed(prefix: str, arrays: Mapping[str, Any]) -> dict[str, Any]:
+    """The inverse of `Stored.under`. What is None is left out."""
+    return {prefix + name: value for name, value in arrays.items() if value is not None}
 
 
 def system_arrays(system: QBSystem) -> dict[str, Array]:
@@ -150,8 +186,7 @@ def system_arrays(system: QBSystem) -> dict[str, Array]:
     Any other blocks are flattened and laid end to end. `other_degrees` has a row for each, with
     its degrees in x and u. `other_entries` has a row for each entry, with its place and its value.
     """
-    named = {name: getattr(system, name) for name in (*"AHEBNcG", "dt")}
-    arrays = {name: value for name, value in named.items() if value is not None}
+    arrays = named(system, (*"AHEBNcG", "dt"))
     if sp.issparse(arrays["H"]):
         H = arrays.pop("H")
         arrays.update(zip(SPARSE_KEYS, (H.data, H.indices, H.indptr), strict=True))
@@ -168,17 +203,14 @@ def system_arrays(system: QBSystem) -> dict[str, Array]:
 
 def version_for(arrays: Mapping[str, Any]) -> int:
     """The oldest version whose reader takes in all the entries, and knows that kind of claim."""
-    if arrays.keys() <= _VERSION_1 and arrays.get("certificate_kind") != "slabs":
-        return 1
-    own = {name: value for name, value in arrays.items() if not name.startswith(_THEN)}
-    then = {name.removeprefix(_THEN): arrays[name] for name in arrays.keys() - own.keys()}
-    return 2 if _fits_version_2(own) and _fits_version_2(then) else 3
-
-
-def _fits_version_2(arrays: Mapping[str, Any]) -> bool:
     periodic = "phase" in arrays and (arrays["inputs"] != arrays["inputs"][0, 0]).any()
     G_by_norm = {"G", "rho"} <= arrays.keys() and not {"dt", "quartic_factor"} & arrays.keys()
-    return arrays.keys() <= _VERSION_2 and not (periodic or G_by_norm)
+    if _SINCE_3 & arrays.keys() or periodic or G_by_norm:
+        return 3
+    then = {k.removeprefix("then_"): arrays[k] for k in arrays if k.startswith("then_")}
+    if then:
+        return max(2, version_for(then))
+    return 2 if _SINCE_2 & arrays.keys() or arrays.get("certificate_kind") == "slabs" else 1
 
 
 def write_stored(path: PathLike, arrays: Mapping[str, Any]) -> None:
@@ -190,31 +222,22 @@ def write_stored(path: PathLike, arrays: Mapping[str, Any]) -> None:
 @contextmanager
 def open_stored(path: PathLike, most_entries: int = _MOST_ENTRIES) -> Iterator[Stored]:
     """An .npz file, all of which the caller must read."""
-    with reading(path) as file, _archive(file) as archive:
-        members = archive.namelist()
-        if len(members) > most_entries:
-            raise ModelError(f"It is beyond the limit of {most_entries} arrays.", AGAIN)
-        if len({member.removesuffix(".npy") for member in members}) < len(members):
-            raise ModelError("It holds two arrays of the same name.", AGAIN)
+    with reading(path) as file, file.open("rb") as stream:
+        if stream.read(2) != b"PK":
+            raise ModelError("It is no .npz file, so it is no saved region.", "Use `Region.save`.")
+        archive = zipfile.ZipFile(stream)
+        names = [member.removesuffix(".npy") for member in archive.namelist()]
+        require(len(names) <= most_entries, f"It is beyond the limit of {most_entries} arrays.")
+        require(len(set(names)) == len(names), "It holds two arrays of the same name.")
         entries = npz_entries(archive, text=True)
         unpacked = sum(abs(entry.nbytes) for entry in entries.values())
         if unpacked > max(_FREE_BYTES, _EXPANSION * file.stat().st_size):
-            raise ModelError(
-                f"It would unpack to {unpacked >> 20} MiB, beyond the limit of {_EXPANSION} times "
-                "its size.",
-                "Save it without compression.",
-            )
+            fault = f"It would unpack to beyond the limit of {_EXPANSION} times its size."
+            raise ModelError(fault, "Save it without compression.")
         stored = Stored(entries)
         stored.shape("format_version")  # it must be there
         yield stored
         stored.require_all_read()
-
-
-def _archive(file: Path) -> zipfile.ZipFile:
-    with file.open("rb") as stream:
-        if stream.read(2) != b"PK":
-            raise ModelError("It is no .npz file, so it is no saved region.", "Use `Region.save`.")
-    return zipfile.ZipFile(file)
 
 
 def check_version(version: Array) -> int:

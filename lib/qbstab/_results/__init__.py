@@ -1,6 +1,5 @@
-"""What users hold, print and save: `Region` and `Tube`, the checker's claims with methods.
+"""What users ask, hold, print and save. No bound is computed here.
 
-`claim` is what both share, `statements` and `words` put them into words, `formats` into arrays,
-and `loading` opens either. `answer` is how a search hands one to the judge. No bound is computed
-here.
+`asking` and `outputs` make the question. `claim` has `Region` and `Tube`, which `statements` and
+`words` put into words, and `formats` into arrays.
 """

@@ -5,12 +5,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base.arrays import Array, MatrixLike, real_array, vector
-from .._base.errors import ModelError, NotCertifiable
+from .._base.errors import ModelError
 from .._base.limits import OUTPUTS
-from .._check.ledger import Claim
-from .._check.limits import outputs_of
 from .._check.question import Outputs
-from .._check.tube_claim import TubeClaim
 
 OutputsLike: TypeAlias = MatrixLike | tuple[MatrixLike, MatrixLike]
 Limits: TypeAlias = tuple[MatrixLike, MatrixLike] | None
@@ -23,10 +20,8 @@ def checked_outputs(n: int, outputs: OutputsLike, limits: Any = None) -> Outputs
     C, offset = C if is_pair else (C, 0.0)
     C = np.atleast_2d(real_array("C", C))
     if C.ndim != 2 or C.shape[1] != n or not 0 < len(C) <= OUTPUTS:
-        raise ModelError(
-            f"The outputs' C has shape {C.shape}.",
-            f"Pass (q, {n}), with a row for each of 1 to {OUTPUTS:,} outputs.",
-        )
+        remedy = f"Pass (q, {n}), with a row for each of 1 to {OUTPUTS:,} outputs."
+        raise ModelError(f"The outputs' C has shape {C.shape}.", remedy)
     offset = _each("The outputs' offset", offset, len(C))
     try:
         low, high = (None, None) if limits is None else limits
@@ -34,21 +29,8 @@ def checked_outputs(n: int, outputs: OutputsLike, limits: Any = None) -> Outputs
         raise ModelError("limits is not a pair.", "Pass (low, high), with ±inf for none.") from None
     low, high = _limit(low, -np.inf, len(C)), _limit(high, np.inf, len(C))
     if not (low <= high).all():
-        raise ModelError(
-            "A lower limit lies above its upper limit.", "Give {} the lower first.", "limits"
-        )
+        raise ModelError("A lower limit is above the upper.", "Give {} the lower first.", "limits")
     return Outputs(C, offset, low, high)
-
-
-def proved_bounds(claim: Claim, C: OutputsLike, distance: float) -> Array:
-    """(q, 2), for the runs that start within that √v, and for as long as the claim lasts."""
-    t_end = claim.times[-1] if isinstance(claim, TubeClaim) and not claim.then else np.inf
-    outputs = checked_outputs(claim.system.n, C)
-    with np.errstate(all="ignore"):
-        bounds, _ = outputs_of(claim, outputs, distance, t_end)
-    if bounds is None:
-        raise NotCertifiable("The claim does not pass the check.", "Certify the model again.")
-    return bounds
 
 
 def _limit(given: Any, none: float, count: int) -> Array:

@@ -32,10 +32,8 @@ def inwards(low: float, high: float) -> str:
     """A range that was computed from typed numbers, and so is off in its last digits."""
     a, b = (Decimal(f"{end:.14g}") for end in sorted((low, high)))
     for digits in range(6, 15):
-        first, last = (
-            Context(digits, ROUND_CEILING).plus(a).normalize(),
-            Context(digits, ROUND_FLOOR).plus(b).normalize(),
-        )
+        first = Context(digits, ROUND_CEILING).plus(a)
+        last = Context(digits, ROUND_FLOOR).plus(b)
         if first < last:
             return f"from {float(first):.14g} to {float(last):.14g}"
     return f"= {float(a):.14g}"
@@ -56,7 +54,8 @@ def place(x: Array, doubt: float = 0.0) -> str:
         return ""
     digits = [f"{entry:.4g}" if abs(entry) > doubt else "0" for entry in x]
     exact = list(map(Decimal, digits)) == list(map(Decimal, x))
-    return f"{'near ' * (not exact)}[{', '.join(digits)}]"
+    listed = f"[{', '.join(digits)}]"
+    return listed if exact else f"near {listed}"
 
 
 def counted(count: int, noun: str) -> str:
