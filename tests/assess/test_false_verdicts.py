@@ -184,3 +184,20 @@ def test_the_end_of_a_range_refutes_a_limit_before_any_halving():
     assert "limits [-1, 0.6] up to" in text(
         qb.assess(family, 0, 20, limits=(-1, 0.6), forever=False)
     )
+
+
+def test_a_range_that_ends_just_short_of_a_round_number_is_not_rounded_up_to_it():
+    ends = 0, 1 - 1e-15  # x' = (r − 1) x converges only for r < 1
+    family = qb.Family(*(qb.QBSystem(r - 1, 0) for r in ends), ranges={"r": ends})
+    assert "r from 0 to 0.999999:" in text(qb.certify(family))
+
+
+def test_a_report_says_in_which_norm_its_distances_are():
+    report = qb.assess(SQUARE, 0.2, norm=100)  # a margin of 8 is 0.8, and 8.2 blows up
+    assert "given norm" in text(report) and "given norm" in text(report.citation)
+    assert "given norm" not in text(qb.assess(SQUARE, 0.2))
+
+
+def test_the_papers_radius_is_not_called_proved_under_an_input_bound():
+    told = text(qb.assess(SQUARE, input_bound=0.2))  # then the basin ends at 0.72, and not at 1
+    assert "Theorem 4.1" in told and "which is proved" not in told

@@ -1,5 +1,6 @@
 """The judge's facts in words. In a report only this file says "Proved"; it sees no simulation."""
 
+from collections.abc import Iterator
 from itertools import groupby
 from math import inf
 
@@ -8,11 +9,11 @@ import numpy as np
 from .._check.facts import VERDICTS, Breach, Escape, Reading, Ruling, Verdict
 from .._check.matching import is_open
 from .._check.question import Cell, Question
-from .._model.family import Family, values_at
-from .._results.statements import destiny, members, own_runs, sentence
-from .._results.words import as_given, counted, down, exactly, inwards, up
+from .._model.family import Family
+from .._results.statements import destiny, members, own_runs, sentence, span
+from .._results.words import as_given, counted, down, exactly, inwards, tidy, up
 
-_SPELLED = 4  # outputs that a sentence lists
+_SPELLED = 12  # outputs that a sentence lists
 
 
 def is_single(question: Question) -> bool:
@@ -55,7 +56,7 @@ def of_outputs(question: Question, ruling: Ruling) -> str | None:
         limits = exactly(np.r_[given.low, given.high]).replace("inf", "∞")
         stays, kept, values = "output stays", f"within its limits {limits}", spans[0]
     else:
-        stays, kept, values = "outputs stay", "within their limits", "as the details list"
+        stays, kept, values = "outputs stay", "within their limits", "as `bounds` lists"
         if len(spans) <= _SPELLED:
             values = ", ".join(f"y{i} {span}" for i, span in enumerate(spans, 1))
     stays += f" {kept if ruling.within_limits else 'bounded'} {horizon(question)}"
@@ -71,13 +72,11 @@ def of_escape(question: Question, escape: Escape) -> str:
 def of_some(question: Question, ruling: Ruling) -> list[str]:
     """Where the parts differ: the ranges of a parameter, starts and models that fare better."""
     better = VERDICTS[VERDICTS.index(ruling.verdict) + 1 :] if ruling.complete else ()
-    sides, found = _verdicts_by_side(question, ruling), []
-    for verdict in better:
-        for side, verdicts in sides.items():
-            if which := " or ".join(value for value, own in verdicts if own == verdict):
-                runs = f"every run asked about with {side} {which}"
-                found.append(_of_many(question, ruling, runs, verdict))
-    return found
+    return [
+        _of_many(question, ruling, f"every run asked about {which}", verdict)
+        for verdict in better
+        for which in _with_verdict(question, ruling, verdict)
+    ]
 
 
 def along(ruling: Ruling, axis: int) -> list[tuple[float, float, Verdict]]:
@@ -123,11 +122,11 @@ def where(question: Question, cell: Cell) -> str:
     if question.starts.shape[1] > 1:
         found += [f"start {cell.start}"]
     cut = [i for i in np.flatnonzero(question.spread) if (cell.low[i], cell.high[i]) != (0, 1)]
-    middle, half = box.middle.mid[:n], box.half[:n]
-    if cut and not half.any():
-        found += [f"x0 = {exactly(np.array([float(f'{x:.14g}') for x in middle]))}"]
+    low, high = (np.vectorize(tidy)(box.middle.mid + side * box.half) for side in (-1, 1))
+    if cut and not box.half[:n].any():
+        found += [f"x0 = {exactly(low[:n])}"]
     else:
-        found += [f"x{i + 1} {inwards(middle[i] - half[i], middle[i] + half[i])}" for i in cut]
+        found += [f"x{i + 1} {inwards(low[i], high[i])}" for i in cut]
     if isinstance(model, Family):
         found += [members(model, cell.low[n:], cell.high[n:])]
     return ", ".join(found) or "the whole box"
@@ -169,21 +168,21 @@ def _of_many(question: Question, ruling: Ruling, runs: str, verdict: Verdict) ->
     return _proved(question, f"{runs} {fate}", until, restricted)
 
 
-def _verdicts_by_side(question: Question, ruling: Ruling) -> dict[str, list[tuple[str, Verdict]]]:
-    """The weakest verdict over each stretch of a parameter, and for each start and each model."""
-    family, sides = question.models[0], {}
-    if len(question.models) == 1 and isinstance(family, Family):
-        for i, name in enumerate(family.names):
-            sides[name] = [
-                (inwards(values_at(family, low)[i], values_at(family, high)[i]), verdict)
-                for low, high, verdict in along(ruling, len(question.spread) + i)
-            ]
+def _with_verdict(question: Question, ruling: Ruling, verdict: Verdict) -> Iterator[str]:
+    """The values of each parameter, the starts and the models whose weakest verdict it is."""
+    family, *others = question.models
+    if isinstance(family, Family) and not others:
+        for index, name in enumerate(family.names):
+            stretches = along(ruling, len(question.spread) + index)
+            spans = [span(family, index, a, b) for a, b, own in stretches if own == verdict]
+            if spans:
+                yield f"with {name} {' or '.join(spans)}"
     strongest_first = sorted(ruling.parts, key=lambda part: -VERDICTS.index(part.verdict))
-    for side in "start", "model":
+    for side, phrase in ("start", "from start"), ("model", "of model"):
         weakest = {getattr(part.cell, side): part.verdict for part in strongest_first}
-        if len(weakest) > 1:
-            sides[f"{side} number"] = [(str(k), weakest[k]) for k in sorted(weakest)]
-    return sides
+        numbers = [str(number) for number in sorted(weakest) if weakest[number] == verdict]
+        if numbers:
+            yield f"{phrase} {' or '.join(numbers)}"
 
 
 def _of_breach(question: Question, breach: Breach) -> str:

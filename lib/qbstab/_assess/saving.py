@@ -19,7 +19,7 @@ from .._check.ledger import claim_digest
 from .._check.matching import chain
 from .._check.question import Cell, Model, Question, first_of
 from .._files.stored import Schema, Stored, named, prefixed, require
-from .._model.level_set import LevelSet, restricted
+from .._model.level_set import LevelSet
 from .._model.signal import Signal
 from .._results.asking import checked_question
 from .._results.claim import Region, Tube
@@ -97,7 +97,7 @@ class Reader:
             part = stored.under(f"{k}_")
             level_set = self._level_set(part, model) if "pivots" in part else None
             times = part.fields({"times": "? tubes j"})["times"]
-            claim = self._claim(int(index), restricted(level_set) if level_set else model)
+            claim = self._claim(int(index), level_set.restricted if level_set else model)
             findings.append(Finding(claim, () if times is None else tuple(times), level_set))
         return Attempt(cell, tuple(findings), blow_up)
 

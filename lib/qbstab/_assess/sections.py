@@ -43,7 +43,6 @@ def details(account: Account, most_parts: int | None = None) -> dict[str, list[R
     """Every section that has a row, by its title."""
     found = {
         OTHERS: _others(account),
-        "The outputs, as proved": list(_outputs(account)),
         PARTS: _parts(account, most_parts),
         TRIED: _tried(account),
         EQUILIBRIUM: list(_equilibrium(account)),
@@ -75,16 +74,6 @@ def _parts(account: Account, most: int | None) -> list[Row]:
     rows = [(guarantees.where(account.question, p.cell), _outcome(account, p)) for p in shown]
     more = len(parts) - len(shown)
     return [*rows, (f"{more} more", "see `parts`.")] if more else rows
-
-
-def _outputs(account: Account) -> Iterator[Row]:
-    given, bounds = account.question.outputs, account.ruling.bounds
-    if given and bounds is not None:
-        for i, (least, most) in enumerate(bounds):
-            limits = (
-                f", with the limits {given.low[i]} and {given.high[i]}" if given.limited else ""
-            )
-            yield f"y{i + 1}", f"between {down(least)} and {up(most)}{limits}"
 
 
 def _equilibrium(account: Account) -> Iterator[Row]:
@@ -121,6 +110,8 @@ def _question(account: Account) -> Iterator[Row]:
         yield "t_end", as_given(question.t_end)
     if question.system.m:
         yield "u", _listed(signal.final) if signal.source == "constant" else f"a {signal.source}"
+    if question.input_bound:
+        yield "input_bound", as_given(question.input_bound)
     yield "Checked by", f"qbstab {VERSION}"
 
 

@@ -26,7 +26,7 @@ from .._files.stored import Stored, open_stored, write_stored
 from . import statements
 from .formats import claim_arrays, read_claim
 from .outputs import OutputsLike, checked_outputs
-from .words import Text, as_html
+from .words import Text
 
 _Claim = TypeVar("_Claim", "Region", "Tube")
 
@@ -59,7 +59,7 @@ class Result:
         return str(Text.of(statements.summary(self._numbers)))
 
     def _repr_html_(self) -> str:
-        return as_html(statements.summary(self._numbers))
+        return Text.of(statements.summary(self._numbers))._repr_html_()
 
     def __post_init__(self) -> None:
         freeze(self)

@@ -113,8 +113,12 @@ def _certificate(stored: Stored, system: QBSystem, is_corner: bool = False) -> C
     n, plain = system.n, is_quadratic_flow(system)
     kind = stored.word("certificate_kind", tuple(_FACTORS))
     has_joint = "quartic_factor" in stored and (is_corner or not plain)
-    most = limits.DENSE_STATES if kind == "J" else limits.SPARSE_STATES
-    most = limits.SOS_STATES if has_joint or kind == "sos" else most if plain else limits.MAP_STATES
+    if has_joint or kind == "sos":
+        most = limits.SOS_STATES
+    elif plain:
+        most = limits.DENSE_STATES if kind == "J" else limits.SPARSE_STATES
+    else:
+        most = limits.MAP_STATES
     require(n <= most, f"Its certificate of kind {kind} has {n} states, and the limit is {most}.")
     sizes = {"n": n, "pairs": n * n, "monomials": n * (n + 3) // 2}
     joint = Joint(**stored.under("quartic_").fields(_JOINT, **sizes)) if has_joint else None

@@ -1,10 +1,11 @@
 """A claim in words: one plain sentence, and the details. Every number is a checked one."""
 
+from collections.abc import Sequence
 from math import inf
 
 import numpy as np
 
-from .._base.arrays import Array, MatrixLike
+from .._base.arrays import Array
 from .._check.claims import RegionClaim
 from .._check.facts import Verdict
 from .._check.judge import fate_of
@@ -13,7 +14,7 @@ from .._check.matching import chain, is_open
 from .._check.tube_claim import TubeClaim
 from .._model.family import Family, values_at
 from .._model.level_set import LevelSet
-from .words import as_given, down, exactly, inwards, place, up
+from .words import as_given, down, exactly, inwards, place, tidy, up
 
 _NEAR = 1e-5  # of a point's size: what "near" may hide, beside four printed digits
 
@@ -28,13 +29,14 @@ def sentence(statement: str, conditions: list[str], proved: bool = True) -> str:
 
 def summary(claim: Claim) -> list[str]:
     """The sentence, and what it takes for granted."""
-    proved, conditions = bool(entry(claim)), []
+    last, proved, conditions = chain(claim)[-1], bool(entry(claim)), []
     if isinstance(claim, RegionClaim) and claim.family and claim.weights is not None:
         conditions += [f"for {members(claim.family, *claim.weights)}"]
     if claim.system.m:
         conditions += [", and then ".join(dict.fromkeys(map(_input_of, chain(claim))))]
-    fate = fate_of(claim, settles=proved and not chain(claim)[-1].input_bound)
-    found = [sentence(own_runs(claim, fate), conditions, proved), *measure(claim.norm)]
+    fate = fate_of(claim, settles=proved and not last.input_bound)
+    found = [sentence(own_runs(claim, fate), conditions, proved)]
+    found += measure(claim.norm) or measure(last.norm)
     if not proved:
         found += ["These numbers have not passed the check. verify() runs it."]
     if _constant_input(claim) is None:
@@ -93,10 +95,16 @@ def destiny(claim: Claim, fate: Verdict, on: LevelSet | None = None) -> str:
     return "converges to an equilibrium"
 
 
-def members(family: Family, low: MatrixLike, high: MatrixLike) -> str:
+def members(family: Family, low: Sequence[float], high: Sequence[float]) -> str:
     """As in "nu from 0.03 to 0.1", for a box of weights."""
-    ends = zip(family.names, values_at(family, low), values_at(family, high), strict=True)
-    return " and ".join(f"{name} {inwards(first, last)}" for name, first, last in ends)
+    spans = (f"{name} {span(family, i, low[i], high[i])}" for i, name in enumerate(family.names))
+    return " and ".join(spans)
+
+
+def span(family: Family, index: int, low: float, high: float) -> str:
+    """One parameter between two weights. Tidying must not take it past the ends of its range."""
+    values = [tidy(values_at(family, weight)[index]) for weight in (low, high)]
+    return inwards(*np.clip(values, *sorted(family.ends[index])))
 
 
 def _center(region: RegionClaim, on: LevelSet | None) -> str:

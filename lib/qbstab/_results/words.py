@@ -28,15 +28,20 @@ def as_given(value: float) -> str:
     return short if float(short := f"{value:.6g}") == value else down(value)
 
 
+def tidy(value: float) -> float:
+    """A number that was computed from typed ones, without the rounding in its last digits."""
+    return float(f"{value:.14g}")
+
+
 def inwards(low: float, high: float) -> str:
-    """A range that was computed from typed numbers, and so is off in its last digits."""
-    a, b = (Decimal(f"{end:.14g}") for end in sorted((low, high)))
+    """A range, with the fewest digits from six on that keep its ends apart."""
+    a, b = sorted(Decimal(repr(float(end))) for end in (low, high))
     for digits in range(6, 15):
         first = Context(digits, ROUND_CEILING).plus(a)
         last = Context(digits, ROUND_FLOOR).plus(b)
         if first < last:
             return f"from {float(first):.14g} to {float(last):.14g}"
-    return f"= {float(a):.14g}"
+    return f"= {str(a).removesuffix('.0')}"
 
 
 def exactly(vector: Array) -> str:
@@ -78,14 +83,10 @@ class Text(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        return as_html(self.paragraphs)
-
-
-def as_html(paragraphs: Iterable[str]) -> str:
-    # The classes keep a notebook's MathJax from reading a $ in a user's text.
-    opening = '<div class="tex2jax_ignore mathjax_ignore" style="overflow-wrap: anywhere">'
-    lines = (f'<p style="margin: .3em 0">{escape(printable(p))}</p>' for p in paragraphs)
-    return f"{opening}{''.join(lines)}</div>"
+        # The classes keep a notebook's MathJax from reading a $ in a user's text.
+        opening = '<div class="tex2jax_ignore mathjax_ignore" style="overflow-wrap: anywhere">'
+        lines = (f'<p style="margin: .3em 0">{escape(p)}</p>' for p in self.paragraphs)
+        return f"{opening}{''.join(lines)}</div>"
 
 
 def _wrapped(paragraph: str) -> str:
