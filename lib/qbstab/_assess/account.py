@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.version import VERSION
 from .._check.claims import RegionClaim
-from .._check.facts import VERDICTS, Part, Reading, Ruling
+from .._check.judge import VERDICTS, Part, Reading, Ruling
 from .._check.ledger import model_digest
 from .._check.matching import chain
 from .._check.question import Cell, Question

@@ -1,13 +1,14 @@
 """The judge's facts in words. In a report only this file says "Proved"; it sees no simulation."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import pairwise
 from math import inf
 
 import numpy as np
 
-from .._check.facts import VERDICTS, Breach, Escape, Reading, Ruling, Verdict
+from .._check.judge import VERDICTS, Escape, Reading, Ruling, Verdict
 from .._check.matching import is_open
+from .._check.outputs import Breach
 from .._check.question import Cell, Question
 from .._model.family import Family
 from .._results.statements import destiny, members, own_runs, sentence, span
@@ -52,15 +53,15 @@ def of_outputs(question: Question, ruling: Ruling) -> str | None:
     if ruling.bounds is None or not (given := question.outputs):
         return None
     spans = [f"between {down(low)} and {up(high)}" for low, high in ruling.bounds]
+    kept = ruling.within_limits
     if len(spans) == 1:
         limits = exactly(np.r_[given.low, given.high]).replace("inf", "∞")
-        stays, kept, values = "output stays", f"within its limits {limits}", spans[0]
+        stay = f"output stays within its limits {limits}" if kept else "output stays bounded"
     else:
-        stays, kept, values = "outputs stay", "within their limits", "as `bounds` lists"
-        if len(spans) <= _SPELLED:
-            values = ", ".join(f"y{i} {span}" for i, span in enumerate(spans, 1))
-    stays += f" {kept if ruling.within_limits else 'bounded'} {horizon(question)}"
-    statement = f"in {_runs_of(question).rstrip(',')}, the {stays}, {values}"
+        stay = "outputs stay within their limits" if kept else "outputs stay bounded"
+        spans = [f"y{i} {between}" for i, between in enumerate(spans, 1)]
+    values = ", ".join(spans) if len(spans) <= _SPELLED else "as `bounds` lists"
+    statement = f"in {_runs_of(question).rstrip(',')}, the {stay} {horizon(question)}, {values}"
     return _proved(question, statement, question.t_end)
 
 
@@ -82,12 +83,13 @@ def of_some(question: Question, ruling: Ruling) -> list[str]:
 def along(ruling: Ruling, axis: int) -> list[tuple[float, float, Verdict]]:
     """The weakest verdict over each stretch of one side of the cells, in shares from 0 to 1."""
     low, high = np.array([(p.cell.low[axis], p.cell.high[axis]) for p in ruling.parts]).T
-    ranks, cuts = np.array([VERDICTS.index(p.verdict) for p in ruling.parts]), np.union1d(low, high)
-    weakest = [ranks[(low <= cut) & (cut < high)].min() for cut in cuts[:-1]]
-    found = []
-    for rank, group in groupby(range(len(weakest)), key=weakest.__getitem__):
-        steps = list(group)
-        found.append((float(cuts[steps[0]]), float(cuts[steps[-1] + 1]), VERDICTS[rank]))
+    ranks = np.array([VERDICTS.index(part.verdict) for part in ruling.parts])
+    found: list[tuple[float, float, Verdict]] = []
+    for start, end in pairwise(np.union1d(low, high)):
+        weakest = VERDICTS[ranks[(low <= start) & (start < high)].min()]
+        if found and found[-1][2] == weakest:
+            start = found.pop()[0]
+        found.append((start, end, weakest))
     return found
 
 
@@ -134,7 +136,8 @@ def where(question: Question, cell: Cell) -> str:
 
 def _runs_of(question: Question) -> str:
     """As in "every run from the 20 starts, for nu from 0.03 to 0.1"."""
-    cell, count, states = question.cells()[0], question.starts.shape[1], question.states.shape[1]
+    cell = question.cells()[0]
+    count, states = question.starts.shape[1], question.states.shape[1]
     if not count:
         starts = counted(states, "given state") if states else "its proved region"
     elif is_single(question):

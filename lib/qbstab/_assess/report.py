@@ -4,17 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from .._base.arrays import Array, Indices, MatrixLike, number, vector
 from .._base.errors import ModelError, NotCertifiable
 from .._base.progress import suitable_threads, timed
-from .._check.facts import Attempt, Verdict
-from .._check.judge import judge
+from .._check.judge import Attempt, Verdict, judge
 from .._check.ledger import claim_digest
-from .._check.question import Question
+from .._check.question import Cell, Question
 from .._files.archive import write_atomically
 from .._files.entry import PathLike
 from .._files.stored import open_stored, write_stored
@@ -176,17 +174,19 @@ class Report:
     @cached_property
     def parts(self) -> tuple[Report, ...]:
         """A report for each model, start and cell of a box or range. A single run has one."""
-        ruling, whole, found = self._account.ruling, self._question, []
-        pairs = {pair[0].cell: pair for pair in zip(self._findings, self._notes, strict=True)}
-        for cell in (part.cell for part in ruling.parts):
-            probes = (p.cell for p in ruling.probes if replace(whole, only=cell).includes(p.cell))
-            attempts, notes = zip(*(pairs[each] for each in (cell, *probes)), strict=True)
-            # A part's question has only its own model and start.
-            first: dict[str, Any] = {"model": 0, "start": cell.start and 0}
-            attempts = tuple(replace(one, cell=replace(one.cell, **first)) for one in attempts)
-            only = None if whole.is_run(cell) else attempts[0].cell
-            found.append(Report(replace(whole.alone(cell), only=only), attempts, notes))
-        return (self,) if len(found) == 1 else tuple(found)
+        ruling, whole = self._account.ruling, self._question
+        if len(ruling.parts) == 1:
+            return (self,)
+        by_cell = {attempt.cell: attempt for attempt in self._findings}
+        found = []
+        for part in ruling.parts:
+            within = replace(whole, only=part.cell)
+            own = [part.cell, *(p.cell for p in ruling.probes if within.includes(p.cell))]
+            attempts = tuple(replace(by_cell[cell], cell=_renumbered(cell)) for cell in own)
+            notes = tuple(self._account.all_notes[cell] for cell in own)
+            only = None if whole.is_run(part.cell) else _renumbered(part.cell)
+            found.append(Report(replace(whole.alone(part.cell), only=only), attempts, notes))
+        return tuple(found)
 
     @property
     def x0(self) -> Array | None:
@@ -277,3 +277,8 @@ class Report:
 def account_of(report: Report) -> Account:
     """For the command line, which prints the same facts in other forms."""
     return report._account  # noqa: SLF001
+
+
+def _renumbered(cell: Cell) -> Cell:
+    """A part's question has only its own model and start."""
+    return replace(cell, model=0, start=None if cell.start is None else 0)

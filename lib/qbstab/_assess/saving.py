@@ -14,7 +14,7 @@ import numpy as np
 from .._base.arrays import number, real_array
 from .._base.errors import ModelError
 from .._base.limits import CELLS, DEGREE
-from .._check.facts import VERDICTS, Attempt, Finding, Ruling
+from .._check.judge import VERDICTS, Attempt, Finding, Ruling
 from .._check.ledger import claim_digest
 from .._check.matching import chain
 from .._check.question import Cell, Model, Question, first_of

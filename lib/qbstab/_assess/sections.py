@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._base.version import VERSION
-from .._check.facts import VERDICTS, Part
+from .._check.judge import VERDICTS, Part
 from .._check.ledger import model_digest
 from .._results import statements
 from .._results.words import as_given, down, exactly, place, up

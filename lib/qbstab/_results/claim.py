@@ -14,13 +14,11 @@ from .._base.arrays import Array, MatrixLike, freeze, real_array, states
 from .._base.errors import ModelError, NotCertifiable
 from .._base.progress import progress, suitable_threads
 from .._check import ledger
-from .._check.claims import RegionClaim
-from .._check.facts import Attempt, Finding
+from .._check.claims import RegionClaim, TubeClaim
 from .._check.inside import Box, box_distance, entrance
-from .._check.judge import judge
-from .._check.limits import outputs_of
+from .._check.judge import Attempt, Finding, judge
+from .._check.outputs import outputs_of
 from .._check.question import Question
-from .._check.tube_claim import TubeClaim
 from .._files.entry import PathLike
 from .._files.stored import Stored, open_stored, write_stored
 from . import statements

@@ -8,11 +8,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base import limits
-from .._check.claims import Certificate, Joint, RegionClaim
+from .._check.claims import Certificate, Joint, RegionClaim, TubeClaim
 from .._check.ledger import Claim
 from .._check.question import Model, first_of
-from .._check.tube_claim import TubeClaim
-from .._check.tube_work import require_checkable
+from .._check.tube import require_checkable
 from .._files.stored import Schema, Stored, named, prefixed, require, system_arrays
 from .._model.family import Family, lifted
 from .._model.system import QBSystem, is_quadratic_flow, noted

@@ -6,12 +6,10 @@ from math import inf
 import numpy as np
 
 from .._base.arrays import Array
-from .._check.claims import RegionClaim
-from .._check.facts import Verdict
-from .._check.judge import fate_of
+from .._check.claims import RegionClaim, TubeClaim
+from .._check.judge import Verdict, fate_of
 from .._check.ledger import Claim, entry
 from .._check.matching import chain, is_open
-from .._check.tube_claim import TubeClaim
 from .._model.family import Family, values_at
 from .._model.level_set import LevelSet
 from .words import as_given, down, exactly, inwards, place, tidy, up
