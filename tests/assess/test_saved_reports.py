@@ -1,10 +1,13 @@
 """A saved report holds the question and the claims, and its verdict is derived again."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import qbstab as qb
 from model_files import write_npz
+from qbstab._check.judge import judge
 
 SQUARE = qb.QBSystem(A=-1, H=1, B=1)  # at u = 0 the basin of 0 is x < 1
 EXCHANGE = qb.QBSystem([[-1, 1], [1, -1]], None)
@@ -64,7 +67,7 @@ def test_a_part_is_saved_as_a_part(saved, tmp_path):
     loaded = qb.load_report(tmp_path / "part.npz")
     assert (loaded.verdict, loaded.x0.tolist()) == ("converges", [1.5])  # under x' = −2x + x²
     alone = qb.assess(FAMILY.at(1), x0=1.5).citation.partition("Checked")[2]
-    assert "starts" not in loaded.details().partition("The question")[2].partition("region")[0]
+    assert "starts" not in loaded.details().partition("The question")[2].partition("in full")[0]
     assert loaded.citation.partition("Checked")[2].split() == alone.split()
     assert loaded.claim.system.A.tolist() == [[-2]]
 
@@ -82,8 +85,12 @@ def test_a_part_of_a_box_does_not_pass_for_the_whole(tmp_path):
 
 def test_a_tube_answers_nothing_without_a_start(saved, tmp_path):
     """Or the state 1.5 would pass for a start, though it lasts only until t = 2/3."""
-    with pytest.raises(qb.NotCertifiable, match="altered"):
-        altered(saved("states")[1], tmp_path, starts=np.zeros((1, 0)), cell0_start=None)
+    report, path = saved("states")
+    with pytest.raises(qb.ModelError, match="no run"):
+        altered(path, tmp_path, starts=np.zeros((1, 0)), cell0_start=None)
+    question, (attempt,) = replace(report._question, starts=np.zeros((1, 0))), report._findings
+    ruling = judge(question, [replace(attempt, cell=question.cells()[0])])
+    assert ruling.complete and ruling.verdict == "not_certified"
 
 
 def test_a_table_cannot_pass_for_a_constant(saved, tmp_path):
