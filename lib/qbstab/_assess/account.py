@@ -38,7 +38,7 @@ class Account:
 
     @cached_property
     def single(self) -> bool:
-        return len(self.ruling.parts) == 1 and guarantees.is_single(self.question)
+        return guarantees.is_single(self.question)
 
     @cached_property
     def part(self) -> Part:
@@ -148,13 +148,14 @@ class Account:
 
     def _scope(self) -> Iterator[str]:
         """What the verdict does and does not cover."""
-        question, signal, count = self.question, self.question.signal, self.outside.size
+        question, signal = self.question, self.question.signal
         if question.x0 is None:
             yield "No run was checked, since no start x0 was given."
-        if self.answer and count:
+        if self.answer and self.outside.size:
+            states = counted(self.outside.size, "given state")
             timed = signal.steady and isinstance(self.answer.claim, Tube)
             how = ", each from the time at which the tube passes it, or in what follows"
-            yield f"The claim also holds {counted(count, 'given state')}{how if timed else ''}."
+            yield f"The claim also holds {states}{how if timed else ''}."
         if self.outside.any() and signal.settled > 0:
             yield "The input varies, so a given state counts only as a start at t = 0."
         if self.ruling.verdict == "finite_time" and question.forever:
@@ -164,7 +165,8 @@ class Account:
             yield "The input is held at zero."
 
     def _advice(self) -> Iterator[str]:
-        question, limit, verdict = self.question, self.notes.max_input, self.ruling.verdict
+        question, verdict = self.question, self.ruling.verdict
+        limit = self.notes.max_input
         if self.blow_up is not None and not question.system.dt:
             yield 'If it was learned, learn(guarantee="bounded") fits one that cannot blow up.'
         if verdict == "not_certified" and not self._blows_up:
@@ -181,8 +183,9 @@ class Account:
             yield "The search ran out of time. A longer time limit may prove more."
 
     def _obstacle(self) -> str:
-        question, parts, outside = self.question, self.ruling.parts, self.outside
+        question, outside = self.question, self.outside
         if not self.single:
+            parts = self.ruling.parts
             failed = sum(part.verdict == "not_certified" for part in parts)
             return f"no claim was found for {failed} of {counted(len(parts), 'part')}"
         held = [r for r in self.part.readings if r.held]

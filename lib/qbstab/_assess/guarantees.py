@@ -119,7 +119,8 @@ def horizon(question: Question) -> str:
 
 def where(question: Question, cell: Cell) -> str:
     """A cell by what tells it from the others. Models and starts count from 0, as in Python."""
-    model, n, box = question.models[cell.model], len(question.spread), question.box(cell)
+    model, n = question.models[cell.model], len(question.spread)
+    box = question.box(cell)
     found = [f"model {cell.model}"] if len(question.models) > 1 else []
     if question.starts.shape[1] > 1:
         found += [f"start {cell.start}"]

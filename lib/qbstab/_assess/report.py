@@ -89,10 +89,21 @@ def assess(
         raise ModelError(f"jobs is {jobs!r}.", "Set {} to 1 or more, or to −1 for all.", "jobs")
     seconds = None if time_limit is None else number("time_limit", time_limit)
     with timed("Assessing", seconds) as clock, np.errstate(all="ignore"):
-        runs = {"x0": x0, "spread": spread, "states": states, "t_end": t_end, "forever": forever}
-        inputs = {"u": u, "input_bound": input_bound, "period": period}
-        measures = {"norm": norm, "outputs": outputs, "limits": limits}
-        question = checked_question(system, clock, **runs, **inputs, **measures)
+        question = checked_question(
+            system,
+            clock,
+            x0=x0,
+            spread=spread,
+            states=states,
+            t_end=t_end,
+            forever=forever,
+            u=u,
+            period=period,
+            input_bound=input_bound,
+            norm=norm,
+            outputs=outputs,
+            limits=limits,
+        )
         first = question.system
         Task.checked(first, method=method).goal(None, objective)
         guess = None if near is None else vector("near", near, first.n)

@@ -77,7 +77,8 @@ def _parts(account: Account, most: int | None) -> list[Row]:
 
 
 def _equilibrium(account: Account) -> Iterator[Row]:
-    question, notes, x = account.question, account.notes, account.notes.equilibrium
+    question, notes = account.question, account.notes
+    x = notes.equilibrium
     if x is None or not account.single:
         return
     yield "Place", place(x) or f"of norm about {np.sqrt(x @ question.norm @ x):.4g}"

@@ -22,7 +22,7 @@ from .._base.limits import CUBIC_STATES, MODEL_BLOCKS, MODEL_ENTRIES, SPARSE_STA
 from .._model.system import QBSystem
 from .._model.terms import Term, from_places, require_room, tensor_shape
 from .archive import npz_entries, write_atomically
-from .entry import AGAIN, Entry, PathLike, reading
+from .entry import AGAIN, MAX_ENTRIES, Entry, PathLike, reading
 
 # For each entry: its shape, in names for sizes and with a ? if it may be missing. Or the words
 # that it may be, or `bool`.
@@ -48,7 +48,8 @@ class Stored:
     """The entries of a file, and which of them are still unread."""
 
     def __init__(self, entries: Mapping[str, Entry]) -> None:
-        self.entries, self.unread, self.prefix = entries, set(entries), ""
+        self.entries, self.unread = entries, set(entries)
+        self.prefix = ""
         self.version = FORMAT_VERSION
         if "format_version" in entries:
             self.version = check_version(self.array("format_version"))
@@ -111,7 +112,7 @@ class Stored:
         return word
 
     def texts(self, name: str) -> tuple[str, ...]:
-        return tuple(self._take(name, (self.length(name),), "U").tolist())
+        return tuple(self._take(name, (self.length(name, MAX_ENTRIES),), "U").tolist())
 
     def system(self) -> QBSystem:
         """What `system_arrays` stored."""
@@ -147,8 +148,8 @@ class Stored:
         ]
 
     def require_all_read(self) -> None:
-        strays = ", ".join(ascii(name[:20]) for name in sorted(self.unread)[:5])
-        require(not self.unread, f"It also holds {strays}, which no proof covers.")
+        if self.unread:
+            raise ModelError(f"It also holds {min(self.unread)!a:.40}, which no proof covers.")
 
     def _take(self, name: str, shape: tuple[int, ...], kinds: str) -> NDArray[Any]:
         fits, read = self.shape(name) == shape, self.entries[self.prefix + name].read
