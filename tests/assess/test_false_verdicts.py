@@ -1,5 +1,7 @@
 """Questions whose answer is easy to get wrong on the way to the checker. Each has a closed form."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -201,3 +203,8 @@ def test_a_report_says_in_which_norm_its_distances_are():
 def test_the_papers_radius_is_not_called_proved_under_an_input_bound():
     told = text(qb.assess(SQUARE, input_bound=0.2))  # then the basin ends at 0.72, and not at 1
     assert "Theorem 4.1" in told and "which is proved" not in told
+
+
+def test_a_parts_bounds_say_for_how_long_they_hold():
+    told = text(qb.assess(LAG, [[1, 2]], t_end=1, outputs=[[1]]).details())  # later y falls to 0
+    assert re.search(r"start 0: converges, with the output between \S+ and \S+ up to t = 1", told)

@@ -119,7 +119,9 @@ def _question(account: Account) -> Iterator[Row]:
 def _outcome(account: Account, part: Part) -> str:
     notes, text = account.all_notes[part.cell], part.verdict.replace("_", " ")
     if part.bounds is not None and len(part.bounds) == 1:
-        text += f", with the output between {down(part.bounds[0, 0])} and {up(part.bounds[0, 1])}"
+        low, high = part.bounds[0]
+        text += f", with the output between {down(low)} and {up(high)}"
+        text += f" {guarantees.horizon(account.question)}"
     if part.breach:
         text += ", and it breaks a limit"
     if notes.blow_up is not None:
