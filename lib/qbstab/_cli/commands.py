@@ -27,8 +27,7 @@ from .._model.system import QBSystem, noted
 from .._regions.certify import certify
 from .._regions.trap import max_input, trap
 from .._results.asking import checked_norm
-from .._results.claim import check
-from .._results.loading import load_region
+from .._results.claim import check, load_region
 from . import arguments
 from .output import Facts, Stream, of_claim, of_report, plain
 

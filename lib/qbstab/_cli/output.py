@@ -9,8 +9,7 @@ import numpy as np
 
 from .._assess.report import Report, account_of
 from .._base.printable import printable
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 
 Facts = dict[str, Any]
 _REGION = (
