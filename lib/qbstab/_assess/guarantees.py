@@ -34,7 +34,8 @@ def of_verdict(question: Question, ruling: Ruling) -> str | None:
 
 def of_reading(question: Question, reading: Reading) -> str:
     """One claim about a single run. Unless it holds that run, it speaks of its own."""
-    claim, fate, level_set = reading.claim, reading.fate, reading.finding.level_set
+    claim, fate = reading.claim, reading.fate
+    level_set = reading.finding.level_set
     if reading.held:
         near = f"and every start within {down(reading.margin)} of it"
         others = "like every other" if reading.margin == inf else near

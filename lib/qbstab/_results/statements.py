@@ -27,7 +27,8 @@ def sentence(statement: str, conditions: list[str], proved: bool = True) -> str:
 
 def summary(claim: Claim) -> list[str]:
     """The sentence, and what it takes for granted."""
-    last, proved, conditions = chain(claim)[-1], bool(entry(claim)), []
+    last, proved = chain(claim)[-1], bool(entry(claim))
+    conditions = []
     if isinstance(claim, RegionClaim) and claim.family and claim.weights is not None:
         conditions += [f"for {members(claim.family, *claim.weights)}"]
     if claim.system.m:
