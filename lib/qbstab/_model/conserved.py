@@ -24,10 +24,11 @@ _SWEEPS = 30  # of equilibration, each of which about halves the spread of the e
 def are_conserved(system: Model, rows: Array) -> Any:
     """For each w of `rows` (k, n), whether every term cancels in wᵀx' up to rounding."""
     inverse = solve(system, np.eye(len(system.E)))
-    of_equations, sizes = rows @ inverse, np.abs(rows) @ np.abs(inverse)
-    tolerance, found = _ROUNDING * len(inverse), np.isfinite(sizes).all(axis=1)
+    of_equations = rows @ inverse
+    sizes = np.abs(rows) @ np.abs(inverse)
+    found = np.isfinite(sizes).all(axis=1)
     for term, size in _monomials(system):
-        bound = tolerance * (sizes @ size)
+        bound = _ROUNDING * len(inverse) * (sizes @ size)
         found &= ((np.abs(of_equations @ term) <= bound) & np.isfinite(bound)).all(axis=1)
     return found
 

@@ -32,7 +32,8 @@ def from_monomials(
     QBSystem(x' = A x + (u⊗u) + (x⊗x⊗x⊗x⊗x); n = 1, m = 1)
     """
     powers, values, m = _checked(exponents, coefficients, inputs)
-    n, used = len(values), values.any(axis=0)
+    n = len(values)
+    used = values.any(axis=0)
     powers, values = powers[used], values[:, used]
     degrees = np.c_[powers[:, :n].sum(axis=1), powers[:, n:].sum(axis=1)]
     kinds = [(int(d), int(k)) for d, k in np.unique(degrees, axis=0)]

@@ -55,7 +55,8 @@ def signal(
         return _from_table(system, *u, t_end, period)
     if not (callable(u) and system.m):
         return Signal.constant(input_vector(system, cast(MatrixLike, u(0.0) if callable(u) else u)))
-    at, watched = checked_function(system, u), min(watched, t_end)
+    at = checked_function(system, u)
+    watched = min(watched, t_end)
     far = _FAR if period or t_end == inf else [0.0]
     times = np.sort(np.r_[far, watched * _EVEN if watched < inf else []])
     if period:
@@ -103,8 +104,8 @@ def _from_table(
     if dt := system.dt:  # 3 × 0.3 < 0.9 in floats, yet a jump at 0.9 is meant for step 3
         steps = np.round(times / dt)
         times = np.where(np.abs(times / dt - steps) <= 1e-6, dt * steps, times)
-    values, kept = np.atleast_2d(values).T, np.diff(times) > 0
-    lines = np.stack([values[:-1], values[1:]], axis=1)[kept]
+    values = np.atleast_2d(values).T
+    lines = np.stack([values[:-1], values[1:]], axis=1)[np.diff(times) > 0]
     table = Signal(np.unique(times), lines, values[-1], "table")
     if not dt:
         return _repeated(table) if period else table

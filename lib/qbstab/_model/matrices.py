@@ -18,7 +18,8 @@ def as_block(name: str, value: MatrixLike, n: int, degree: int, columns: int = 1
 
     Only a block like H stays sparse.
     """
-    M, shape = real_matrix(name, value), (n, columns * n**degree)
+    M = real_matrix(name, value)
+    shape = n, columns * n**degree
     if M.shape == (n,) * (degree + 1) or n == columns == np.prod(M.shape) == 1:
         M = M.reshape((n, n**degree))
     if M.shape != shape and M.shape == (n, comb(n + degree - 1, degree)):

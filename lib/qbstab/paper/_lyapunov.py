@@ -140,7 +140,8 @@ def _worst_mode(system: QBSystem) -> tuple[complex, float, float]:
 def _solved(system: QBSystem, Q: Array) -> Array:
     """The P of Q. With F = E⁻¹A and M = EᵀPE, the equation is FᵀM + MF + Q = 0."""
     F, units = balance(solve(system, system.A))  # so that the units do not count
-    size, units = np.abs(F).max(), np.outer(units, units)
+    size = np.abs(F).max()
+    units = np.outer(units, units)
     if system.dt:
         M = la.solve_discrete_lyapunov(F.T, Q * units, "bilinear")
     else:

@@ -1,4 +1,0 @@
-# SHIM
-from .forms import from_monomials
-
-__all__ = ["from_monomials"]
