@@ -19,6 +19,8 @@ from .field import Field
 TOLERANCE = 1e-11  # of each state's size, for the defect's effect over one piece
 HUGE = 1e50  # a run that passes this counts as blown up
 NEVER = 1e100  # a time that only a run at rest can reach
+THINNEST = 3e-12  # of a state: far more than the rounding of a piece's stored coefficients
+_ROUNDING = 200  # the checker's allowance, in units of a piece's noise
 _SHORTER, _LONGER = 0.2, 3.0  # the most that the step changes at once
 _ONWARD = 1.5  # times its length: so far a piece guesses the next, which halves Newton's steps
 _FOLDS = 2  # offsets grow by at most e to this power in a piece, so that `transition` is accurate
@@ -36,8 +38,9 @@ class Piece:
     t1: float
     x: Array
     u: Array
-    defect: Array  # f − x̂' where it is largest
-    noise: Array  # what rounding may add to each of its entries
+    noise: Array  # what rounding may add to each entry of f
+    defect: Array  # the size of each entry of f − x̂', as the checker will see it
+    drift: Array  # an error at t1 that the linear model makes of all those so far
     M: Any = None
     k: Array | None = None  # the phase of a closed tube follows kᵀe
 
@@ -76,7 +79,8 @@ class Run:
         self.pieces: list[Piece] = []
         self.t, self.x, self.tolerance = 0.0, x0, TOLERANCE
         self.blow_up: float | None = None
-        self._peaks, self.units = np.abs(x0), self.units_until(0.0)
+        self._peaks, self._drift = np.abs(x0), np.zeros(field.n)
+        self.units = self.units_until(0.0)
         J = field(x0[None], signal.at(0)[None])[1][0]
         self._step = 1 / (np.abs(J * self.units / self.units[:, None]).max() or 1.0)
 
@@ -119,7 +123,7 @@ class Run:
                 self.blow_up = piece.t1 if piece else self.t
                 return
             self.pieces.append(piece)
-            self.t, self.x = piece.t1, piece.x[-1]
+            self.t, self.x, self._drift = piece.t1, piece.x[-1], piece.drift
             if len(self.pieces).bit_count() == 1:  # whenever the run has doubled
                 self.units = self.units_until(self.t)
             yield piece
@@ -127,9 +131,11 @@ class Run:
     def _map(self, dt: float) -> Piece:
         t1 = dt * (len(self.pieces) + 1)
         u = self.signal.on(self.t, t1)
-        x = self.field(self.x[None], u)[0][0]
+        (x,), (J,) = self.field(self.x[None], u)
         noise = self.field.noise(np.abs(self.x), np.abs(u[0])) + EPS * np.abs(x)
-        return Piece(self.t, t1, np.array([self.x, x]), u, 0 * x, noise)
+        defect = _ROUNDING * noise
+        drift = _pushed(J @ self._drift, defect)
+        return Piece(self.t, t1, np.array([self.x, x]), u, noise, defect, drift)
 
     def _flow(self, t_end: float) -> Piece | None:
         stop = min(t_end, self.signal.next_break(self.t))
@@ -169,6 +175,7 @@ class Run:
             before, moved = moved, np.abs(step / scale).max()
             if not 1e-3 * self.tolerance < moved < before:
                 break
+        carried = self._drift + solve((J @ self._drift).ravel())[-field.n :]
         values, slopes = _AT_PROBES
         f, J = field(x0 + values @ changes, bernstein.values(u, _PROBES))
         defects, x = f - slopes @ changes / h, np.vstack([x0, x0 + changes])
@@ -177,7 +184,15 @@ class Run:
         effect = lapack.dgesv(np.eye(field.n) / h - J[-1], np.eye(field.n))[2]
         allowed = self.tolerance * scale + 16 * np.abs(effect) @ (noise + EPS * size / h)
         errors = np.abs(defects @ effect.T / allowed).max(1)
-        return Piece(self.t, t1, x, u, defects[errors.argmax()], noise), float(errors.max())
+        defect = defects[errors.argmax()]
+        drift = _pushed(carried, np.abs(effect @ defect) + THINNEST * size)
+        piece = Piece(self.t, t1, x, u, noise, np.abs(defect) + _ROUNDING * noise, drift)
+        return piece, float(errors.max())
+
+
+def _pushed(drift: Array, error: Array) -> Array:
+    """With a further error of these sizes, in the worst direction."""
+    return drift + np.copysign(error, drift)
 
 
 def balanced_units(jacobians: Array, sizes: Array, given: Array) -> Array:

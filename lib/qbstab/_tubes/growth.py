@@ -26,7 +26,6 @@ from .load import (
     MAP_TARGET,
     Collapse,
     Load,
-    defect,
     least_theta,
     map_load,
     pulled_back,
@@ -85,7 +84,7 @@ def _map_step(
     """M⁺ and its θ. The errors count as part of the image, which J may flatten."""
     (J,), remainder = task.field.around(piece.x[:1], piece.u, task.ubar)
     F = whitening(M)
-    errors = errors_on(remainder, defect(piece)[None], F[None])
+    errors = errors_on(remainder, piece.defect[None], F[None])
     S = J @ F @ (J @ F).T + sum(X[0] @ X[0].T for X in errors)
     (pairs,), _, (rounding,) = _widening(errors, S[None], W[None])
     S = S + sigma * (S + rounding)
@@ -93,7 +92,7 @@ def _map_step(
     def load(theta: float) -> float:
         following = _inverse(S + theta * pairs)
         pulled = pulled_back(J, following)
-        return map_load(remainder, defect(piece), following, pulled, M - pulled)(1.0)
+        return map_load(remainder, piece.defect, following, pulled, M - pulled)(1.0)
 
     theta = least_theta(load, MAP_TARGET, theta, 1.0)
     if not load(theta) < 1:
@@ -103,7 +102,7 @@ def _map_step(
 
 def _flow(task: RunTask, view: Outlook) -> Iterator[Piece]:
     curve, S, usual, count = view.curve, view.first, view.curve[0].t1, 0
-    defects = np.array([defect(piece) for piece in (curve[0], *curve, curve[-1])])
+    defects = np.array([piece.defect for piece in (curve[0], *curve, curve[-1])])
     defects = np.maximum(defects[1:], defects[:-1])  # at the joints, enough for both sides
     stride, theta, pace = Stride(usual / 4, order=4), 1.0, _FIRST_PACE / usual
     wanted = np.array([theta, pace])  # at the step's end

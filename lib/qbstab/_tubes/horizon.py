@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from math import inf
 
 import numpy as np
@@ -14,7 +15,6 @@ from .curve import Piece
 from .fate import escape
 from .field import Field
 from .forward import forward_tube
-from .outlook import outlook
 from .task import NoTube, RunTask, too_many_pieces
 
 SHORT, LONG = 250, 2000  # pieces of a small model's run that are proved at once, and in seconds
@@ -23,6 +23,7 @@ _WIDTH = 0.01  # of the run's peak norm
 _TRIPLINGS = 6  # of that width, if an input bound needs them
 _SHARP = 1e-4  # of the run's size: while its foretold errors are less, a tube has room for them
 _HASTY = 0.1  # the patience for a tube that only shows how far a proof gets: its margin is no aim
+_DOUBT = 10  # how far the pieces that a tube needs may be from a forecast, early on or by its curve
 _DENSER = 1.5  # a long tube has less decay to spend on each piece than a short one, and needs more
 _KEPT = 1, 2 / 3, 1 / 4  # the shares of a curve on which a hasty tube is tried
 _ESCAPE = 4, 1000  # how many times its size an escaping run is followed, at least and at most
@@ -39,7 +40,7 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
         return in_any_units(task, partial(_into_a_ball, task, curve, width), t_end)
     except NoTube as error:
         cause = error.cause
-    _require_sharp(task, curve[:LONG], _SHARP)
+    _require_sharp(task, curve, _SHARP)
     if width:
         raise NoTube(cause, "Raise {}, or leave it out.", "width")
     if len(curve) > LONG and not task.input_bound:  # a forward tube would take minutes
@@ -88,39 +89,46 @@ def _cost(task: RunTask) -> float:
 
 def _followed(task: RunTask, t_end: float) -> list[Piece]:
     """The curve up to t_end. Raises `NoTube` as soon as that is seen to be out of reach."""
-    run, most = task.run, task.most
-    for count, piece in enumerate(run.follow(t_end), 1):
-        if count % (2 * SHORT) and count <= most:
-            continue
-        curve, tube = run.pieces[:count], None
-        lately = curve[-SHORT:]
-        pace = max(piece.t1 / count, (piece.t1 - lately[0].t0) / len(lately))
-        needed = count + (t_end - piece.t1) / pace
-        if count % LONG == 0 and (count // LONG).bit_count() == 1:  # whenever the run has doubled
-            _require_sharp(task, curve, _WIDTH)
-        doubtful = count == LONG and most / 10 < needed < most and not escape(run)
-        if doubtful and (tube := longest_tube(task, curve)):
-            needed *= _DENSER * len(tube.times) / len(run.until(tube.t_end))
-        if count > most or needed > most * (1 if count >= LONG else 10):  # it may be a transient
-            if escape(run):
-                raise escaped(task)
-            raise too_many_pieces(t_end, most).beside(tube or longest_tube(task, curve[:SHORT]))
+    run = task.run
+    count = min(2 * SHORT, task.most)
+    while len(curve := list(islice(run.follow(t_end), count + 1))) > count:
+        _review(task, curve[:count], t_end)
+        count = min(2 * count, task.most)
     if run.t < t_end:
         raise escaped(task)
+    if len(curve) > LONG:
+        _require_sharp(task, curve, _WIDTH)
     return run.until(t_end)
 
 
+def _review(task: RunTask, curve: list[Piece], t_end: float) -> None:
+    """Raises `NoTube` if a curve that starts like this one will be too sensitive, or too long."""
+    count, t = len(curve), curve[-1].t1
+    lately = curve[-SHORT:]
+    pace = max(t / count, (t - lately[0].t0) / len(lately))
+    needed = count + (t_end - t) / pace
+    tube = None
+    if count >= LONG:
+        _require_sharp(task, curve, _WIDTH)
+    elif count < task.most:
+        needed /= _DOUBT
+    is_doubtful = count == LONG and task.most / _DOUBT < needed < task.most
+    if is_doubtful and not escape(task.run) and (tube := longest_tube(task, curve)):
+        needed *= _DENSER * len(tube.times) / len(task.run.until(tube.t_end))
+    if needed > task.most:
+        if escape(task.run):
+            raise escaped(task)
+        raise too_many_pieces(t_end, task.most).beside(tube or longest_tube(task, curve[:SHORT]))
+
+
 def _sharp(task: RunTask, curve: list[Piece], share: float) -> list[Piece]:
-    """The curve, until the linear model foretells errors of this share of its size."""
-    run, size = task.run, float(task.run.size(task.x0))
-
-    def is_blurred(piece: Piece, S: Array) -> bool:
-        nonlocal size
-        task.clock.tick()
-        size = max(size, float(run.size(piece.x[-1])))
-        return bool(run.size(np.sqrt(np.abs(S.diagonal()))) > share * (size or inf))
-
-    return outlook(task.field, 0.0, curve, np.zeros(task.system.n), is_blurred).curve
+    """The curve, until its drift is this share of its size."""
+    size = task.run.size(task.x0)
+    for count, piece in enumerate(curve):
+        size = max(size, task.run.size(piece.x[-1]))
+        if task.run.size(piece.drift) > share * size:
+            return curve[:count]
+    return curve
 
 
 def _require_sharp(task: RunTask, curve: list[Piece], share: float) -> None:

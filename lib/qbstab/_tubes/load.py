@@ -9,11 +9,9 @@ from scipy.linalg import lapack
 from .._base.arrays import Array, symmetric_part
 from .._model.field import Blocks
 from .._model.terms import substituted
-from .curve import Piece
 
 MAP_TARGET = 0.9  # nothing changes within a step, so the load may use most of the decay
 MAP_DECAY = 1e-4  # of v in a step, which outweighs the rounding of M
-_ROUNDING = 200  # the checker's allowance, in units of a piece's noise
 _NEAR = 0.05  # of its target: a load that is close enough
 _TRIALS = 60  # each divides θ's error by about two, so these span the floats' precision
 
@@ -84,11 +82,6 @@ def map_load(
 def pulled_back(J: Array, following: Array) -> Array:
     """The M that a map's linear part takes to M⁺, with the least decay."""
     return (1 + MAP_DECAY) * symmetric_part(J.T @ following @ J)
-
-
-def defect(piece: Piece) -> Array:
-    """The size of each entry of f − x̂', as the checker will see it."""
-    return np.abs(piece.defect) + _ROUNDING * piece.noise
 
 
 def least_theta(load: Callable[[float], float], target: float, theta: float, floor: float) -> float:

@@ -9,11 +9,9 @@ from scipy.linalg import solve_continuous_lyapunov
 from .._base.arrays import EPS, Array
 from .._model.field import Blocks
 from .._model.terms import substituted
-from .curve import HUGE, Piece, transition
+from .curve import HUGE, THINNEST, Piece, transition
 from .field import Field
-from .load import defect
 
-_THINNEST = 3e-12  # of a state: far more than the rounding of a piece's stored coefficients
 _AHEAD = 10  # pieces: a state is weighed by how wide it has been by then
 _LAST = 0.2  # the weight of the last ellipsoid, beside 1 for all the others together
 _BLUR = 0.03  # the share of the widths' squares that may come from a start wider than was asked
@@ -114,11 +112,11 @@ def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Arr
     units = np.sqrt(S.diagonal()) + HUGE**-2
     values, axes = np.linalg.eigh(S / units / units[:, None])
     F, ((J,), remainder) = units[:, None] * axes * np.sqrt(np.abs(values)), field.around(x, u, ubar)
-    errors = np.concatenate(errors_on(remainder, defect(piece)[None], F[None]), axis=-1)[0]
+    errors = np.concatenate(errors_on(remainder, piece.defect[None], F[None]), axis=-1)[0]
     if field.system.dt is not None:
         return J, errors @ errors.T
     effects = errors / (1 / h + np.abs(J.diagonal()))[:, None]
-    added = effects @ effects.T + np.diag(_THINNEST * np.abs(piece.x).max(0)) ** 2
+    added = effects @ effects.T + np.diag(THINNEST * np.abs(piece.x).max(0)) ** 2
     if (0, 1) in remainder and np.isfinite(added + J).all():  # it may swing with the fast modes
         B, damping = remainder[0, 1][0], 1 / (2 * h) + np.linalg.eigvals(J).real.max(initial=0)
         added += piece.t1 * solve_continuous_lyapunov(J - damping * np.eye(n), -B @ B.T)

@@ -23,7 +23,6 @@ from .load import (
     MAP_TARGET,
     Collapse,
     Load,
-    defect,
     least_theta,
     map_load,
     pulled_back,
@@ -84,7 +83,7 @@ class Shaper:
             self.task.clock.tick()
             (J,), remainder = self.field.around(piece.x[:1], piece.u, self.ubar)
             pulled = pulled_back(J, M)
-            load = map_load(remainder, defect(piece), M, pulled, self.field.norm)
+            load = map_load(remainder, piece.defect, M, pulled, self.field.norm)
             theta = least_theta(load, MAP_TARGET, theta, floor)
             if not load(theta) < 1:
                 raise Collapse(piece.t1)
@@ -164,7 +163,7 @@ class Shaper:
         V = whitening(M)
         widths, rotation = np.linalg.eigh(V.T @ self.field.norm @ V)
         T, remainder = V @ rotation, self.field.around(piece.x[[end]], piece.u[[end]], self.ubar)[1]
-        load = Load(remainder, defect(piece), T[None], 2 * (T.T @ M)[None])
+        load = Load(remainder, piece.defect, T[None], 2 * (T.T @ M)[None])
         if piece.k is not None:
             rate = (piece.M[1] - M) * (len(piece.M) - 1) / (piece.t1 - piece.t0)
             load.terms[2, 0] += np.outer(piece.k @ T, T.T @ rate @ T)
