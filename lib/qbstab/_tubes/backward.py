@@ -13,8 +13,7 @@ import scipy.linalg as la
 from .._base.arrays import Array, is_definite, symmetric_part
 from .._base.errors import NotCertifiable
 from .._check.inside import entrance
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 from .curve import HUGE, Piece, monodromy
 from .fate import Cycle, Fate
 from .field import Field

@@ -9,8 +9,7 @@ import numpy as np
 from .._base import bernstein
 from .._base.arrays import Array
 from .._check.inside import entrance
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 from .curve import NEVER, Piece
 from .fate import ends_a_period, escape
 from .growth import grown
@@ -130,7 +129,8 @@ def _as_before(task, t_end, *rest, new=forward_tube, **options):  # SHIM, to the
     from dataclasses import replace
     from types import SimpleNamespace
 
-    if not task.is_old:
+    is_old = isinstance(rest[0], np.ndarray) if rest else bool(options)
+    if not (task.is_old and is_old):
         return new(task, t_end, *rest, **options)
     if rest:
         task.question = replace(task.question, spread=rest[0])

@@ -8,8 +8,8 @@ from math import inf
 import numpy as np
 
 from .._base.arrays import Array
-from .._check.tube_work import piece_work
-from .._results.tube import Tube
+from .._check.tube import piece_work
+from .._results.claim import Tube
 from .backward import backward_tube, fields, in_any_units, peak
 from .curve import Piece
 from .fate import escape
@@ -54,7 +54,7 @@ def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
     curve = _sharp(task, curve[:most], _SHARP)
     if task.input_bound and curve:
         try:
-            return forward_tube(task, curve[-1].t1, most=most)
+            return forward_tube(task, curve[-1].t1, None, most)
         except NoTube as obstacle:
             return obstacle.tube
     for share in _KEPT:

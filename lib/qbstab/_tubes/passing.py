@@ -5,8 +5,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.progress import Clock
 from .._check.matching import chain
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 
 _NEIGHBOURS = [1, 4, 8, 16, 32, 64]  # the later ones lie on other passes of the curve
 _ZOOM, _ZOOMS = np.linspace(-1, 1, 9), 12  # each looks 4 times closer

@@ -18,11 +18,8 @@ from .._model.inputs import Input
 from .._model.system import QBSystem, require_system
 from .._regions.drafts import quick_region
 from .._regions.task import MODEST, Task
-from .._results.answer import answer
 from .._results.asking import checked_horizon, checked_question
-from .._results.asking import checked_spread as checked_spread  # SHIM
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube, answer
 from .backward import closed_tube, in_any_units, tube_into
 from .curve import HUGE
 from .field import Field

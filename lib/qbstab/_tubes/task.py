@@ -14,9 +14,9 @@ from .._base.progress import Clock
 from .._check import tube as check
 from .._check.ledger import admit
 from .._check.question import Question
-from .._check.tube_work import most_pieces, require_checkable
+from .._check.tube import most_pieces, require_checkable
 from .._model.field import solve
-from .._results.tube import Tube
+from .._results.claim import Tube
 from .._results.words import down
 from .curve import HUGE, Piece, Run
 from .fate import Fate, watch
