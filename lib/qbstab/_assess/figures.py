@@ -20,8 +20,7 @@ from .._check.matching import chain
 from .._check.question import Outputs, Question
 from .._model.family import Family
 from .._model.simulation import Trajectory, simulate
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 from ..plot._runs import band, draw_shadow, liveliest, tint, tube_times
 from ..plot._style import state_label
 from .account import Account

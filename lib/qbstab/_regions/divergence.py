@@ -11,7 +11,7 @@ from .._base.arrays import Array, number
 from .._base.progress import Clock, suitable_threads, timed
 from .._model.field import summed
 from .._model.simulation import Trajectory, simulate
-from .._results.region import Region, require_region
+from .._results.claim import Region, require_region
 
 LOST, UNDECIDED, RETURNS = range(3)
 

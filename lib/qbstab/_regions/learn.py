@@ -19,7 +19,7 @@ from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import CUBIC_STATES
 from .._base.progress import progress, suitable_threads
 from .._model.system import QBSystem, changed
-from .._results.region import Region
+from .._results.claim import Region
 from ..paper._lyapunov import require_hurwitz
 from . import drafts
 from .task import Task

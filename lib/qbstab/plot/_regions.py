@@ -13,7 +13,7 @@ from .._base.palette import PALETTE
 from .._base.progress import suitable_threads, timed
 from .._model.system import QBSystem, require_system
 from .._regions.divergence import RETURNS, UNDECIDED, Basin, principal_axes
-from .._results.region import Region, require_region
+from .._results.claim import Region, require_region
 from ._style import DASHES, MARKERS, ROUNDING, colors_for, ellipse, state_label
 
 

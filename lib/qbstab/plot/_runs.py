@@ -13,8 +13,7 @@ from .._base.arrays import Array, Indices, number, real_array
 from .._base.errors import ModelError
 from .._base.palette import PALETTE
 from .._model.simulation import Trajectory
-from .._results.region import Region, require_region
-from .._results.tube import Tube, value_at
+from .._results.claim import Region, Tube, require_region, value_at
 from ._style import DASHES, ROUNDING, ellipse, state_label
 
 Runs = Trajectory | Mapping[str, Trajectory]
