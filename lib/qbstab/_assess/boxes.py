@@ -105,7 +105,7 @@ class BoxInquiry(Inquiry):
         if not isinstance(self.model, Family):
             super().for_all_time(known)
             if self.is_too_wide and not known:
-                self.enter(self.side_trap(), None)
+                self.enter(self.side_trap())
         elif not self.fate.escape:
             self._for_range(self.model)
         if self.fate.escape and not self.log.reaches("bounded"):
@@ -115,17 +115,15 @@ class BoxInquiry(Inquiry):
         """Halving is cheaper than another goal."""
         return self.log.reaches("bounded") or self.is_too_wide
 
-    def enter(self, goal: Reading | None, field: Field | None) -> None:
+    def lead_into(self, goal: Reading, task: RunTask, field: Field) -> None:
         """A region bounds outputs over a whole ellipsoid, so a tube follows them to their rest."""
-        if not goal:
-            return
-        log, task, what = self.log, self.task, f"A tube into the {kind_of(goal.claim)}"
-        if not (self.is_too_wide or isinstance(self.model, Family)):
+        log, what = self.log, f"A tube into the {kind_of(goal.claim)}"
+        if goal.fate == "converges" or not self.is_too_wide:
             self.goal = goal.claim
         lacks_bounds = self.question.outputs and not any(is_open(r.claim) for r in log.readings)
-        if task and lacks_bounds and self.fate.equilibrium is not None:
+        if lacks_bounds and self.fate.equilibrium is not None:
             self._tube(what, min(2 * task.run.t, self.question.t_end), goal.claim)
-        if task and not log.reaches("bounded"):
+        if not log.reaches("bounded"):
             self._tube(what, 0.0, goal.claim)
 
     def _for_range(self, family: Family) -> None:
@@ -143,7 +141,7 @@ class BoxInquiry(Inquiry):
 
         low, high, middle = np.array([log.cell.low, log.cell.high, self.box.middle.mid])[:, n:]
         if goal := log.prove("A region for the range", partial(region, np.array([low, high]))):
-            self.enter(goal, None)
+            self.enter(goal)
         elif log.attempt("A region for its middle", partial(region, np.array([middle, middle]))):
             self.scores = np.r_[np.zeros(n), high - low]
 

@@ -132,7 +132,7 @@ class Inquiry:
         aim: Verdict = "bounded" if question.input_bound else "cycles"
         for goal in known:
             if task and not self.is_done(aim) and leads_to(task, fate, goal):
-                self.enter(self.log.add(goal), task.field)
+                self.enter(self.log.add(goal))
         if task and fate.cycle:
             for field in fields(task):
                 if not self.is_done(aim):
@@ -160,20 +160,22 @@ class Inquiry:
     def is_done(self, aim: Verdict) -> bool:
         return self.log.reaches(aim)
 
-    def enter(self, goal: Reading | None, field: Field | None) -> None:
-        """A tube from x0 into the goal, where that can add to it."""
-        if not (goal and field and (task := self.task)):
-            return
-        then, asked, center = goal.claim, self.log.question, self.fate.equilibrium
-        # Outputs are bounded well only once the run has had as long again to close in.
-        closes_in = asked.outputs and asked.t_end == inf and (center is not None or self.fate.cycle)
-        if isinstance(then, Region):
-            leads_there = then.contains(task.run.x if center is None else center)
-            is_deep = goal.verdict != "not_certified" and then.level(task.x0) < _DEEP
-            if not leads_there or (is_deep and not closes_in):
-                return
-        make = partial(tube_into, task, then, field, 2 * task.run.t if closes_in else 0.0)
-        self.log.prove(f"A tube from x0 into the {kind_of(then)}", make, self.on)
+    def enter(self, goal: Reading | None, field: Field | None = None) -> None:
+        """A tube from x0 into the goal, if the run seems to end there."""
+        if goal and (task := self.task):
+            end = task.run.x if self.fate.equilibrium is None else self.fate.equilibrium
+            if isinstance(goal.claim, Tube) or goal.claim.contains(end):
+                self.lead_into(goal, task, field or task.field)
+
+    def lead_into(self, goal: Reading, task: RunTask, field: Field) -> None:
+        """Outputs are bounded well only once the run has had as long again to close in."""
+        then, asked, fate = goal.claim, self.log.question, self.fate
+        is_attracted = fate.equilibrium is not None or fate.cycle
+        closes_in = asked.outputs and asked.t_end == inf and is_attracted
+        answers = isinstance(then, Region) and goal.verdict != "not_certified"
+        if closes_in or not (answers and then.level(task.x0) < _DEEP):
+            make = partial(tube_into, task, then, field, 2 * task.run.t if closes_in else 0.0)
+            self.log.prove(f"A tube from x0 into the {kind_of(then)}", make, self.on)
 
     def on_level_set(self) -> "Inquiry | None":
         """The same for the model's restriction to what it conserves, if that holds the run."""
