@@ -13,9 +13,9 @@ import numpy as np
 
 from .._base.arrays import Array
 from .._check.enclosure import TINY
-from .._check.facts import Attempt, Finding, Part, Reading, Verdict
-from .._check.judge import rule
+from .._check.judge import Attempt, Part, Reading, Verdict, rule
 from .._check.matching import is_open
+from .._check.question import Outputs
 from .._model.family import Family, lifted
 from .._regions.drafts import family_region, trapping_region
 from .._results.region import Region
@@ -25,8 +25,6 @@ from .._tubes.curve import TOLERANCE
 from .._tubes.fate import Escape, escape
 from .._tubes.field import Field
 from .._tubes.forward import forward_tube, kind_of
-from .._tubes.horizon import reached
-from .._tubes.outlook import Outlook
 from .._tubes.task import RunTask
 from .inquiry import Goals, Inquiry, Options
 from .notes import Log, Notes, sampled_run
@@ -74,7 +72,8 @@ class BoxInquiry(Inquiry):
         super().__init__(log, middle, options)
         self.lacks_horizon = False  # `leaf` sees to it, before all else
         self.goal: Region | Tube | None = None
-        self.outlook: Outlook | None = None  # of the latest tube
+        make = partial(self._task, self.box.middle.mid, self.box.half)
+        self.wide = self.task and log.attempt("A tube around the box", make)
         self.scores: Array = np.zeros(len(self.box.half))  # of the sides, after a failure
         self.is_too_wide = self.middle_fails = False
 
@@ -83,7 +82,7 @@ class BoxInquiry(Inquiry):
         log, t_end = self.log, self.question.t_end
         if self.before and self.before.part.verdict not in ("not_certified", "finite_time"):
             forever = True
-        if self.task and t_end < inf and not log.reaches("finite_time"):
+        if t_end < inf and not log.reaches("finite_time"):
             self._tube(f"A tube up to t = {t_end:g}", t_end)
         if forever and known and (log.readings or not self.question.outputs):
             log.add(known[0])
@@ -91,13 +90,12 @@ class BoxInquiry(Inquiry):
         is_stuck = self.question.endless and not self.before and not log.readings
         if (forever or is_stuck) and not log.reaches("bounded"):
             self.for_all_time(known)
-        findings = tuple(r.finding for r in log.readings if r.verdict != "not_certified")
-        attempt = Attempt(log.cell, findings, log.notes.blow_up)
-        part = rule(log.question, attempt)
+        log.readings = [reading for reading in log.readings if reading.verdict != "not_certified"]
+        part = rule(log.question, log.found())
         side = None if log.reaches("bounded") else self._side(self.scores)
-        leaf = Leaf(attempt, part, log.notes, self.goal, side, self.middle_fails)
-        if self.question.outputs and self.outlook and not (part.within_limits or is_refuted):
-            log.attempt("Sampling the outputs", partial(self._sample, leaf))
+        leaf = Leaf(log.found(), part, log.notes, self.goal, side, self.middle_fails)
+        if (outputs := self.question.outputs) and not (part.within_limits or is_refuted):
+            log.attempt("Sampling the outputs", partial(self._sample, leaf, outputs))
         return leaf
 
     def for_all_time(self, known: Goals) -> None:
@@ -147,22 +145,16 @@ class BoxInquiry(Inquiry):
 
     def _tube(self, what: str, t_end: float, then: Region | Tube | None = None) -> None:
         """If it fails, a thin one is tried too, unless that of a larger cell has held."""
-
-        def reach(half: Array) -> Tube:
-            self.lifted = self._task(self.box.middle.mid, half)
-            found = forward_tube(self.lifted, t_end, half, then, most=_MOST_PIECES, partial=False)
-            self.outlook = found.outlook if half is self.box.half else self.outlook
-            return reached(found)
-
-        if self.log.prove(what, lambda: reach(self.box.half)) or not self.outlook:
+        tube = partial(forward_tube, t_end=t_end, then=then, most=_MOST_PIECES, partial=False)
+        if not (wide := self.wide) or self.log.prove(what, partial(tube, wide)) or not wide.outlook:
             return
-        self.scores = self.outlook.feeds(self.lifted.field)
-        if self.lifted.run.blow_up is not None and (found := escape(self.lifted.run)):
+        self.scores = wide.outlook.feeds(wide.field)
+        if wide.run.blow_up is not None and (found := escape(wide.run)):
             self._note_escape(found)
         elif not self.before or self.before.middle_fails:
-            thin = (_IN_PHASE if isinstance(then, Tube) else _THINNEST) * self.box.half
-            held = self.log.attempt(f"{what}, from the middle alone", partial(reach, thin))
-            self.middle_fails = not held
+            share = _IN_PHASE if isinstance(then, Tube) else _THINNEST
+            thin = partial(tube, self._task(wide.x0, share * self.box.half))
+            self.middle_fails = not self.log.attempt(f"{what}, from the middle alone", thin)
         self.is_too_wide = not self.middle_fails
 
     def _note_escape(self, found: Escape) -> None:
@@ -174,10 +166,11 @@ class BoxInquiry(Inquiry):
             if not self.scores.any():
                 self.scores = np.subtract(log.cell.high, log.cell.low)
 
-    def _sample(self, leaf: Leaf) -> None:
+    def _sample(self, leaf: Leaf, outputs: Outputs) -> None:
         """Simulate the middle, and the corners at which the linear model expects the extremes."""
-        outputs, view, box = self.question.outputs, self.outlook, self.box
-        assert outputs and view
+        wide, box = self.wide, self.box
+        if not (wide and (view := wide.outlook) and view.curve):
+            return
         horizon = self.question.t_end if self.question.t_end < inf else view.t_end
         C = np.pad(outputs.C, ((0, 0), (0, len(box.half) - outputs.C.shape[1])))
         extremes, effects = view.extremes(C, horizon)
@@ -185,13 +178,12 @@ class BoxInquiry(Inquiry):
         aims = np.c_[outputs.low, outputs.high] if outputs.limited else extremes
         excess = ((extremes if leaf.part.bounds is None else leaf.part.bounds) - aims) * [-1, 1]
         excess = (excess / (np.abs(extremes).max(1, keepdims=True) + TINY)).ravel()
-        wide = outputs.limited and not self.before  # the linear model may miss its extremes
-        effects = effects[[i for i in np.argsort(-excess)[:_CORNERS] if excess[i] > 0 or wide]]
-        scores = np.array([view.feeds(self.lifted.field), (effects[:1] ** 2).sum(0)])
+        doubted = outputs.limited and not self.before  # the linear model may miss a whole's peak
+        effects = effects[[i for i in np.argsort(-excess)[:_CORNERS] if excess[i] > 0 or doubted]]
+        scores = np.array([view.feeds(wide.field), (effects[:1] ** 2).sum(0)])
         leaf.to_sharpen = self._side((scores / (scores.sum(1, keepdims=True) + TINY)).sum(0))
         for signs in np.unique(np.vstack([np.sign(effects), 0 * box.half]), axis=0):
-            x0 = box.middle.mid + signs * box.half
-            task = self._task(x0, box.half) if signs.any() else self.lifted
+            task = self._task(wide.x0 + signs * box.half, box.half) if signs.any() else wide
             list(islice(task.run.follow(horizon), _MOST_PIECES))
             y = (C @ sampled_run(task, horizon).x).T + outputs.offset
             leaf.sampled += (y.min(0), y.max(0))
@@ -202,17 +194,17 @@ class BoxInquiry(Inquiry):
         """The run from the middle or a corner, if it is proved to break a limit."""
         question, cell = self.log.question, self.log.cell
         point = cell.point(cell.low + np.subtract(cell.high, cell.low) * (1 + signs) / 2)
-        box = question.box(point)
-        tube = forward_tube(self._task(box.middle.mid, box.half), horizon, most=_MOST_PIECES).tube
-        attempt = Attempt(point, (Finding(tube),) if tube else ())
-        return attempt if rule(question, attempt).breach else None
+        box, log = question.box(point), Log(question, point, self.log.clock)
+        task = self._task(box.middle.mid, box.half)
+        log.prove("A tube", partial(forward_tube, task, horizon, most=_MOST_PIECES))
+        return log.found() if rule(question, log.found()).breach else None
 
     def _task(self, x0: Array, half: Array) -> RunTask:
         """A family's weights are further states. The curve of a wide box need not be accurate."""
-        question, system, norm = self.question, self.question.system, self.question.norm
+        question = replace(self.question, starts=x0[:, None], spread=half)
         if isinstance(self.model, Family):
-            system, norm = lifted(self.model), np.eye(len(x0))
-        task = RunTask(system, x0, question.signal, question.input_bound, norm, self.log.clock)
+            question = replace(question, models=(lifted(self.model),), norm=np.eye(len(x0)))
+        task = RunTask(question, self.log.clock)
         width = (half / (half + np.abs(x0) + TINY)).max()
         task.run.tolerance = float(np.clip(_OF_SIDES * width, TOLERANCE, _COARSEST))
         return task

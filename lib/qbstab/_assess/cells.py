@@ -15,8 +15,7 @@ import numpy as np
 from .._base.arrays import Array
 from .._base.limits import CELLS
 from .._base.progress import UNTIMED, Clock, deadline_in, suitable_threads
-from .._check.facts import VERDICTS, Attempt, Part
-from .._check.judge import rule
+from .._check.judge import VERDICTS, Attempt, Part, rule
 from .._check.matching import chain
 from .._check.question import Cell, Question
 from .._model.family import Family
@@ -39,7 +38,8 @@ def answer(
     wholes = question.cells()
     if len(wholes) == 1 and question.is_run(wholes[0]):
         log = Log(question, wholes[0], clock)
-        return [(inquire(log, options), log.notes)]
+        inquire(log, options)
+        return [(log.found(), log.notes)]
     # Boxes go up to t_end first, so that a time limit costs only what comes after.
     rounds, leaves = _Rounds(question, options, clock, jobs), {}
     if question.t_end < inf:
@@ -157,11 +157,11 @@ def _leaf(
     with suitable_threads(1), np.errstate(all="ignore"):
         if not question.is_run(cell):
             return BoxInquiry(log, options, before).leaf(known, forever, is_refuted)
-        attempt = inquire(log, options, known)
-        part = rule(question, attempt)
-    lasts = part.answer and part.verdict != "finite_time" and not part.answer.finding.level_set
-    goal = chain(part.answer.claim)[-1] if part.answer and lasts else None
-    return Leaf(attempt, part, log.notes, goal)
+        inquire(log, options, known)
+        leaf = Leaf(log.found(), rule(question, log.found()), log.notes)
+    if (best := leaf.part.answer) and best.verdict != "finite_time" and not best.finding.level_set:
+        leaf.goal = chain(best.claim)[-1]
+    return leaf
 
 
 def _box(cell: Cell) -> object:

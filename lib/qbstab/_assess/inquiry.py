@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.arrays import Array
-from .._check.facts import Attempt, Reading, Verdict
+from .._check.judge import Reading, Verdict
 from .._check.ledger import admit
 from .._check.matching import chain, is_open, restated
 from .._check.question import Question
@@ -32,15 +32,14 @@ from .._regions import drafts
 from .._regions.task import MODEST, Task
 from .._results.region import Region
 from .._results.tube import Tube
-from .._tubes.backward import fields, leads_to, tube_into
+from .._tubes.backward import closed_tube, fields, leads_to, tube_into
 from .._tubes.fate import Fate, escape
 from .._tubes.field import Field
 from .._tubes.forward import forward_tube, kind_of
-from .._tubes.horizon import LONG, SHORT, escaping_tube, finite_tube, longest_tube, reached
-from .._tubes.orbit import closed_tube
+from .._tubes.horizon import LONG, SHORT, escaping_tube, finite_tube, longest_tube
 from .._tubes.task import RunTask
 from ..paper import analytic_radius, lyapunov_pair
-from ..paper._stability import require_hurwitz
+from ..paper._lyapunov import require_hurwitz
 from .notes import Log, sampled_run
 
 Goals = tuple[Region | Tube, ...]  # regions and closed tubes that the model's other cells end in
@@ -61,26 +60,25 @@ class Options(NamedTuple):
     objective: str = "ball"
 
 
-def inquire(log: Log, options: Options, known: Goals = ()) -> Attempt:
+def inquire(log: Log, options: Options, known: Goals = ()) -> None:
     """For a cell that is one model and at most one start. With `known` goals, no side results."""
     question = log.question.alone(log.cell)
     for goal in () if question.outputs else known:
         log.add(goal)
     log.readings = [reading for reading in log.readings if reading.verdict == "converges"]
-    if not log.readings:
-        given = last = Inquiry(log, question, options)
-        if question.system.n > _LARGE:
-            given.secure()
-        if question.endless:
-            last = given.on_level_set() or given
-            if last is given:
-                given.for_all_time(known)
-        if not log.reaches("finite_time") or question.outputs or last is not given:
-            given.secure()
-        given.keep_run(briefly=bool(known))
-        if question.endless and not known:
-            last.side_results()
-    return Attempt(log.cell, tuple(r.finding for r in log.readings), log.notes.blow_up)
+    if log.readings:
+        return
+    given = Inquiry(log, question, options)
+    if question.system.n > _LARGE:
+        given.secure()
+    restricted = given.on_level_set() if question.endless else None
+    if question.endless and not restricted:
+        given.for_all_time(known)
+    if restricted or question.outputs or not log.reaches("finite_time"):
+        given.secure()
+    given.keep_run(briefly=bool(known))
+    if question.endless and not known:
+        (restricted or given).side_results()
 
 
 class Inquiry:
@@ -90,13 +88,12 @@ class Inquiry:
         self, log: Log, question: Question, options: Options, on: LevelSet | None = None
     ) -> None:
         self.log, self.question, self.options, self.on = log, question, options, on
-        system, signal, norm = question.system, question.signal, question.norm
-        setting = signal.final, norm, question.bound(signal.tail), options.method
-        self.search = Task.checked(system, *setting, clock=log.clock, effort=MODEST)
+        signal = question.signal
+        setting = signal.final, question.norm, question.bound(signal.tail), options.method
+        self.search = Task.checked(question.system, *setting, clock=log.clock, effort=MODEST)
         self.task = None
-        if (x0 := question.x0) is not None:
-            make = partial(RunTask, system, x0, signal, question.input_bound, norm, log.clock)
-            self.task = log.attempt("A tube around the run", make)
+        if question.x0 is not None:
+            self.task = log.attempt("A tube around the run", partial(RunTask, question, log.clock))
         self.lacks_horizon = question.t_end < inf and not on  # that tube is about the given model
 
     @cached_property
@@ -121,7 +118,7 @@ class Inquiry:
             log.prove("A tube for the run's start", partial(longest_tube, task, curve[:SHORT]))
         proved = log.prove(what, partial(finite_tube, task, t_end))
         if proved and self.question.outputs and task.input_bound:
-            log.prove(f"{what} that is thinner", lambda: reached(forward_tube(task, t_end)))
+            log.prove(f"{what} that is thinner", partial(forward_tube, task, t_end))
 
     def for_all_time(self, known: Goals) -> None:
         task, fate, question = self.task, self.fate, self.question

@@ -10,8 +10,7 @@ from .._base import bernstein
 from .._base.arrays import Array
 from .._base.errors import Refusal
 from .._base.progress import Clock
-from .._check.facts import VERDICTS, Finding, Reading, Verdict
-from .._check.judge import read
+from .._check.judge import VERDICTS, Attempt, Finding, Reading, Verdict, read
 from .._check.matching import chain, is_open
 from .._check.question import Cell, Question
 from .._model.level_set import LevelSet
@@ -58,6 +57,9 @@ class Log:
     def reaches(self, verdict: Verdict) -> bool:
         """Whether the cell has an answer that is at least so strong."""
         return any(VERDICTS.index(r.verdict) >= VERDICTS.index(verdict) for r in self.readings)
+
+    def found(self) -> Attempt:
+        return Attempt(self.cell, tuple(r.finding for r in self.readings), self.notes.blow_up)
 
     def note(self, what: str, result: str) -> None:
         self.notes.tried += ((what, result),)

@@ -13,7 +13,7 @@ from .._base.errors import ModelError, NotCertifiable, Option
 from .._base.limits import CELLS, STARTS
 from .._base.progress import UNTIMED, Budget, Clock
 from .._check.question import Model, Question, first_of
-from .._check.tube_work import most_pieces
+from .._check.tube import most_pieces
 from .._model.family import Family
 from .._model.inputs import Input, is_table, signal
 from .._model.signal import Signal
