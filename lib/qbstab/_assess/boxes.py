@@ -193,7 +193,7 @@ class BoxInquiry(Inquiry):
     def _witness(self, signs: Array, horizon: float) -> Attempt | None:
         """The run from the middle or a corner, if it is proved to break a limit."""
         question, cell = self.log.question, self.log.cell
-        point = cell.point(cell.low + np.subtract(cell.high, cell.low) * (1 + signs) / 2)
+        point = cell.point(list(cell.low + np.subtract(cell.high, cell.low) * (1 + signs) / 2))
         box, log = question.box(point), Log(question, point, self.log.clock)
         task = self._task(box.middle.mid, box.half)
         log.prove("A tube", partial(forward_tube, task, horizon, most=_MOST_PIECES))

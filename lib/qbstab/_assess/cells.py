@@ -16,7 +16,6 @@ from .._base.arrays import Array
 from .._base.limits import CELLS
 from .._base.progress import UNTIMED, Clock, deadline_in, suitable_threads
 from .._check.judge import VERDICTS, Attempt, Part, rule
-from .._check.matching import chain
 from .._check.question import Cell, Question
 from .._model.family import Family
 from .boxes import BoxInquiry, Leaf
@@ -160,7 +159,7 @@ def _leaf(
         inquire(log, options, known)
         leaf = Leaf(log.found(), rule(question, log.found()), log.notes)
     if (best := leaf.part.answer) and best.verdict != "finite_time" and not best.finding.level_set:
-        leaf.goal = chain(best.claim)[-1]
+        leaf.goal = getattr(best.claim, "then", None) or best.claim
     return leaf
 
 

@@ -181,7 +181,8 @@ class Inquiry:
             return None
         guess = np.zeros(question.system.n) if near is None else near
         anchor = np.c_[question.starts, question.states, guess][:, 0]
-        if not (on := level_set_through(question.system, anchor, self.task and self.task.run.x)):
+        end = self.task.run.x if self.task else None
+        if not (on := level_set_through(question.system, anchor, end)):
             return None
         self.secure(LONG / 2)
         options = self.options._replace(near=None if near is None else on.coordinates(near))
@@ -240,7 +241,8 @@ class Inquiry:
                 return
             if effort > MODEST:
                 self.secure(LONG / 2)
-            search = replace(self.search, effort=effort, measure=field.norm if index else None)
+            measure = field.norm if field and index else None
+            search = replace(self.search, effort=effort, measure=measure)
             self.enter(self.log.prove(what, partial(find, search), self.on), field)
 
     def _stable(self) -> Array | None:
