@@ -19,8 +19,9 @@ def test_a_file_of_h5py(tmp_path, group):
 
 
 def test_a_tall_H_shows_that_all_axes_are_reversed(tmp_path):
-    path = write_hdf5(tmp_path, {name: x.T for name, x in terms(S).items()})
-    assert "written by columns, transpose every one" in refusal(path)
+    system = qb.load(write_hdf5(tmp_path, {name: x.T for name, x in terms(S).items()}))
+    assert_same(system, S)
+    assert "written by columns" in system.notes.doubts[0]
 
 
 @pytest.mark.parametrize("symmetric", [False, True])

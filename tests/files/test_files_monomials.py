@@ -29,6 +29,13 @@ def test_other_names_lead_to_from_monomials(tmp_path):
         assert "from_monomials" in refusal(write_npz(tmp_path, arrays))
 
 
+def test_other_names_can_be_given(tmp_path):
+    path = write_npz(tmp_path, {"P": POWERS, "W": C})
+    system = qb.load(path, {"exponents": "P", "coefficients": "W"})
+    assert system.rhs(X, U).tolist() == RATES
+    assert "--names coefficients=NAME" in refusal(path, names={"exponents": "P"})
+
+
 def test_a_flag_makes_it_a_map(tmp_path):
     system = qb.load(write_npz(tmp_path, {"exps": POWERS, "Xi": C, "dt": 0.5, "discrete": True}))
     assert (system.rhs(X, U).tolist(), system.dt) == (RATES, 0.5)

@@ -13,7 +13,7 @@ from .._files.loading import CHOICES
 
 _EXITS = "Exit code: 0 if proved, with --limits too if given; 1 if not; 2 for bad input."
 _NUMBERS = re.compile(r"[\s\[]*[-+]?(\.?\d|inf)([-+.,;\deE\s\]]|inf)*", re.IGNORECASE)
-_ASSIGNMENT = re.compile(r"[AHEBNcG]=.*")
+_ASSIGNMENT = re.compile(r"([AHEBNcG]|exponents|coefficients)=.*")
 _VECTORS = "--x0", "--near", "--center", "--u", "--spread", "--outputs", "--limits"
 _LISTS = dict.fromkeys(_VECTORS, _NUMBERS) | {"--names": _ASSIGNMENT}
 

@@ -14,12 +14,13 @@ from .._base.errors import ModelError, Option
 from .._model.forms import from_monomials
 from .._model.system import QBSystem
 from .._model.terms import symmetric, uncompressed
-from .entry import Entries, Entry, check_size, listing
+from .entry import Entries, Entry, check_size, listing, naming
 from .report import EXPONENTS, Report
-from .terms import STEMS, TERMS, Item, Names, fits, squares
+from .terms import STEMS, TERMS, Item, Names, degree, fits, squares
 
 Answers = Mapping[str, str | None]  # `load`'s ordering, output_axis and input_axis, where given
 
+TABLES = "exponents", "coefficients"  # of a model that is stored by its monomials
 _COEFFICIENTS = re.compile(r"coef|^xi", re.IGNORECASE)
 _HEADED = "was read without its first row, which numbers the columns as in another table"
 _WAYS = {  # what the two values of each option mean
@@ -53,6 +54,25 @@ def parsed_to_fit(entries: Entries, names: Names) -> Entries:
 
 def _fits_any(n: int, letters: str, entry: Entry) -> bool:
     return any(fits(letter, entry, n) for letter in letters)
+
+
+def by_rows(entries: Entries, names: Names, report: Report) -> Entries:
+    """Of an HDF5 file. MATLAB and Julia reverse every axis there, which a tall H or G shows."""
+    meant = {names.get("H"), names.get("G")}
+    for x in map(Item, entries, entries.values()):
+        shape = x.entry.shape
+        is_term = x.name in meant or x.stem in ("H", "Q", "F", "G", "quadratic", "cubic")
+        if is_term and len(shape) == 2 and degree(shape, shape[0]):
+            break
+        if is_term and len(shape) == 2 and degree(shape[::-1], shape[1]):
+            report.doubt("The arrays are taken as written by columns.", "A .mat file states it.")
+            return {name: _transposed(entry) for name, entry in entries.items()}
+    return entries
+
+
+def _transposed(entry: Entry) -> Entry:
+    read = entry.read
+    return replace(entry, shape=entry.shape[::-1], read=read and (lambda: np.transpose(read())))
 
 
 def with_stacks(entries: Entries, names: Names) -> dict[str, Entry]:
@@ -162,18 +182,24 @@ def _bilinear(N: Array, n: int, is_stack: bool) -> _Layout:
     return _Layout({k: v for k, v in readings.items() if v.shape[1:] == (n, n)}, "input_axis")
 
 
-def monomial_tables(entries: Entries, model: str | None) -> list[str]:
+def monomial_tables(entries: Entries, names: Names, model: str | None) -> list[str]:
     """The names of the exponents and then the coefficients, if the model is stored so."""
+    if names.keys() & set(TABLES):
+        used = [str(names.get(table, table)) for table in TABLES]
+        if not (entries.keys() >= set(used) and names.keys() <= set(TABLES)):
+            ways = (naming(table, "NAME") for table in TABLES)
+            raise ModelError(f"It holds {listing(entries)}.", "Pass only {} and {}.", *ways)
+        return used
     items = [x for x in map(Item, entries, entries.values()) if model in (None, x.struct)]
     tables = [x for x in items if x.entry.size > 1 or x.entry.problem not in ("", "text")]
     powers = [x.name for x in tables if EXPONENTS.search(x.leaf)]
     values = [x.name for x in tables if _COEFFICIENTS.search(x.leaf)]
-    return powers + values if powers and values and not squares(items) else []
+    return powers + values if powers and values and not (names or squares(items)) else []
 
 
 def read_monomials(entries: Entries, used: list[str], given: Answers, report: Report) -> QBSystem:
     """The system in the two tables that `monomial_tables` names."""
-    if len(used) > 2 or entries.keys() & TERMS.keys():
+    if len(used) > 2 or entries.keys() & TERMS.keys() - set(used):
         cause = f"Among {listing(entries)}, no two arrays alone hold the model's monomials."
         raise ModelError(cause, "Keep one of exponents and one of coefficients, and no other term.")
     powers, values = (entries[name] for name in used)

@@ -10,8 +10,9 @@ from .._base.arrays import choice, number
 from .._base.errors import ModelError, Option
 from .._base.printable import printable_line
 from .._model.system import QBSystem, noted
+from . import layouts
 from .entry import Entries, PathLike, as_path, naming
-from .layouts import Answers, assemble, monomial_tables, parsed_to_fit, read_monomials, with_stacks
+from .layouts import TABLES, Answers, assemble, monomial_tables, read_monomials
 from .libraries import opinf_models, read_opinf
 from .report import Report, time_step
 from .saving import read_saved
@@ -105,7 +106,7 @@ def _check_options(names: Names, given: Answers) -> None:
     for key, value in given.items():
         if value is not None:
             choice(key, value, CHOICES[key])
-    is_valid = isinstance(names, Mapping) and names.keys() <= TERMS.keys()
+    is_valid = isinstance(names, Mapping) and names.keys() <= {*TERMS, *TABLES}
     used = [name for name in names.values() if name is not None] if is_valid else []
     if not is_valid or any(not isinstance(name, str) or used.count(name) > 1 for name in used):
         remedy = "Give some of A, H, G, E, B, N and c each its own name, or none, as in {}."
@@ -134,7 +135,7 @@ def _interpret(
         left = _without(entries, used)
         if "proved" in left or "rho" in left:  # a claim's arrays are no terms, unless so named
             left = {name: entry for name, entry in left.items() if name in (*TERMS, "dt")}
-    elif not names and (used := monomial_tables(entries, model)):
+    elif used := monomial_tables(entries, names, model):
         system = read_monomials(entries, used, given, report)
         report.unread(left := _without(entries, used), system.n)
         return system, left, used[0].rpartition(".")[0]
@@ -152,13 +153,15 @@ def _read_terms(
     if "other_degrees" in entries:
         cause = "qbstab saved it with terms that have no letter."
         raise ModelError(cause, "Leave out {} and {}.", "names", "model")
-    entries = with_stacks(parsed_to_fit(entries, names), names)
+    if kind == "HDF5":
+        entries = layouts.by_rows(entries, names, report)
+    entries = layouts.with_stacks(layouts.parsed_to_fit(entries, names), names)
     n, terms = choose_terms(entries, names, model)
     system, used = assemble(entries, terms, n, given, report)
     if (G := terms.get("G")) and "G" not in names and Item(G, entries[G]).stem not in CUBIC:
         advice = f"Confirm it with {report.spell(naming('G', G))}."
         report.doubt(f"{G} was taken for the cubic term by its shape alone.", advice)
-    # MATLAB and Julia reverse the axes in HDF5. An H or G that is a matrix would not have fitted.
+    # MATLAB and Julia reverse the axes in HDF5. Only an H or G that is a matrix shows it.
     is_wide = any(len(entries[terms[x]].shape) == 2 for x in "HG" if x in terms)
     is_symmetric = all((matrix == matrix.T).all() for matrix in (system.A, system.E, *system.N))
     if kind == "HDF5" and not (is_wide or is_symmetric):

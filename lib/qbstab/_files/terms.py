@@ -281,8 +281,6 @@ def _misfit(letter: str, x: Item, n: int) -> ModelError:
         return x.entry.unreadable(cause, remedy, other)
     shape = f"{x.entry.shape} ({x.entry.note})" if x.entry.note else x.entry.shape
     cause += f" has shape {shape}, but that term has shape {shapes} with n = {n}."
-    if degree(x.entry.shape[::-1], n):
-        return ModelError(cause, "If the arrays were written by columns, transpose every one.")
     if letter in "AH":
         return ModelError(cause, f"{remedy} {_STACKED}", other, MONOMIALS)
     if n not in x.entry.shape and letter != "G":  # a namesake, such as a wave speed c
