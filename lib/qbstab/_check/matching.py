@@ -8,7 +8,7 @@ from .._base.arrays import symmetric_part
 from .._model.conserved import are_conserved
 from .._model.family import Family, family_digest, lifted
 from .._model.field import digest
-from .._model.level_set import LevelSet, restricted
+from .._model.level_set import LevelSet
 from .._model.signal import MOST_LAPS, Signal
 from .claims import RegionClaim, TubeClaim
 from .ledger import Claim, model_digest
@@ -60,7 +60,7 @@ def restated(question: Question, level_set: LevelSet) -> Question:
     V = level_set.basis
     return replace(
         question,
-        models=(restricted(level_set),),
+        models=(level_set.restricted,),
         starts=level_set.coordinates(question.starts),
         spread=level_set.coordinates(question.spread),
         states=level_set.coordinates(question.states),
