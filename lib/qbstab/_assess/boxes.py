@@ -18,8 +18,7 @@ from .._check.matching import is_open
 from .._check.question import Outputs
 from .._model.family import Family, lifted
 from .._regions.drafts import family_region, trapping_region
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 from .._tubes.backward import fields
 from .._tubes.curve import TOLERANCE
 from .._tubes.fate import Escape, escape

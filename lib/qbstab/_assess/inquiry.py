@@ -30,8 +30,7 @@ from .._model.simulation import simulate
 from .._model.system import is_quadratic_flow
 from .._regions import drafts
 from .._regions.task import MODEST, Task
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 from .._tubes.backward import closed_tube, fields, leads_to, tube_into
 from .._tubes.fate import Fate, escape
 from .._tubes.field import Field

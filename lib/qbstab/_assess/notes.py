@@ -15,8 +15,7 @@ from .._check.matching import chain, is_open
 from .._check.question import Cell, Question
 from .._model.level_set import LevelSet
 from .._model.simulation import Trajectory
-from .._results.region import Region
-from .._results.tube import Tube
+from .._results.claim import Region, Tube
 from .._tubes.passing import times_in
 from .._tubes.task import NoTube, RunTask
 

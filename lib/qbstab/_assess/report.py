@@ -20,9 +20,8 @@ from .._model.family import Family, values_at
 from .._model.inputs import Input, checked_function
 from .._model.level_set import LevelSet
 from .._regions.task import Task
-from .._results.asking import Models, checked_question
+from .._results.asking import Limits, Models, OutputsLike, checked_question
 from .._results.claim import Region, Tube
-from .._results.outputs import Limits, OutputsLike
 from .._results.words import Text
 from . import cells, page, saving, sections
 from .account import Account

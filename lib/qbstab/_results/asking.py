@@ -8,19 +8,20 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._base import arrays
-from .._base.arrays import Array, MatrixLike, definite, number
+from .._base.arrays import Array, MatrixLike, definite, number, real_array, vector
 from .._base.errors import ModelError, NotCertifiable, Option
-from .._base.limits import CELLS, STARTS
+from .._base.limits import CELLS, OUTPUTS, STARTS
 from .._base.progress import UNTIMED, Budget, Clock
-from .._check.question import Model, Question, first_of
+from .._check.question import Model, Outputs, Question, first_of
 from .._check.tube import most_pieces
 from .._model.family import Family
 from .._model.inputs import Input, is_table, signal
 from .._model.signal import Signal
 from .._model.system import QBSystem, require_system
-from .outputs import Limits, OutputsLike, checked_outputs
 
 Models: TypeAlias = QBSystem | Family | Sequence[QBSystem | Family]
+OutputsLike: TypeAlias = MatrixLike | tuple[MatrixLike, MatrixLike]
+Limits: TypeAlias = tuple[MatrixLike, MatrixLike] | None
 
 _PIECES_BEYOND = 2000  # that an input may take to settle, if only a horizon needs it
 
@@ -44,7 +45,10 @@ def checked_question(
     """The arguments are those of `assess`. A `Signal` as u is taken as it is."""
     models = checked_models(system)
     first = first_of(models[0])
-    starts, box = _columns("x0", x0, first.n), checked_spread(spread, first.n)
+    starts = _columns("x0", x0, first.n)
+    box = _each("spread", 0.0 if spread is None else spread, first.n)
+    if (box < 0).any():
+        raise ModelError("spread has a negative entry.", "Pass half-widths as {}.", "spread")
     if (count := starts.shape[1]) > STARTS or len(models) * max(count, 1) > CELLS:
         raise ModelError(
             f"There are {len(models):,} models and {count:,} starts. The limits are {STARTS:,} "
@@ -112,18 +116,10 @@ def checked_horizon(system: QBSystem, t_end: float) -> float:
     return dt * round(horizon / dt)
 
 
-def checked_spread(spread: MatrixLike, n: int) -> Array:
-    half = arrays.real_array("spread", 0.0 if spread is None else spread)
-    if (half < 0).any():
-        raise ModelError("spread has a negative entry.", "Pass half-widths as {}.", "spread")
-    return np.full(n, half.item()) if half.size == 1 else arrays.vector("spread", half, n)
-
-
 def checked_bound(input_bound: float, system: QBSystem) -> float:
     if (bound := number("input_bound", input_bound)) and not system.m:
-        raise ModelError(
-            "The system has no inputs (no B and no N).", "Leave out {}.", "input_bound"
-        )
+        cause = "The system has no inputs (no B and no N)."
+        raise ModelError(cause, "Leave out {}.", "input_bound")
     return bound
 
 
@@ -137,6 +133,41 @@ def checked_norm(norm: MatrixLike, system: QBSystem) -> Array:
         return definite("E", system.E, system.n)
     except ModelError:
         raise ModelError("E is not symmetric positive definite.", "Leave out {}.", "norm") from None
+
+
+def checked_outputs(n: int, outputs: OutputsLike, limits: Any = None) -> Outputs:
+    """From C or (C, offset), and (low, high). Without C, the outputs are the states."""
+    C: Any = np.eye(n) if outputs is None else outputs
+    is_pair = isinstance(C, tuple) and len(C) == 2 and (n == 1 or real_array("C", C[0]).ndim > 0)
+    C, offset = C if is_pair else (C, 0.0)
+    C = np.atleast_2d(real_array("C", C))
+    if C.ndim != 2 or C.shape[1] != n or not 0 < len(C) <= OUTPUTS:
+        remedy = f"Pass (q, {n}), with a row for each of 1 to {OUTPUTS:,} outputs."
+        raise ModelError(f"The outputs' C has shape {C.shape}.", remedy)
+    offset = _each("The outputs' offset", offset, len(C))
+    try:
+        low, high = (None, None) if limits is None else limits
+    except (TypeError, ValueError):
+        raise ModelError("limits is not a pair.", "Pass (low, high), with ±inf for none.") from None
+    low, high = _limit(low, -np.inf, len(C)), _limit(high, np.inf, len(C))
+    if not (low <= high).all():
+        raise ModelError("A lower limit is above the upper.", "Give {} the lower first.", "limits")
+    return Outputs(C, offset, low, high)
+
+
+def _limit(given: Any, none: float, count: int) -> Array:
+    try:
+        values = np.asarray(none if given is None else given, dtype=float)
+    except (TypeError, ValueError):
+        raise ModelError("A limit is not numeric.", "Pass numbers, with ±inf for none.") from None
+    finite = _each("A limit", np.where(values == none, 0, values), count)
+    return np.where(values.reshape(-1) == none, none, finite)
+
+
+def _each(name: str, value: MatrixLike, count: int) -> Array:
+    """One number serves for all."""
+    array = real_array(name, value)
+    return np.full(count, array.item()) if array.size == 1 else vector(name, array, count)
 
 
 def _columns(name: str, value: MatrixLike, n: int) -> Array:

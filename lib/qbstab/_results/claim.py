@@ -22,8 +22,8 @@ from .._check.question import Question
 from .._files.entry import PathLike
 from .._files.stored import Stored, open_stored, write_stored
 from . import statements
+from .asking import OutputsLike, checked_outputs
 from .formats import claim_arrays, read_claim
-from .outputs import OutputsLike, checked_outputs
 from .words import Text
 
 _Claim = TypeVar("_Claim", "Region", "Tube")
