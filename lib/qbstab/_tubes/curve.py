@@ -40,9 +40,13 @@ class Piece:
     u: Array
     noise: Array  # what rounding may add to each entry of f
     defect: Array  # the size of each entry of f − x̂', as the checker will see it
-    drift: Array  # an error at t1 that the linear model makes of all those so far
+    drift: Array  # what the linear model makes of all errors so far, by t1
     M: Any = None
     k: Array | None = None  # the phase of a closed tube follows kᵀe
+
+    def at(self, s: Array) -> tuple[Array, Array]:
+        """The states and the inputs, at these shares of the piece."""
+        return bernstein.values(self.x, s), bernstein.values(self.u, s)
 
     def part(self, t0: float, t1: float) -> "Piece":
         ends = [(t - self.t0) / (self.t1 - self.t0) for t in (t0, t1)]
@@ -224,7 +228,7 @@ def floored(sizes: Array, units: Array) -> Array:
 
 def transition(field: Field, piece: Piece) -> Array:
     """The derivative of the piece's last offset by its first. With k, the phase follows."""
-    f, J = field(bernstein.values(piece.x, _NODES), bernstein.values(piece.u, _NODES))
+    f, J = field(*piece.at(_NODES))
     J = J if piece.k is None else J - f[:, :, None] * piece.k
     changes = _collocation_solver(J, piece.t1 - piece.t0)(J.reshape(-1, field.n))
     return np.eye(field.n) + changes[-field.n :]

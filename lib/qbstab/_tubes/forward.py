@@ -40,17 +40,16 @@ def forward_tube(
     goal, pieces = then and Goal(task, then, t_end), list[Piece]()
     end, length = (NEVER, min(count, ENTRY_PIECES)) if goal else (t_end, count)
     curve = (p.part(p.t0, min(p.t1, end)) for p in islice(task.run.follow(end), length))
-    view = outlook(
-        task.field, task.ubar, curve, spread, goal.is_behind if goal else lambda *_: False
-    )
-    task.outlook, t = view, view.t_end
+    enough = goal.is_behind if goal else None
+    view = task.outlook = outlook(task.field, task.ubar, curve, spread, enough)
+    t = view.t_end
     hopeful = view.curve and not (goal and goal.horizon == inf)
     with suppress(Collapse, np.linalg.LinAlgError):
         for piece in islice(grown(task, view), count if hopeful else 0):
-            last = goal.arrival(piece) if goal else piece if piece.t1 == t_end else None
+            last = goal.arrival(piece) if goal else None
             pieces.append(last or piece)
             t = piece.t1
-            if last:
+            if last or t == end:
                 return task.proved(pieces, then=then, spread=spread)
     crowded = len(pieces) == count and not then
     obstacle = too_many_pieces(t_end, count) if crowded else _obstacle(task, t_end, then, t)
@@ -123,22 +122,3 @@ def _obstacle(task: RunTask, t_end: float, then: Region | Tube | None, t: float)
         held, remedy = "all inputs", ["Lower {}, or shorten {}.", "input_bound", "t_end"]
     aim = f"to enter the {kind_of(then)}" if then else "for the nonlinear terms"
     return NoTube(f"By t = {t:.4g} the tube that holds {held} is too wide {aim}.", *remedy)
-
-
-def _as_before(task, t_end, *rest, new=forward_tube, **options):  # SHIM, to the end of the file
-    from dataclasses import replace
-    from types import SimpleNamespace
-
-    is_old = isinstance(rest[0], np.ndarray) if rest else bool(options)
-    if not (task.is_old and is_old):
-        return new(task, t_end, *rest, **options)
-    if rest:
-        task.question = replace(task.question, spread=rest[0])
-    try:
-        tube, obstacle = new(task, t_end, *rest[1:], **options), None
-    except NoTube as error:
-        tube, obstacle = error.tube, error
-    return SimpleNamespace(tube=tube, obstacle=obstacle, outlook=task.outlook)
-
-
-forward_tube = _as_before  # SHIM

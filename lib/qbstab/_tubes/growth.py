@@ -146,8 +146,8 @@ def _flow(task: RunTask, view: Outlook) -> Iterator[Piece]:
 
 
 def _flow_step(task: RunTask, piece: Piece, S: Array, controls: _Controls, slack: float) -> _Step:
-    h, X, U = piece.t1 - piece.t0, *(bernstein.values(c, POINTS) for c in (piece.x, piece.u))
-    J, remainder = task.field.around(X, U, task.ubar)
+    h = piece.t1 - piece.t0
+    J, remainder = task.field.around(*piece.at(POINTS), task.ubar)
     defects = controls.defect + _STORED * controls.pace[:, None] * np.abs(piece.x).max(0)
     theta, sigma = controls.theta[:, None, None], controls.pace[:, None, None] * slack
     R = V = F = kappas = S  # as of the last call of `source`

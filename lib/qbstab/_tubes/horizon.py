@@ -23,7 +23,7 @@ _WIDTH = 0.01  # of the run's peak norm
 _TRIPLINGS = 6  # of that width, if an input bound needs them
 _SHARP = 1e-4  # of the run's size: while its foretold errors are less, a tube has room for them
 _HASTY = 0.1  # the patience for a tube that only shows how far a proof gets: its margin is no aim
-_DOUBT = 10  # how far the pieces that a tube needs may be from a forecast, early on or by its curve
+_DOUBT = 10  # the factor by which a forecast of the pieces may miss, early on or without a trial
 _DENSER = 1.5  # a long tube has less decay to spend on each piece than a short one, and needs more
 _KEPT = 1, 2 / 3, 1 / 4  # the shares of a curve on which a hasty tube is tried
 _ESCAPE = 4, 1000  # how many times its size an escaping run is followed, at least and at most
@@ -54,7 +54,7 @@ def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
     curve = _sharp(task, curve[:most], _SHARP)
     if task.input_bound and curve:
         try:
-            return forward_tube(task, curve[-1].t1, None, most)
+            return forward_tube(task, curve[-1].t1, most=most)
         except NoTube as obstacle:
             return obstacle.tube
     for share in _KEPT:
@@ -111,7 +111,7 @@ def _review(task: RunTask, curve: list[Piece], t_end: float) -> None:
     if count >= LONG:
         _require_sharp(task, curve, _WIDTH)
     elif count < task.most:
-        needed /= _DOUBT
+        needed /= _DOUBT  # it may be a transient
     is_doubtful = count == LONG and task.most / _DOUBT < needed < task.most
     if is_doubtful and not escape(task.run) and (tube := longest_tube(task, curve)):
         needed *= _DENSER * len(tube.times) / len(task.run.until(tube.t_end))
@@ -152,9 +152,3 @@ def _into_a_ball(task: RunTask, curve: list[Piece], width: float | None, field: 
 
 def _ball(field: Field, curve: list[Piece]) -> Array:
     return field.norm / (_WIDTH * peak(field, curve)) ** 2
-
-
-def reached(found):  # SHIM
-    if getattr(found, "obstacle", None):  # SHIM
-        raise found.obstacle  # SHIM
-    return getattr(found, "tube", found)  # SHIM

@@ -65,7 +65,7 @@ def outlook(
     ubar: float,
     pieces: Iterable[Piece],
     spread: Array,
-    enough: Callable[[Piece, Array], bool],
+    enough: Callable[[Piece, Array], bool] | None,
 ) -> Outlook:
     """From the box with these half-sides, until a piece and its last ellipsoid are `enough`.
 
@@ -83,7 +83,7 @@ def outlook(
         transitions.append(A)
         sides.append(A @ sides[-1])
         widths.append(np.maximum(widths[-1], S.diagonal()))
-        if enough(piece, S):
+        if enough and enough(piece, S):
             break
     ahead = np.array(widths)[np.minimum(np.arange(len(widths)) + _AHEAD, len(curve))]
     harms = 1 / (ahead + EPS**2 * ahead.max(1, keepdims=True) + HUGE**-4)

@@ -124,7 +124,7 @@ class Shaper:
     ) -> _Step:
         """From M at the piece's end, with these values of θ at its end and its start."""
         field, h, s = self.field, piece.t1 - piece.t0, 1 - POINTS
-        f, J = field(bernstein.values(piece.x, s), bernstein.values(piece.u, s))
+        f, J = field(*piece.at(s))
         if self.kappa:
             # Of all k with kᵀx̂' = κ, this one is least on the ellipsoid.
             k = self.kappa * M @ f[0] / (f[0] @ M @ f[0])

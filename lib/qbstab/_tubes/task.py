@@ -50,12 +50,8 @@ def too_many_pieces(t_end: float, most: int) -> NoTube:
 class RunTask:
     """A question about one system and one start. Its tubes share the simulation, `run`."""
 
-    def __init__(self, question: Question, clock: Clock, *old: Any) -> None:  # SHIM *old
+    def __init__(self, question: Question, clock: Clock) -> None:
         """Raises `NoTube` for a model or a start beyond the limits."""
-        self.is_old = bool(old)  # SHIM
-        if old:  # SHIM
-            given = dict(zip(("signal", "input_bound", "norm"), old, strict=False))  # SHIM
-            question, clock = Question.about(question, clock, **given), old[-1]  # SHIM
         self.question, self.clock = question, clock
         self.system, self.signal, self.x0 = question.system, question.signal, question.starts[:, 0]
         self.input_bound, self.ubar = question.input_bound, question.bound(self.signal.misfit)
