@@ -75,7 +75,10 @@ def backward_tube(
 
 def tube_into(task: RunTask, then: Region | Tube, field: Field, earliest: float = 0.0) -> Tube:
     """A tube that ends inside a region or closed tube, not before that time. Raises `NoTube`."""
-    goal, first, level, t = Goal(task, then, earliest), entrance(then), inf, inf
+    goal = Goal(task, then, earliest)
+    first = entrance(then)
+    level = inf
+    t = inf
     goal.at_joints = bool(task.system.dt or task.signal.period)
     most = min(ENTRY_PIECES + len(task.signal.breaks), task.most)
     for piece in islice(task.run.follow(), most):
@@ -86,7 +89,8 @@ def tube_into(task: RunTask, then: Region | Tube, field: Field, earliest: float 
     if not level < (1 + inner / first.rho) / 2:
         cause = f"By t = {task.run.t:.4g} the run has not entered the {kind_of(then)} found for it."
         raise NoTube(cause, "Pass a finite {}.", "t_end")
-    curve, M = task.run.until(t), symmetric_part(first.E.T @ first.P @ first.E)
+    curve = task.run.until(t)
+    M = symmetric_part(first.E.T @ first.P @ first.E)
     ample = _WIDEST * peak(field, curve, first.center) * _longest_axis(field.norm, M)
     room = min(0.999 * (1 - level) * first.rho, max(ample, 2 * inner))
     try:
@@ -100,7 +104,8 @@ def tube_into(task: RunTask, then: Region | Tube, field: Field, earliest: float 
 
 def leads_to(task: RunTask, fate: Fate, then: Region | Tube) -> bool:
     """Whether the region or closed tube of another run seems to hold the fate of this one."""
-    center, cycle = fate.equilibrium, fate.cycle
+    center = fate.equilibrium
+    cycle = fate.cycle
     if isinstance(then, Region):
         return center is not None and bool(then.contains(center))
     goal = Goal(task, then, 0.0)
@@ -135,7 +140,8 @@ def _closed_shape(shaper: Shaper, curve: list[Piece]) -> list[Piece]:
     if shaper.kappa:  # the phase is free, so start where the tube is widest, and easiest to enter
         sizes = [_longest_axis(field.norm, joints[piece.t0]) for piece in curve]
         start = int(np.argmin(sizes[: len(sizes) * 2 // 3 + 1]))  # later ones recall the ball
-    M, curve = joints[curve[start].t0], _rotated(curve, start) if start else curve
+    M = joints[curve[start].t0]
+    curve = _rotated(curve, start) if start else curve
     for _ in range(_LAPS):
         shaped = shaper.backward(curve, M)
         if _longest_axis(M, shaped[0].M[0]) ** 2 < 1 - 1e-6:

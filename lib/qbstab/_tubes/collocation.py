@@ -31,7 +31,8 @@ SQUEEZE = np.linspace(1.001, 1, len(POINTS))[:, None, None]
 
 _ALL_RATES, _MODES = np.linalg.eig(SLOPES[1:, 1:])
 _KEPT = _ALL_RATES.imag >= 0  # the other modes are their conjugates
-_RATES, _TO_MODES = _ALL_RATES[_KEPT], np.linalg.inv(_MODES)[_KEPT]
+_RATES = _ALL_RATES[_KEPT]
+_TO_MODES = np.linalg.inv(_MODES)[_KEPT]
 _FROM_MODES = (_MODES * (1 + (_ALL_RATES.imag > 0)))[:, _KEPT]
 
 
@@ -53,7 +54,8 @@ class Stride:
     def accepts(self, length: float, strain: float) -> bool:
         """Whether a step's strain is at most 1. Either way, h follows it."""
         aim = _SAFETY * (strain + 1e-9) ** (-1 / self.order) if strain < inf else 0.0
-        factor, accepted = min(max(aim, _SHORTER), _LONGER), strain <= 1
+        factor = min(max(aim, _SHORTER), _LONGER)
+        accepted = strain <= 1
         self.h = max(length * factor, self.h * (factor > 1))  # a step cut short says nothing of h
         self.failures = 0 if accepted else self.failures + 1
         return accepted
@@ -71,17 +73,21 @@ def lyapunov_step(
     For X there, `source` gives R, and the V in which VᵀRV ≈ I. Returns X's changes there, and the
     residual in those bases. Newton's method freezes J and R, and decouples in J's eigenvectors.
     """
-    n, units = len(X), np.sqrt(X.diagonal())
+    n = len(X)
+    units = np.sqrt(X.diagonal())
     nudge = _NUDGE * np.sin(np.arange(1.0, n * n + 1) ** 2).reshape(n, n) / n
     rates, V = np.linalg.eig(h * J[len(J) // 2] * units[:, None] / units + nudge)
     V, inverse = V / units[:, None], np.linalg.inv(V) * units
     gaps = _RATES[:, None, None] - rates[:, None] - rates
-    changes, size = np.zeros((len(POINTS), n, n)), inf
+    changes = np.zeros((len(POINTS), n, n))
+    size = inf
     for iteration in range(_ITERATIONS):
-        half, (R, basis) = (X + changes) @ J, source(X + changes)
+        half = (X + changes) @ J
+        R, basis = source(X + changes)
         residual = half + half.mT + R - mixed(SLOPES / h, changes)
         relative = basis.mT @ residual @ basis
-        before, size = size, float(np.linalg.norm(relative[1:]))
+        before = size
+        size = float(np.linalg.norm(relative[1:]))
         if not _SOLVED < size < 2 * before or iteration == _ITERATIONS - 1:
             break
         modes = V.T @ mixed(h * _TO_MODES, residual[1:]) @ V / gaps

@@ -50,7 +50,8 @@ class Piece:
 
     def part(self, t0: float, t1: float) -> "Piece":
         ends = [(t - self.t0) / (self.t1 - self.t0) for t in (t0, t1)]
-        x, u = bernstein.restricted(self.x, *ends), bernstein.restricted(self.u, *ends)
+        x = bernstein.restricted(self.x, *ends)
+        u = bernstein.restricted(self.u, *ends)
         M = None if self.M is None else bernstein.restricted(self.M, *ends)
         return replace(self, t0=t0, t1=t1, x=x, u=u, M=M)
 
@@ -83,7 +84,8 @@ class Run:
         self.pieces: list[Piece] = []
         self.t, self.x, self.tolerance = 0.0, x0, TOLERANCE
         self.blow_up: float | None = None
-        self._peaks, self._drift = np.abs(x0), np.zeros(field.n)
+        self._peaks = np.abs(x0)
+        self._drift: Array = np.zeros(field.n)
         self.units = self.units_until(0.0)
         J = field(x0[None], signal.at(0)[None])[1][0]
         self._step = 1 / (np.abs(J * self.units / self.units[:, None]).max() or 1.0)
@@ -127,7 +129,9 @@ class Run:
                 self.blow_up = piece.t1 if piece else self.t
                 return
             self.pieces.append(piece)
-            self.t, self.x, self._drift = piece.t1, piece.x[-1], piece.drift
+            self.t = piece.t1
+            self.x = piece.x[-1]
+            self._drift = piece.drift
             if len(self.pieces).bit_count() == 1:  # whenever the run has doubled
                 self.units = self.units_until(self.t)
             yield piece
@@ -164,8 +168,12 @@ class Run:
 
         (I / h − J)⁻¹ turns a defect into an error of the state. A result up to 1 is accepted.
         """
-        field, x0, h, u = self.field, self.x, t1 - self.t, self.signal.on(self.t, t1)
-        U, moved = bernstein.values(u, _NODES), inf
+        field = self.field
+        x0 = self.x
+        h = t1 - self.t
+        u = self.signal.on(self.t, t1)
+        U = bernstein.values(u, _NODES)
+        moved = inf
         changes: Array = np.zeros((DEGREE, field.n))
         if self.pieces and (stretch := h / (self.t - self.pieces[-1].t0)) < _ONWARD:
             changes = bernstein.restricted(self.pieces[-1].x - x0, 1, 1 + stretch)[1:].copy()
@@ -176,13 +184,15 @@ class Run:
             step = solve((f - _SLOPES @ changes / h).ravel()).reshape(changes.shape)
             changes += step
             scale = floored(np.maximum(self._peaks, np.abs(x0 + changes).max(0)), self.units)
-            before, moved = moved, np.abs(step / scale).max()
+            before = moved
+            moved = np.abs(step / scale).max()
             if not 1e-3 * self.tolerance < moved < before:
                 break
         carried = self._drift + solve((J @ self._drift).ravel())[-field.n :]
         values, slopes = _AT_PROBES
         f, J = field(x0 + values @ changes, bernstein.values(u, _PROBES))
-        defects, x = f - slopes @ changes / h, np.vstack([x0, x0 + changes])
+        defects = f - slopes @ changes / h
+        x = np.vstack([x0, x0 + changes])
         size = np.abs(x).max(0)
         noise = field.noise(size, np.abs(u).max(0))
         effect = lapack.dgesv(np.eye(field.n) / h - J[-1], np.eye(field.n))[2]
@@ -195,8 +205,8 @@ class Run:
 
 
 def _pushed(drift: Array, error: Array) -> Array:
-    """With a further error of these sizes, in the worst direction."""
-    return drift + np.copysign(error, drift)
+    """With a further error of these sizes, added as if it were random."""
+    return np.copysign(np.hypot(drift, error), drift)
 
 
 def balanced_units(jacobians: Array, sizes: Array, given: Array) -> Array:

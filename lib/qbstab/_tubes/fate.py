@@ -66,7 +66,8 @@ def watch(run: Run) -> Fate:
     """Continue the run, and look at it at ever longer intervals."""
     flows = run.field.system.dt is None
     list(run.advance(run.signal.breaks[-1]))
-    first, patience = len(run.pieces), _PATIENCE * (1 if flows else _MAP_PATIENCE)
+    first = len(run.pieces)
+    patience = _PATIENCE * (1 if flows else _MAP_PATIENCE)
     while True:
         count = len(run.pieces) - first
         list(islice(run.advance(), min(4 + count // 3, patience - count)))
@@ -122,7 +123,8 @@ def _unsettled(run: Run) -> Fate:
 
 def _rests(run: Run) -> bool:
     """Whether each state has all but stopped, or moves only as rounding drives it."""
-    last, dt = run.pieces[-1], run.field.system.dt
+    last = run.pieces[-1]
+    dt = run.field.system.dt
     speeds = np.abs(last.x[-1] - last.x[0]) / (last.t1 - last.t0)
     still = _STILL * np.abs(run.joints).max(0) / run.t + _NOISY * last.noise / (dt or 1)
     return run.t >= NEVER or bool((speeds <= still).all())
@@ -134,14 +136,17 @@ def _growth(times: Array, peaks: Array) -> str:
 
 def _later_peaks(run: Run) -> tuple[Array, Array]:
     """The times of the later half of the joints, and the run's largest norm up to each."""
-    X, times = run.joints, np.array([0.0, *(piece.t1 for piece in run.pieces)])
+    X = run.joints
+    times = np.array([0.0, *(piece.t1 for piece in run.pieces)])
     peaks = np.maximum.accumulate(run.size(X))
     return times[len(X) // 2 :], peaks[len(X) // 2 :]
 
 
 def _attracting(run: Run, share: float) -> Array | None:
     """A stable equilibrium so close to the last state that the model is nearly linear there."""
-    field, u, flows = run.field, run.signal.final, run.field.system.dt is None
+    field = run.field
+    u = run.signal.final
+    flows = run.field.system.dt is None
     try:
         center = field.system.equilibrium(run.x, u)
     except NotCertifiable:
@@ -153,8 +158,10 @@ def _attracting(run: Run, share: float) -> Array | None:
     if not (rates.real.max() < 0 if flows else np.abs(rates).max() < 1):
         return None
     if not flows:
-        f, J = f - run.x, J - np.eye(field.n)
-    units, offset = run.units, run.x - center
+        f = f - run.x
+        J = J - np.eye(field.n)
+    units = run.units
+    offset = run.x - center
     step = lapack.dgesv(J, f)[2]
     blur = _BLUR * floored(np.abs(center), units)
     farthest = floored(np.abs(run.joints - center).max(0), units)
@@ -195,20 +202,26 @@ def _shot(run: Run, period: float, count: int, extent: float) -> Cycle | None:
 
     The guess is a loop: the run's last `count` pieces, which stray by `extent` from their end.
     """
-    field, units, n, forced = run.field, run.units, run.field.n, bool(run.signal.period)
+    field = run.field
+    units = run.units
+    n = run.field.n
+    forced = bool(run.signal.period)
     signal = run.signal if forced else Signal.constant(run.signal.final)
-    x, gap = run.x, inf
+    x = run.x
+    gap = inf
     for _ in range(_NEWTON_STEPS):
         lap = Run(field, x, signal, run.tick)
         pieces = list(islice(lap.advance(period), 4 * count + 50))  # or it has gone astray
         if lap.t < period or not np.isfinite(Phi := monodromy(field, pieces)).all():
             return None
-        multipliers, along = np.linalg.eigvals(Phi), 0.0
+        multipliers = np.linalg.eigvals(Phi)
+        along = 0.0
         if not forced:  # an offset along the cycle stays, unless this is a spiral into a point
             along = np.abs(multipliers - 1).min()
             multipliers = np.delete(multipliers, np.abs(multipliers - 1).argmin())
         largest = float(np.abs(multipliers).max(initial=0))
-        before, gap = gap, float(run.size(lap.x - x)) / extent
+        before = gap
+        gap = float(run.size(lap.x - x)) / extent
         if gap < 1e-13 or before / 4 < gap < 1e-6:  # rounding has halted the progress
             pieces[-1] = replace(pieces[-1], x=np.vstack([pieces[-1].x[:-1], x]))
             attracts = largest < 1 - _NEUTRAL and along < 1e-3
@@ -219,7 +232,8 @@ def _shot(run: Run, period: float, count: int, extent: float) -> Cycle | None:
             tangent = field(lap.x[None], signal.final[None])[0][0] / units
             matrix[n] = matrix[:, n] = np.r_[tangent, 0]
         *_, step, singular = lapack.dgesv(matrix, np.r_[(x - lap.x) / units, 0])
-        x, period = x + units * step[:n], period + step[n]
+        x = x + units * step[:n]
+        period = period + step[n]
         near = run.size(x - run.x) < _ASTRAY * extent and abs(step[n]) < _ASTRAY * period
         if singular or largest > 2 or gap > before or not near:
             return None

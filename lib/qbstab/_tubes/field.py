@@ -20,7 +20,9 @@ class Field:
     """
 
     def __init__(self, system: QBSystem, norm: Array) -> None:
-        self.system, self.norm, self.n = system, norm, system.n
+        self.system = system
+        self.norm = norm
+        self.n = system.n
         self._taylor = defaultdict[Degrees, Blocks](dict)
         for (d, k), block in summed(system.terms, dense).items():
             if not (block.any() or (d, k) in ((1, 0), (2, 0))):

@@ -36,14 +36,16 @@ def forward_tube(
     With `then`, the tube goes on beyond t_end, which may be 0, until it lies in that.
     Raises `NoTube`, with the tube as far as it got if that is wanted as a `partial` answer.
     """
-    spread, count = task.question.spread, int(min(most, task.most))
-    goal, pieces = then and Goal(task, then, t_end), list[Piece]()
+    spread = task.question.spread
+    count = int(min(most, task.most))
+    goal = then and Goal(task, then, t_end)
+    pieces = list[Piece]()
     end, length = (NEVER, min(count, ENTRY_PIECES)) if goal else (t_end, count)
     curve = (p.part(p.t0, min(p.t1, end)) for p in islice(task.run.follow(end), length))
     enough = goal.is_behind if goal else None
     view = task.outlook = outlook(task.field, task.ubar, curve, spread, enough)
-    t = view.t_end
     hopeful = view.curve and not (goal and goal.horizon == inf)
+    t = 0.0 if hopeful else view.t_end
     with suppress(Collapse, np.linalg.LinAlgError):
         for piece in islice(grown(task, view), count if hopeful else 0):
             last = goal.arrival(piece) if goal else None
@@ -63,10 +65,13 @@ class Goal:
     """The region or closed tube that a tube is to end in. Further states are a family's weights."""
 
     def __init__(self, task: RunTask, then: Region | Tube, earliest: float) -> None:
-        first, extra = entrance(then), (0, task.system.n - then.system.n)
+        first = entrance(then)
+        extra = (0, task.system.n - then.system.n)
         self.center = np.pad(first.center, extra)
         self.M = np.pad(first.E.T @ first.P @ first.E / first.rho**2, extra)
-        self.signal, self.earliest, self.horizon = task.signal, earliest, inf
+        self.signal = task.signal
+        self.earliest = earliest
+        self.horizon = inf
         self.at_joints = isinstance(then, Region) or bool(task.signal.period)
         self.period = then.t_end if isinstance(then, Tube) and not self.at_joints else inf
         self.last_lap = inf  # offsets along a cycle never shrink, so a few laps are enough
@@ -117,8 +122,10 @@ def _obstacle(task: RunTask, t_end: float, then: Region | Tube | None, t: float)
         return NoTube(f"The run {escape(task.run)}.", "Shorten {}.", "t_end")
     held, remedy = "the rounding errors", ["Shorten {}.", "t_end"]
     if task.question.spread.any():
-        held, remedy = "all starts", ["Lower {}, or shorten {}.", "spread", "t_end"]
+        held = "all starts"
+        remedy = ["Lower {}, or shorten {}.", "spread", "t_end"]
     elif task.input_bound:
-        held, remedy = "all inputs", ["Lower {}, or shorten {}.", "input_bound", "t_end"]
+        held = "all inputs"
+        remedy = ["Lower {}, or shorten {}.", "input_bound", "t_end"]
     aim = f"to enter the {kind_of(then)}" if then else "for the nonlinear terms"
     return NoTube(f"By t = {t:.4g} the tube that holds {held} is too wide {aim}.", *remedy)

@@ -70,7 +70,8 @@ def grown(task: RunTask, view: Outlook) -> Iterator[Piece]:
 
 
 def _map(task: RunTask, view: Outlook) -> Iterator[Piece]:
-    M, theta = np.linalg.inv(view.first), 1.0
+    M = np.linalg.inv(view.first)
+    theta = 1.0
     for count, (piece, W) in enumerate(zip(view.curve, view.weights[1:], strict=True)):
         task.clock.tick()
         following, theta = _map_step(task, piece, M, W, theta, _slack(count) + 2 * MAP_DECAY)
@@ -101,17 +102,23 @@ def _map_step(
 
 
 def _flow(task: RunTask, view: Outlook) -> Iterator[Piece]:
-    curve, S, usual, count = view.curve, view.first, view.curve[0].t1, 0
+    curve = view.curve
+    S = view.first
+    usual = view.curve[0].t1
+    count = 0
     defects = np.array([piece.defect for piece in (curve[0], *curve, curve[-1])])
     defects = np.maximum(defects[1:], defects[:-1])  # at the joints, enough for both sides
-    stride, theta, pace = Stride(usual / 4, order=4), 1.0, _FIRST_PACE / usual
+    stride = Stride(usual / 4, order=4)
+    theta = 1.0
+    pace = _FIRST_PACE / usual
     wanted = np.array([theta, pace])  # at the step's end
     for index, whole in enumerate(curve):
         if stride.is_sliver(whole, usual):
             yield replace(whole, M=SQUEEZE / SQUEEZE[0] * _inverse(S))
             S = SQUEEZE[0] * S
             continue
-        t, usual = whole.t0, whole.t1 - whole.t0
+        t = whole.t0
+        usual = whole.t1 - whole.t0
         while t < whole.t1:
             task.clock.tick()
             piece = whole.part(t, stride.stop(t, whole.t1))
@@ -137,7 +144,9 @@ def _flow(task: RunTask, view: Outlook) -> Iterator[Piece]:
                 raise Collapse(t)
             pieces = _cut(piece, step)
             yield from pieces
-            t, S, (theta, pace) = piece.t1, step.S[-1], wanted
+            t = piece.t1
+            S = step.S[-1]
+            theta, pace = wanted
             count += len(pieces)
             # Pieces lengthen in proportion to σ, so the mean pace agrees with its own σ.
             needed = np.sqrt(pace * max(step.pace[-1], _LEAST_PACE / view.t_end))
@@ -149,7 +158,8 @@ def _flow_step(task: RunTask, piece: Piece, S: Array, controls: _Controls, slack
     h = piece.t1 - piece.t0
     J, remainder = task.field.around(*piece.at(POINTS), task.ubar)
     defects = controls.defect + _STORED * controls.pace[:, None] * np.abs(piece.x).max(0)
-    theta, sigma = controls.theta[:, None, None], controls.pace[:, None, None] * slack
+    theta = controls.theta[:, None, None]
+    sigma = controls.pace[:, None, None] * slack
     R = V = F = kappas = S  # as of the last call of `source`
 
     def source(S: Array) -> tuple[Array, Array]:
@@ -194,7 +204,8 @@ def _cut(piece: Piece, step: _Step) -> list[Piece]:
 
 def _widening(errors: list[Array], S: Array, W: Array) -> tuple[Array, Array, Array]:
     """For stacks: Σ (κ S + Γ / κ), each term's κ, and the rounding W⁻¹ tr(W S) / n."""
-    size, gammas = (W * S).sum((1, 2), keepdims=True), np.array([X @ X.mT for X in errors])
+    size = (W * S).sum((1, 2), keepdims=True)
+    gammas = np.array([X @ X.mT for X in errors])
     kappas = np.sqrt((W * gammas).sum((2, 3), keepdims=True) / size) + 1e-300
     return (kappas * S + gammas / kappas).sum(0), kappas, np.linalg.inv(W) * size / S.shape[-1]
 

@@ -21,7 +21,7 @@ SHORT, LONG = 250, 2000  # pieces of a small model's run that are proved at once
 _SMALL = 4000  # the `piece_work` at which a piece takes twice as long as the smallest
 _WIDTH = 0.01  # of the run's peak norm
 _TRIPLINGS = 6  # of that width, if an input bound needs them
-_SHARP = 1e-4  # of the run's size: while its foretold errors are less, a tube has room for them
+_SHARP = 1e-4  # of the run's size: while its drift is less, a tube mostly has room for it
 _HASTY = 0.1  # the patience for a tube that only shows how far a proof gets: its margin is no aim
 _DOUBT = 10  # the factor by which a forecast of the pieces may miss, early on or without a trial
 _DENSER = 1.5  # a long tube has less decay to spend on each piece than a short one, and needs more
@@ -70,7 +70,8 @@ def escaping_tube(task: RunTask, most: float = inf) -> Tube | None:
 
     None if that takes more work than so many pieces of a small model's run.
     """
-    run, factor = task.run, np.clip(_ESCAPE_WORK / piece_work(task.system), *_ESCAPE)
+    run = task.run
+    factor = np.clip(_ESCAPE_WORK / piece_work(task.system), *_ESCAPE)
     peaks = np.maximum.accumulate(run.size(run.joints))
     usual = peaks[sum(piece.t0 < run.t / 2 for piece in run.pieces)]
     curve = run.pieces[: np.searchsorted(peaks, factor * usual)]
@@ -103,7 +104,8 @@ def _followed(task: RunTask, t_end: float) -> list[Piece]:
 
 def _review(task: RunTask, curve: list[Piece], t_end: float) -> None:
     """Raises `NoTube` if a curve that starts like this one will be too sensitive, or too long."""
-    count, t = len(curve), curve[-1].t1
+    count = len(curve)
+    t = curve[-1].t1
     lately = curve[-SHORT:]
     pace = max(t / count, (t - lately[0].t0) / len(lately))
     needed = count + (t_end - t) / pace

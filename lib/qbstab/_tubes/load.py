@@ -34,12 +34,15 @@ class Load:
         self.defect = np.abs(L) @ defect[..., None]
 
     def __call__(self, q: Array) -> Array:
-        (count, n), root = q.shape, np.sqrt(q)[..., None]
-        pairs, least = root * root.mT, root.min(1, keepdims=True)
+        count, n = q.shape
+        root = np.sqrt(q)[..., None]
+        pairs = root * root.mT
+        least = root.min(1, keepdims=True)
         total = np.linalg.norm(self.defect / root / least, axis=(1, 2))
         for (degree, inputs), term in self.terms.items():
             if (degree, inputs) == (2, 0):
-                C, products = term.reshape(count, n, n, n), pairs**2
+                C = term.reshape(count, n, n, n)
+                products = pairs**2
                 sums = products[..., None] + products[:, None] + products[:, :, None]
                 C = (C + C.transpose(0, 2, 3, 1) + C.transpose(0, 3, 1, 2)) * pairs[:, None] / sums
                 total += spectral(C.reshape(count, n * n, n))
@@ -60,14 +63,17 @@ def map_load(
     remainder: Blocks, defect: Array, following: Array, pulled: Array, W: Array
 ) -> Callable[[float], float]:
     """The same for one step of a map, as a function of θ, where M = pulled + θ W leads to M⁺."""
-    n, R, V = len(W), 2 * np.linalg.cholesky(following).T, whitening(W)
+    n = len(W)
+    R = 2 * np.linalg.cholesky(following).T
+    V = whitening(W)
     sizes, rotation = np.linalg.eigh(V.T @ pulled @ V)
     sizes, T = np.abs(sizes), V @ rotation  # Q and M are diagonal in this basis, and W = I
     terms = [(i, R @ substituted(block[0], *[T] * i)) for (i, _), block in remainder.items()]
     terms.append((0, np.abs(R) @ defect[:, None]))
 
     def load(theta: float) -> float:
-        Q, M = np.sqrt(MAP_DECAY * sizes + theta), np.sqrt(sizes + theta)
+        Q = np.sqrt(MAP_DECAY * sizes + theta)
+        M = np.sqrt(sizes + theta)
         total = 0.0
         for degree, term in terms:  # two factors x go to q(y), and the others to r
             weights = np.ones(1) if degree > 1 else (Q / M).min(keepdims=True) ** 2

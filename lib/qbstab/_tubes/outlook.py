@@ -53,9 +53,12 @@ class Outlook:
         """
         curve = [piece for piece in self.curve if piece.t0 < t_end]
         X = [*(piece.x[0] for piece in curve), curve[-1].x[-1]]
-        y, effects = np.array(X) @ C.T, C @ self.sides[: len(X)]
-        reach, rows = np.abs(effects).sum(-1), np.arange(len(C))
-        low, high = (y - reach).argmin(0), (y + reach).argmax(0)
+        y = np.array(X) @ C.T
+        effects = C @ self.sides[: len(X)]
+        reach = np.abs(effects).sum(-1)
+        rows = np.arange(len(C))
+        low = (y - reach).argmin(0)
+        high = (y + reach).argmax(0)
         extremes = np.c_[(y - reach)[low, rows], (y + reach)[high, rows]]
         return extremes, np.c_[-effects[low, rows], effects[high, rows]].reshape(2 * len(C), -1)
 
@@ -72,7 +75,9 @@ def outlook(
     The ellipsoids here add up their errors as if those were random, so a tube's are wider.
     """
     box = _ROOM * np.count_nonzero(spread) * spread**2
-    S, sides, widths = np.diag(box), [np.diag(spread)], [box]
+    S = np.diag(box)
+    sides = [np.diag(spread)]
+    widths = [box]
     curve, transitions = [], []
     for piece in pieces:
         A, added = _linear_step(field, ubar, piece, S)
@@ -108,16 +113,21 @@ def errors_on(remainder: Blocks, defects: Array, F: Array) -> list[Array]:
 
 def _linear_step(field: Field, ubar: float, piece: Piece, S: Array) -> tuple[Array, Array]:
     """The derivative of the piece's last offset by its first, and what the errors add to S."""
-    x, u, h, n = piece.x[:1], piece.u[:1], piece.t1 - piece.t0, field.n
+    x = piece.x[:1]
+    u = piece.u[:1]
+    h = piece.t1 - piece.t0
+    n = field.n
     units = np.sqrt(S.diagonal()) + HUGE**-2
     values, axes = np.linalg.eigh(S / units / units[:, None])
-    F, ((J,), remainder) = units[:, None] * axes * np.sqrt(np.abs(values)), field.around(x, u, ubar)
+    F = units[:, None] * axes * np.sqrt(np.abs(values))
+    (J,), remainder = field.around(x, u, ubar)
     errors = np.concatenate(errors_on(remainder, piece.defect[None], F[None]), axis=-1)[0]
     if field.system.dt is not None:
         return J, errors @ errors.T
     effects = errors / (1 / h + np.abs(J.diagonal()))[:, None]
     added = effects @ effects.T + np.diag(THINNEST * np.abs(piece.x).max(0)) ** 2
     if (0, 1) in remainder and np.isfinite(added + J).all():  # it may swing with the fast modes
-        B, damping = remainder[0, 1][0], 1 / (2 * h) + np.linalg.eigvals(J).real.max(initial=0)
+        B = remainder[0, 1][0]
+        damping = 1 / (2 * h) + np.linalg.eigvals(J).real.max(initial=0)
         added += piece.t1 * solve_continuous_lyapunov(J - damping * np.eye(n), -B @ B.T)
     return transition(field, piece), added

@@ -24,13 +24,16 @@ def times_in(claim: Region | Tube, X: Array, clock: Clock) -> tuple[Array, ...]:
 def _passing(tube: Tube, X: Array, clock: Clock) -> Array:
     from scipy.spatial import KDTree
 
-    times, pieces, steps = tube.times, len(tube.times) - 1, tube.system.dt is not None
+    times = tube.times
+    pieces = len(tube.times) - 1
+    steps = tube.system.dt is not None
     each = 1 if steps else max(_PER_PIECE, _POINTS // pieces)
     places = np.linspace(0, pieces, pieces * each + 1)
     curve = tube.center(np.interp(places, np.arange(pieces + 1), times))
     units = np.maximum(np.ptp(curve, axis=1), _FLAT * np.ptp(curve, axis=1).max()) + 1e-300
     tree = KDTree(curve.T / units)
-    best, lowest = np.zeros(X.shape[1]), np.full(X.shape[1], np.inf)
+    best = np.zeros(X.shape[1])
+    lowest = np.full(X.shape[1], np.inf)
     for part in np.array_split(np.arange(len(best)), 1 + X.size * len(X) // _ENTRIES):
         for rank in _NEIGHBOURS:
             if not (part := part[~(lowest[part] < _INSIDE)]).size or clock.expired:
@@ -42,8 +45,10 @@ def _passing(tube: Tube, X: Array, clock: Clock) -> Array:
                 t = np.interp(trials, np.arange(pieces + 1), times)
                 levels = tube.level(X[:, part].repeat(len(_ZOOM), 1), t.ravel()).reshape(t.shape)
                 chosen = np.arange(len(part)), levels.argmin(axis=1)
-                at, better = trials[chosen], levels[chosen] < lowest[part]
-                best[part[better]], lowest[part[better]] = t[chosen][better], levels[chosen][better]
+                at = trials[chosen]
+                better = levels[chosen] < lowest[part]
+                best[part[better]] = t[chosen][better]
+                lowest[part[better]] = levels[chosen][better]
                 if (lowest[part] < _INSIDE).all():
                     break
     return best

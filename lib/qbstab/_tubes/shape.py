@@ -95,14 +95,17 @@ class Shaper:
         theta = least_theta(self._by_theta(load, widths), _TARGET, 0.0, self.sigma / self.widest**2)
         wanted = least = theta
         usual = max(piece.t1 - piece.t0 for piece in curve[-3:])
-        stride, surplus = Stride(min(usual, 1 / (theta * widths.max())), order=2), 0
+        stride = Stride(min(usual, 1 / (theta * widths.max())), order=2)
+        surplus = 0
         hopeless = self.patience * (_HOPELESS + _HOPELESS_PACE * len(curve))
         for whole in reversed(curve):
             if stride.is_sliver(whole, usual):
                 yield replace(whole, M=SQUEEZE * M, k=np.zeros(len(M)) if self.kappa else None)
                 M = SQUEEZE[0] * M
                 continue
-            t, usual, surplus = whole.t1, whole.t1 - whole.t0, max(surplus - _PACE, 0)
+            t = whole.t1
+            usual = whole.t1 - whole.t0
+            surplus = max(surplus - _PACE, 0)
             while t > whole.t0:
                 self.task.clock.tick()
                 if surplus > hopeless or _too_thin(M, whole):
@@ -114,7 +117,10 @@ class Shaper:
                 step = self._step(piece, M, theta, wanted, roundness)
                 if stride.accepts(t - piece.t0, step.strain):
                     yield step.piece
-                    t, M, theta, surplus = piece.t0, step.piece.M[0], wanted, surplus + 1
+                    t = piece.t0
+                    M = step.piece.M[0]
+                    theta = wanted
+                    surplus += 1
                     wanted = least = step.theta
                 else:
                     wanted = step.theta if stride.failures > _STUBBORN else np.sqrt(wanted * theta)
@@ -123,12 +129,15 @@ class Shaper:
         self, piece: Piece, M: Array, later: float, earlier: float, roundness: float
     ) -> _Step:
         """From M at the piece's end, with these values of θ at its end and its start."""
-        field, h, s = self.field, piece.t1 - piece.t0, 1 - POINTS
+        field = self.field
+        h = piece.t1 - piece.t0
+        s = 1 - POINTS
         f, J = field(*piece.at(s))
         if self.kappa:
             # Of all k with kᵀx̂' = κ, this one is least on the ellipsoid.
             k = self.kappa * M @ f[0] / (f[0] @ M @ f[0])
-            piece, J = replace(piece, k=k), J - f[:, :, None] * k
+            piece = replace(piece, k=k)
+            J = J - f[:, :, None] * k
         R = np.multiply.outer(earlier + (later - earlier) * s, field.norm)
         try:
             source = R, whitening((R[0] + R[-1]) / 2 + self.sigma * M)
@@ -162,7 +171,8 @@ class Shaper:
         """At one end of the piece, and the squares of the ellipsoid's semi-axes."""
         V = whitening(M)
         widths, rotation = np.linalg.eigh(V.T @ self.field.norm @ V)
-        T, remainder = V @ rotation, self.field.around(piece.x[[end]], piece.u[[end]], self.ubar)[1]
+        T = V @ rotation
+        remainder = self.field.around(piece.x[[end]], piece.u[[end]], self.ubar)[1]
         load = Load(remainder, piece.defect, T[None], 2 * (T.T @ M)[None])
         if piece.k is not None:
             rate = (piece.M[1] - M) * (len(piece.M) - 1) / (piece.t1 - piece.t0)

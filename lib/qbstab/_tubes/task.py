@@ -52,9 +52,13 @@ class RunTask:
 
     def __init__(self, question: Question, clock: Clock) -> None:
         """Raises `NoTube` for a model or a start beyond the limits."""
-        self.question, self.clock = question, clock
-        self.system, self.signal, self.x0 = question.system, question.signal, question.starts[:, 0]
-        self.input_bound, self.ubar = question.input_bound, question.bound(self.signal.misfit)
+        self.question = question
+        self.clock = clock
+        self.system = question.system
+        self.signal = question.signal
+        self.x0 = question.starts[:, 0]
+        self.input_bound = question.input_bound
+        self.ubar = question.bound(self.signal.misfit)
         if (n := self.system.n) > TUBE_STATES:
             cause = f"The model is too large for a tube: it has {n} states, and the limit is "
             raise NoTube(f"{cause}{TUBE_STATES}.", "Reduce the model first.")
@@ -65,7 +69,8 @@ class RunTask:
             raise NoTube(cause, error.remedy) from None
         if np.abs(self.x0).max() > _LARGEST_START:
             raise NoTube("x0 is too large for floats.", "Rescale the states.")
-        self.field, self.most = Field(self.system, question.norm), most_pieces(self.system)
+        self.field = Field(self.system, question.norm)
+        self.most = most_pieces(self.system)
         self.outlook: Outlook | None = None  # of the latest forward tube
 
     @cached_property
@@ -114,7 +119,8 @@ class RunTask:
         self.clock.bar.update(pieces - 1)
 
     def _assembled(self, pieces: list[Piece]) -> Tube:
-        inverse, closed = solve(self.system, np.eye(self.system.n)), pieces[0].k is not None
+        inverse = solve(self.system, np.eye(self.system.n))
+        closed = pieces[0].k is not None
         P = _joined([piece.M for piece in pieces])
         for M in P:  # in place, since P is most of a tube's memory
             M[:] = symmetric_part(inverse.T @ M @ inverse)
