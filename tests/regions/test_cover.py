@@ -5,7 +5,7 @@ import pytest
 
 import qbstab as qb
 import systems
-from qbstab._regions.search import polish
+from qbstab._regions.search import smooth
 from qbstab.cases import small
 
 # x1' = −x1 + x1² and x2' = −x2. The basin is x1 < 1, so the least level of a state is |x1|.
@@ -34,8 +34,13 @@ def test_the_papers_initial_state(lqg_case, n, level):
 
 
 def test_a_circle_of_many_states_asks_for_the_ball(monkeypatch):
-    angle, seen, largest = np.linspace(0, 2 * np.pi, 20_000), [], polish._log_largest
-    monkeypatch.setattr(polish, "_log_largest", lambda v, mu: seen.append(len(v)) or largest(v, mu))
+    angle, seen, softened = np.linspace(0, 2 * np.pi, 20_000), [], smooth.Extent.softened
+
+    def counted(extent, *arguments):
+        seen.append(extent.R.shape[1])
+        return softened(extent, *arguments)
+
+    monkeypatch.setattr(smooth.Extent, "softened", counted)
     circle = np.array([np.cos(angle), np.sin(angle)])
     level = qb.certify(small.amato2(), cover=circle).level(circle).max()
     assert 1 / level == pytest.approx(qb.certify(small.amato2()).ball_radius, rel=5e-3)

@@ -11,7 +11,7 @@ import systems
 from qbstab._model.family import corners
 from qbstab._regions.bounds.bound import Settings
 from qbstab._regions.bounds.normal_form import Model, NormalForm
-from qbstab._regions.search import newton, smooth, trapping
+from qbstab._regions.search import improve, newton, smooth
 from qbstab._regions.search.descent import Neighbourhood
 from qbstab._regions.search.directions import Directions
 from qbstab._regions.search.estimate import Estimate, Goal
@@ -35,18 +35,24 @@ def of_terms(formula):
     return lambda at: estimate(at.form).cost(formula, 2)(at)
 
 
+def extent(kind, columns=4):
+    R = np.random.default_rng(2).normal(size=(4, columns))
+    return partial(smooth.log_extent, extent=smooth.Extent(kind, R), p=5)
+
+
 COSTS = {
     "alpha, p = 1": partial(smooth.log_alpha, p=1),
     "alpha, p = 8": partial(smooth.log_alpha, p=8),
-    "ball": partial(smooth.log_extent, objective="ball", p=5),
-    "volume": partial(smooth.log_extent, objective="volume", p=5),
-    "cover": partial(smooth.log_farthest, Y=np.random.default_rng(2).normal(size=(6, 4)), p=5),
+    "ball": extent("ball"),
+    "volume": extent("volume"),
+    "cover": extent("states", 6),
     "spread": partial(smooth.log_spread, p=5),
     "drift": partial(smooth.log_beta, inputs=False, p=5),
     "gain": partial(smooth.log_beta, inputs=True, p=5),
     "bilinear": partial(smooth.log_nu, p=5),
-    "load": of_terms(partial(trapping._log_load, 0.02)),
-    "inner ball": of_terms(partial(trapping._log_inner_ball, 0.02, 10.0)),
+    "load": of_terms(partial(improve._log_load, 0.02)),
+    "input limit": of_terms(improve._log_narrowness),
+    "inner ball": of_terms(partial(improve._log_inner_ball, 0.02, 10.0)),
 }
 
 
@@ -106,15 +112,14 @@ def test_single_precision_changes_the_stand_in_only_by_rounding(monkeypatch):
 
 @pytest.mark.parametrize("kind", ["cubic", "map"])
 def test_the_polish_follows_the_root_along_each_direction(kind):
-    rng, model = np.random.default_rng(0), newton.Quadratic(3)
+    rng = np.random.default_rng(0)
     form = form_of(systems.of_another_class(kind, 3, rng, inputs=2))
-    pool, U = Directions(form.frame, rng.normal(size=(3, 20))), np.triu(rng.normal(size=(3, 3)))
+    pool, x = Directions(form.frame, rng.normal(size=(3, 20))), rng.normal(size=6)
     y, alpha = pool.Y[:, pool.alpha.argmax()], pool.alpha.max()
     region = qb.certify(form.system, P=form.P, prove=False)
     before, after = (
         region.v_dot(form.T @ np.c_[y, -y] * r / alpha).max() for r in (1 - 1e-6, 1 + 1e-6)
     )
     assert before < 0 < after
-    along = pool.along(U + U.T)
-    slopes = U[model.i, model.j] @ pool.gradients(model)
-    assert_allclose(slopes, (along(1e-7) - along(-1e-7)) / 2e-7, rtol=1e-4, atol=1e-6)
+    along, slopes = pool.along(newton.unpacked(x, 3)), x @ pool.gradients()
+    assert_allclose(slopes, np.log(along(1e-7) / along(-1e-7)) / 2e-7, rtol=1e-4, atol=1e-6)

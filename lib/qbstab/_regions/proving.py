@@ -8,85 +8,102 @@
 A family takes these steps at each corner of its range, and keeps the shell that they share.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
+from flint import fmpq_poly
 
 from .._base.arrays import EPS
 from .._base.errors import NotCertifiable
+from .._base.rational import rational
 from .._check import region as check
-from .._check.bracket import Strength
+from .._check.bracket import Bracket, Step, Strength
 from .._check.claims import Certificate, RegionClaim
-from .._check.every_input import holds_for_every_input
-from .._check.nonlinear import NonlinearTerms
 from .._model.field import forcing
 from .._model.system import is_quadratic_flow
-from .._results.region import Region
+from .._results.claim import Region
 from .bounds.alpha import alpha_bound
-from .bounds.bound import Bound
 from .bounds.normal_form import NormalForm
-from .bounds.shell import negative_shell, obstacle
 from .search.estimate import Terms
 from .task import Task
 
-_MARGINS = 1e-9, 1e-6, 1e-3  # of the radii; the first serves unless the shell is thin
-_WITNESS_MARGINS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # beyond the root, until the checker sees the sign
-_FARTHEST = 1e6  # of a witness, in distances at which v stops falling without forcing
-_SHARES = 1 - 1e-6, 1 - 1e-3, 0.9, 1e-3, 1e-6  # of an input limit, until the proof holds
+_MARGIN = 1e-9  # by which a radius stays inside its root, for the roundings of the check
 _SHARED_MARGIN = 1e-6  # each corner encloses the ratio of a ball to v a little differently
-_INPUTS, _INPUT_TOL = (1e-100, 1e100), 1e-8  # for its bisection; the upper end stands for ∞
+_WITNESS_MARGINS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # beyond the root, until the checker sees the sign
+_WITNESS_RADII = (1 + 1e-6) * 2.0 ** np.arange(20)  # in those at which v stops falling unforced
+_SHARES = 1 - 1e-6, 1 - 1e-3, 0.9, 1e-3, 1e-6  # of an input limit, until the proof holds
+_MOST_INPUT, _MOST_RADIUS = 1e100, 1e280  # these and their inverses keep within the floats
+
+
+def draft(task: Task, form: NormalForm) -> Region:
+    """The region, not yet admitted. Raises if one of its conditions fails."""
+    if not task.family:
+        return Prover(task, form).draft(task.input_bound)
+    claims = [Prover(task, corner).with_radii(task.input_bound) for corner in form.corners]
+    outer, inner = min(claims, key=lambda c: c.rho), max(claim.rho_inner for claim in claims)
+    if not inner < outer.rho:
+        raise NotCertifiable("No region found: the ends of the range have none in common.")
+    shared = replace(
+        outer,
+        system=task.system,
+        family=task.family,
+        weights=task.weights,
+        corners=tuple(claim.certificate for claim in claims),
+        converged=all(claim.converged for claim in claims),
+        rho_inner=inner,
+        ball_radius=min(claim.ball_radius for claim in claims) * (1 - _SHARED_MARGIN),
+        inner_ball_radius=max(c.inner_ball_radius for c in claims) * (1 + _SHARED_MARGIN),
+    )
+    return Region(**vars(shared))
 
 
 class Prover:
-    """The steps for one normal form. They are costly, so each is taken once, and when needed."""
+    """For one system. It bounds α once, for any input bound."""
 
     def __init__(self, task: Task, form: NormalForm) -> None:
-        self.task, self.form = task, form
-        self.corners = [self if at is form else Prover(task, at) for at in form.corners]
-
-    @cached_property
-    def bound(self) -> Bound:
-        return alpha_bound(self.form, self.task)
+        self.task, self.form, self.bound = task, form, alpha_bound(form, task)
 
     def draft(self, input_bound: float) -> Region:
-        """The region, not yet admitted. Raises if one of its conditions fails."""
-        claims = [corner.with_radii(input_bound) for corner in self.corners]
-        if self.task.family:
-            return Region(**vars(self._shared(claims)))
-        return Region(**vars(_with_witness(claims[0], self.form, self.bound)))
+        return Region(**vars(self._with_witness(self.with_radii(input_bound))))
 
     def with_radii(self, input_bound: float) -> RegionClaim:
-        """For one system: the ends of the shell, pulled inwards until the checker accepts them."""
-        k = self._constants(blank := self._blank(input_bound))
-        ends = negative_shell(k.bracket, outermost=self.form.uniform) or ()
-        for margin in _MARGINS if ends and k.v_low > 0 else ():
-            inner, rho = np.multiply(ends, np.sqrt([k.v_high, k.v_low])) * [1 + margin, 1 - margin]
+        """Of two shells, a `uniform` form takes the outer one, and any other the inner one."""
+        k, uniform = self._constants(input_bound), self.form.uniform
+        if shells := _negative_shells(k.bracket):
+            inner, rho = shells[-1 if uniform else 0] * np.sqrt([k.v_high, k.v_low])
             claim = replace(
-                blank,
+                self._blank(input_bound),
                 rho=float(rho),
                 rho_inner=float(inner),
-                ball_radius=float(rho / k.v_per_ball**0.5 * (1 - margin)),
-                inner_ball_radius=float(inner * k.ball_per_v**0.5 * (1 + margin)),
+                ball_radius=float(rho / k.v_per_ball**0.5 * (1 - _MARGIN)),
+                inner_ball_radius=float(inner * k.ball_per_v**0.5 * (1 + _MARGIN)),
             )
             if check.radii_hold(claim, k):
                 return claim
-        raise NotCertifiable(f"No region found: {obstacle(k.bracket, self.form.uniform)}.")
+        cause = f"No region found: {_obstacle(k.bracket, uniform)}."
+        if input_bound and _negative_shells(self._constants(0.0).bracket):
+            remedy = "Try a smaller {}; {} finds one."
+            raise NotCertifiable(cause, remedy, "input_bound", "max_input")
+        raise NotCertifiable(cause)
 
     def widest(self) -> tuple[float, Region]:
-        """For one system: the input bound at which this certificate gives out, less a margin, and
-        a region for it. If it is ∞, the region is for the bound 1."""
-        if is_quadratic_flow((form := self.form).system):
+        """The input bound at which this certificate gives out, less a margin, and a region for it.
+        If it is ∞, the region is for the bound 1."""
+
+        def gives_out(input_bound: float) -> bool:
+            return not _negative_shells(self._constants(input_bound).bracket)
+
+        form, limit = self.form, np.inf
+        if is_quadratic_flow(form.system):
             terms = self._strength.alpha, form.drift.beta, form.gain.beta, form.nu
             limit = float(Terms(*np.array(terms)).input_limit())
-        else:
-            low, high = _INPUTS
-            while high > (1 + _INPUT_TOL) * low:
-                bracket = self._constants(self._blank(middle := (low * high) ** 0.5)).bracket
-                low, high = (middle, high) if negative_shell(bracket) else (low, middle)
-            limit = np.inf if high == _INPUTS[1] else low
-        if limit == np.inf and holds_for_every_input(self._blank(1.0)):
+        elif gives_out(_MOST_INPUT):
+            limit = _onset(gives_out, 1 / _MOST_INPUT, _MOST_INPUT)
+        if limit == np.inf and check.holds_for_every_input(self._blank(1.0)):
             return limit, self.draft(1.0)
         limit = 1 / EPS if limit == np.inf else limit  # a term was lost in rounding
         for share in _SHARES:
@@ -94,35 +111,19 @@ class Prover:
                 return share * limit, self.draft(share * limit)
         return 0.0, self.draft(0.0)
 
-    def _shared(self, claims: list[RegionClaim]) -> RegionClaim:
-        outer = min(claims, key=lambda claim: claim.rho)
-        if not (inner := max(claim.rho_inner for claim in claims)) < outer.rho:
-            raise NotCertifiable("No region found: the ends of the range have none in common.")
-        return replace(
-            outer,
-            system=self.task.system,
-            family=self.task.family,
-            weights=self.task.weights,
-            corners=tuple(claim.certificate for claim in claims),
-            converged=all(claim.converged for claim in claims),
-            rho_inner=inner,
-            ball_radius=min(claim.ball_radius for claim in claims) * (1 - _SHARED_MARGIN),
-            inner_ball_radius=max(c.inner_ball_radius for c in claims) * (1 + _SHARED_MARGIN),
-        )
-
-    def _constants(self, blank: RegionClaim) -> check.Constants:
+    def _constants(self, input_bound: float) -> check.Constants:
         try:
-            return check.constants(blank, self._strength)
+            return check.constants(self._blank(input_bound), self._strength)
         except ValueError as error:
             raise NotCertifiable(f"No region found: {error}.", "Rescale the states.") from None
 
     @cached_property
     def _strength(self) -> Strength:
-        checked, certificate = self.form.checked, self._blank(0.0).certificate
-        if isinstance(checked, NonlinearTerms):
-            return checked.strength(certificate)
+        strength = self.form.checked.strength(self._blank(0.0).certificate)
+        if not is_quadratic_flow(self.form.system):
+            return strength
         # Another BLAS rounds C differently, and its check must pass too.
-        return Strength(checked.bound(certificate) + self.bound.rounding / 2)
+        return Strength(strength.alpha + self.bound.rounding / 2)
 
     def _blank(self, input_bound: float) -> RegionClaim:
         """With its radii still to be filled in."""
@@ -141,33 +142,69 @@ class Prover:
             converged=bound.converged,
         )
 
+    def _with_witness(self, claim: RegionClaim) -> RegionClaim:
+        """Follow the worst direction out to where v' changes sign, and check that state."""
+        form, direction, lower = self.form, self.bound.direction, self.bound.lower
+        if direction is None or lower <= 0 or claim.rho == np.inf:
+            return claim
 
-def _with_witness(claim: RegionClaim, form: NormalForm, bound: Bound) -> RegionClaim:
-    """Follow the worst direction out to where v' changes sign, and check that state."""
-    if (direction := bound.direction) is None or bound.lower <= 0 or claim.rho == np.inf:
+        def rises(r: float) -> bool:
+            """Under the worst input. For a map, as far as the input's first-order effect shows."""
+            ahead = y = r * direction
+            if form.has_only_H:  # by `lower`, which keeps the digits of a nearly lossless model
+                change = form.q @ (y * y) * (lower * r - 1) + 2 * y @ form.d
+            else:
+                move = form.left @ forcing(form.local, form.T @ y, 0 * claim.u)
+                ahead, change = (move, move @ move - y @ y) if form.is_map else (y, 2 * y @ move)
+            push = np.linalg.norm(ahead @ form.B + (form.N @ y) @ ahead)
+            return change + 2 * claim.input_bound * push >= 0
+
+        if beyond := next(filter(rises, _WITNESS_RADII / lower), None):
+            root = _onset(rises, claim.rho, beyond)
+            for margin in _WITNESS_MARGINS:
+                r = root * (1 + margin)
+                state = claim.center + form.T @ direction * r
+                found = replace(claim, witness=state, rho_upper=r * (1 + margin))
+                if check.witness_holds(found):
+                    return found
         return claim
 
-    def rises(r: float) -> bool:
-        """Under the worst input. For a map, as far as the input's first-order effect shows."""
-        ahead = y = r * direction
-        if form.has_only_H:  # by `lower`, which keeps the digits of a nearly lossless model
-            change = form.q @ (y * y) * (bound.lower * r - 1) + 2 * y @ form.d
-        else:
-            move = form.left @ forcing(form.local, form.T @ y, 0 * claim.u)
-            ahead, change = (move, move @ move - y @ y) if form.is_map else (y, 2 * y @ move)
-        push = np.linalg.norm(ahead @ form.B + (form.N @ y) @ ahead)
-        return change + 2 * claim.input_bound * push >= 0
 
-    # With a cubic term v may fall again farther out, so no step skips the unforced root.
-    low, high, root = claim.rho, claim.rho, (1 + _MARGINS[1]) / bound.lower
-    while not rises(high):
-        low, high = high, min(2 * high, root) if high < root else 2 * high
-        if high > _FARTHEST * root:
-            return claim
-    while high - low > _MARGINS[0] * low:
-        low, high = (low, middle) if rises(middle := (low + high) / 2) else (middle, high)
-    for margin in _WITNESS_MARGINS:
-        state = claim.center + form.T @ direction * (r := high * (1 + margin))
-        if check.witness_holds(found := replace(claim, witness=state, rho_upper=r * (1 + margin))):
-            return found
-    return claim
+def _onset(holds: Callable[[float], bool], low: float, high: float) -> float:
+    """Where a condition that holds at `high` sets in, by bisection."""
+    while high > (1 + _MARGIN) * low:
+        middle = low**0.5 * high**0.5
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return float(high)
+
+
+def _negative_shells(bracket: Bracket | Step) -> list[tuple[float, float]]:
+    """The ranges of r between its roots on which the bracket is negative, from the inside out."""
+    try:
+        if isinstance(bracket, Bracket):
+            p = fmpq_poly([*map(rational, bracket.powers)])
+        else:  # its factor is 1 where w (2 − w) = rate κ. This is r² times their difference
+            r, w = fmpq_poly([0, 1]), fmpq_poly([*map(rational, bracket.w)])
+            change = fmpq_poly([*map(rational, bracket.bracket.powers)])
+            p = w * (2 * r - w) + rational(bracket.rate) * r * change
+    except (OverflowError, ValueError):  # a bound is not finite
+        return []
+    roots = sorted(float(z.real) for z, _ in p.complex_roots() if z.imag == 0 and z.real > 0)
+    ends = np.minimum([0, *np.clip(roots, 1 / _MOST_RADIUS, _MOST_RADIUS), np.inf], bracket.reach)
+    shells = ((low * (1 + _MARGIN), high * (1 - _MARGIN)) for low, high in pairwise(ends))
+    return [shell for shell in shells if bracket.is_negative(*shell)]
+
+
+def _obstacle(bracket: Bracket | Step, uniform: bool) -> str:
+    """Why there is no shell."""
+    forcing = ", where the forcing is the input and the model's speed at the centre"
+    if uniform:
+        return "the cubic term does not pull the state inwards in every direction"
+    if not (isinstance(bracket, Bracket) and len(bracket.powers) <= 3):
+        return f"the forcing and the nonlinear terms together outweigh the decay{forcing}"
+    if -np.inf < bracket.decay <= 0:
+        return "the bilinear term outweighs the decay at this input bound"
+    if 1 <= (load := 2 * np.sqrt(bracket.alpha * bracket.beta) / bracket.decay) < np.inf:
+        times = f"{load:.3g} times{forcing}"
+        return f"the forcing and the quadratic term together outweigh the decay {times}"
+    return "P is too ill-conditioned for the proof, unless the states are rescaled"

@@ -8,31 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from .._base import limits
 from .._base.arrays import Array, MatrixLike, choice, definite, number, states
 from .._base.errors import ModelError, NotCertifiable, Option
-from .._base.limits import (
-    DENSE_STATES,
-    MAP_STATES,
-    SOS_STATES,
-    SPARSE_STATES,
-    SPARSE_TERMS_PER_STATE,
-)
-from .._base.progress import Budget, Clock, suitable_threads, timed
+from .._base.progress import Budget, suitable_threads
 from .._check.question import Question
 from .._model.family import Family, corners
 from .._model.field import input_vector
 from .._model.signal import Signal
 from .._model.system import QBSystem, is_quadratic_flow, require_quadratic_flow, require_system
 from .._model.terms import Term
-from .._results.answer import answer
-from .._results.region import Region
+from .._results.asking import checked_bound
+from .._results.claim import Region, answer
 from .bounds.bound import Settings
 from .bounds.normal_form import Model
 from .search.estimate import Goal
 
 MODEST = 2000.0  # an effort at which searches on a ROM of 20 states have most of their gain
 _STEP_STATES = 30  # up to here a step's cost is mostly Python's; beyond, it grows as n⁴
-_AUTO = Option("method", "auto")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -64,16 +57,12 @@ class Task(Settings):
     ) -> "Task":
         """From the user's arguments. The `options` are the remaining fields."""
         if isinstance(system, Family):
-            tasks = [
-                cls.checked(at, u, norm, input_bound, method, **options) for at in system.members
-            ]
-            return tasks[0].over(system, np.outer([0, 1], np.ones(len(system.names))))
+            for member in reversed(system.members):
+                task = cls.checked(member, u, norm, input_bound, method, **options)
+            return task.over(system, np.outer([0, 1], np.ones(len(system.names))))
         require_system(system)
         _require_manageable(system, choice("method", method, ("auto", "paper", "spectral", "sos")))
-        if (input_bound := number("input_bound", input_bound)) and not system.m:
-            raise ModelError(
-                "The system has no inputs (no B and no N).", "Leave out {}.", "input_bound"
-            )
+        input_bound = checked_bound(input_bound, system)
         u = input_vector(system, u)
         norm = np.eye(system.n) if norm is None else definite("norm", norm, system.n)
         task = cls(system=system, u=u, norm=norm, input_bound=input_bound, method=method, **options)
@@ -132,33 +121,23 @@ def analysis(n: int) -> Iterator[None]:
         ) from None
 
 
-@contextmanager
-def stopwatch(time_limit: float | None) -> Iterator[Clock]:
-    """The clock of a public call."""
-    seconds = None if time_limit is None else number("time_limit", time_limit)
-    with timed("Finding a region", seconds) as clock:
-        yield clock
-
-
 def _require_manageable(system: QBSystem, method: str) -> None:
     """Refuse at once what would run out of memory or time."""
     n = system.n
     if method == "paper":
         require_quadratic_flow(system, "method='paper' (Theorem 4.1)")
-    if n > MAP_STATES and not is_quadratic_flow(system):
+    if n > limits.MAP_STATES and not is_quadratic_flow(system):
         kind = "maps" if system.dt else "terms beyond the quadratic one"
-        cause = f"The model has {n} states, and the limit for {kind} is {MAP_STATES}."
+        cause = f"The model has {n} states, and the limit for {kind} is {limits.MAP_STATES}."
         raise NotCertifiable(cause, "Reduce it first.")
-    if method == "sos" and n > SOS_STATES:
-        cause = f"The sum of squares takes at most {SOS_STATES} states; {n} would need about "
-        raise NotCertifiable(f"{cause}{400 * n**4 / 1e9:,.1f} GB.", "Use {}.", _AUTO)
-    if n <= DENSE_STATES:
-        return
-    sparse = n <= SPARSE_STATES and Term(system.H).count <= SPARSE_TERMS_PER_STATE * n
-    if not (sparse and method == "auto"):
+    most = limits.SOS_STATES if method == "sos" else limits.DENSE_STATES
+    if method == "auto" and Term(system.H).count <= limits.SPARSE_TERMS_PER_STATE * n:
+        most = limits.SPARSE_STATES
+    if n > most:
+        memory = 400 * n**4 if method == "sos" else 100 * n**3
         raise NotCertifiable(
-            f"The model is too large: {n} states would need about {100 * n**3 / 1e9:,.1f} GB of "
-            f"memory. The limit is {DENSE_STATES} states, or {SPARSE_STATES} with the default "
-            f"method if H has at most {SPARSE_TERMS_PER_STATE} entries per state.",
-            *(("Use {}.", _AUTO) if sparse else ("Reduce the model first.",)),
+            f"The model is too large: {n} states would need about {memory / 1e9:,.1f} GB.",
+            f"Reduce it to {most}. {{}} takes {limits.DENSE_STATES}, or {limits.SPARSE_STATES} "
+            f"if H has at most {limits.SPARSE_TERMS_PER_STATE} entries per state.",
+            Option("method", "auto"),
         )

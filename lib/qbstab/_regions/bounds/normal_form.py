@@ -14,9 +14,8 @@ import numpy as np
 import scipy.linalg as la
 
 from ..._base.arrays import Array, symmetric_part
-from ..._check.nonlinear import NonlinearTerms
+from ..._check.nonlinear import NonlinearTerms, QuadraticTerm, is_lossless
 from ..._check.precise import product, symmetric_product
-from ..._check.quadratic import QuadraticTerm, is_lossless
 from ..._model.field import summed
 from ..._model.system import QBSystem, is_quadratic_flow
 from ..._model.terms import Term

@@ -15,7 +15,8 @@ from scipy.linalg.lapack import dtrtri
 
 from ..._base.arrays import Array
 from ..._check.against import pair_weights
-from ..._check.quadratic import symmetrized
+from ..._check.nonlinear import symmetrized
+from ..._model.terms import Term
 
 Contraction = Callable[[Array], Array]  # columns y ↦ columns C(·, y, y)
 
@@ -169,18 +170,11 @@ class Frame:
         """The frame of M = I + X, and the matrix that takes this one's coordinates to its own."""
         T, q = diagonalize(M := np.eye(len(X)) + X, np.diag(self.q) + self.decay(X))
         back = T.T @ M
-        H, G = (
-            transformed(self.H, back, T),
-            None if self.G is None else transformed(self.G, back, T),
-        )
+        n, G = len(X), self.G
+        H = Term(self.H.reshape(n, -1)).transformed(back, T)
+        if G is not None:
+            G = Term(G.reshape(n, -1), 3).transformed(back, T)
         return Frame(q, back @ self.A @ T, H, G, self.is_map, back @ self.inverse), back
-
-
-def transformed(tensor: Array, left: Array, right: Array) -> Array:
-    """The tensor of z ↦ left · tensor(right z, …, right z)."""
-    for factor in (left.T, *[right] * (tensor.ndim - 1)):
-        tensor = (tensor.reshape(len(factor), -1).T @ factor).reshape(tensor.shape)
-    return tensor
 
 
 def diagonalize(M: Array, Q: Array) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ of what the repair of an indefinite Γ costs.
 """
 
 from functools import lru_cache
+from math import comb
 
 import numpy as np
 import scipy.linalg as la
@@ -122,13 +123,10 @@ class _Program:
 
 def monomial_numbers(*indices: Indices) -> Indices:
     """The rank of y_i y_j … among the monomials of its degree. Index arrays broadcast."""
-    ordered = np.sort(np.broadcast_arrays(*indices), axis=0).astype(np.int64)
-    numbers = np.zeros(ordered.shape[1:], dtype=np.int64)
-    for place, index in enumerate(ordered):
-        binomial = index.copy()  # becomes (index + place) choose (place + 1)
-        for k in range(1, place + 1):
-            binomial = binomial * (index + k) // (k + 1)
-        numbers += binomial
+    numbers = np.zeros((), int)
+    for place, index in enumerate(np.sort(np.broadcast_arrays(*indices), axis=0)):
+        binomials = np.array([comb(i + place, place + 1) for i in range(index.max() + 1)])
+        numbers = numbers + binomials[index]
     return numbers
 
 

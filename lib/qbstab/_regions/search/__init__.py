@@ -1,7 +1,6 @@
-"""Guesses at the centre and P, and at states that do not return (`basin`).
+"""Guesses at the centre and P.
 
-- What is sought: the `largest` region, a `trapping` one, or a global one (`lossless`,
-  `dissipative`). Each states its objective, and `estimate` foretells what its proof will give.
-- How: from `starts`, by `descent` on `smooth` stand-ins, or by `polish`, which follows the worst
-  `directions` with `newton` steps.
+- `starts` lists the first ones. `lossless` and `dissipative` seek those that give global regions.
+- `improve` makes the best of them, where `estimate` foretells what a proof will give. It works by
+  `descent` on `smooth` stand-ins, or by `polish`: `newton` steps against the worst `directions`.
 """

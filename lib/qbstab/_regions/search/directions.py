@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base.arrays import Array
 from ..bounds.rays import Frame, contraction, cubed, dots, larger_root, random_directions
-from .newton import Quadratic
+from .newton import packed_products
 
 _KEPT, _CLIMBED, _FRESH = 300, 40, 30  # directions: of the pool, of those kept, and at random
 _CLIMB_STEPS = 20  # a peak that these do not reach is climbed further at the next step
@@ -30,17 +30,17 @@ class Directions:
         self.alpha = _inverse_root(self.decay, self.C, self.D)
 
     def along(self, X: Array) -> Callable[[float], Array]:
-        """s ↦ log α(y) at M = I + s X."""
+        """s ↦ α(y) at M = I + s X. It is kept above 0, so that it has a logarithm."""
         Y, (C, D) = self.Y, self._nonlinear(X)
         v, decay = dots(Y, X @ Y), dots(Y, self.frame.decay(X) @ Y)
 
-        def log_alpha(s: float) -> Array:
+        def alpha(s: float) -> Array:
             root = _inverse_root(self.decay + s * decay, self.C + s * C, self.D + s * D)
-            return np.log(root / np.sqrt(1 + s * v) + 1e-300)
+            return root / np.sqrt(1 + s * v) + 1e-300
 
-        return log_alpha
+        return alpha
 
-    def gradients(self, model: Quadratic) -> Array:
+    def gradients(self) -> Array:
         """Of each log α(y)."""
         Y, C, (a, b) = self.Y, self.C, self.frame.pair
         root = 2 * self.decay * self.alpha - abs(C)  # of the discriminant
@@ -51,9 +51,9 @@ class Directions:
         if self.g is not None:
             nonlinear += 2 * by_D * self.g
         if not self.frame.is_map:
-            return model.packed_products(Y, linear + nonlinear - Y / 2)
+            return packed_products(Y, linear + nonlinear - Y / 2)
         pairs = (b @ Y, linear), (self.ahead, nonlinear), (self.h, by_D * self.h), (Y, -Y / 2)
-        return np.sum([model.packed_products(*pair) for pair in pairs], axis=0)
+        return np.sum([packed_products(*pair) for pair in pairs], axis=0)
 
     def _nonlinear(self, M: Array) -> tuple[Array, Array | float]:
         """C(y) and D(y) for M, where h = H(y⊗y), g = G(y⊗y⊗y), and `ahead` is y, or a map's A y."""

@@ -5,6 +5,7 @@ the decay. The centre does not change γ.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ..._base.arrays import Array
 from ..._base.progress import Budget
 from ..bounds.normal_form import NormalForm
 from ..bounds.rays import cubed
-from .starts import from_states
+from .starts import Starts, energies, from_states
 
 _ROUNDS, _SAMPLES = 20, 20  # the samples are for each state and round
 _OPTIONS = {"maxiter": 100}  # the next round goes on from there
@@ -23,7 +24,22 @@ _MOST_SKEWED = 1e6  # of F: beyond, the cubic term itself leaves a direction alo
 _FLAT = 1e-9  # of D: a γ that is nearer to zero is rounding
 
 
-def inner_ball(form: NormalForm, ubar: float) -> float:
+def dissipative_forms(starts: Starts, center: Array, ubar: float, moves: bool) -> list[NormalForm]:
+    """The forms under which the cubic term bounds every trajectory, the tightest first."""
+    choices = energies(starts.model) if starts.P is None else [starts.P]
+    plain = [NormalForm(starts.model, center, P, uniform=True) for P in choices]
+    turned = _turned_inwards(plain[0], starts.budget) if starts.P is None else ()
+    for forms in chain([plain], ([form] for form in turned)):
+        balls = {form: ball for form in forms if (ball := _inner_ball(form, ubar)) < np.inf}
+        if balls and moves:
+            flat = _flattest(min(balls, key=balls.__getitem__))
+            balls[flat] = _inner_ball(flat, ubar)
+        if balls:
+            return sorted(balls, key=balls.__getitem__)
+    return []
+
+
+def _inner_ball(form: NormalForm, ubar: float) -> float:
     """Of a `uniform` form, as far as a search over directions shows. ∞ unless γ < 0."""
     radii = []
     for corner in form.corners:
@@ -36,14 +52,14 @@ def inner_ball(form: NormalForm, ubar: float) -> float:
     return max(radii) * float(np.linalg.norm(form.from_ball, 2))
 
 
-def flattest(form: NormalForm) -> NormalForm:
+def _flattest(form: NormalForm) -> NormalForm:
     """Around the centre with the least quadratic term, to which a shift by m adds 3 G(m, ·, ·)."""
     by_shift = 3 * form.beyond_H[3].reshape(-1, form.n)
     center = form.center - form.T @ np.linalg.lstsq(by_shift, form.frame.H.ravel())[0]
     return NormalForm(form.model, center, form.P, uniform=True)
 
 
-def turned_inwards(form: NormalForm, budget: Budget) -> Iterator[NormalForm]:
+def _turned_inwards(form: NormalForm, budget: Budget) -> Iterator[NormalForm]:
     """Ever better forms. For unit y and g ∥ G(y, y, y), and the matrix M = FᵀF of v,
 
         minimise   Σ max(yᵀM g + margin, 0)²  +  barrier · (tr M − log det M),

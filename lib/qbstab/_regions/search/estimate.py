@@ -13,14 +13,13 @@ import numpy as np
 from numpy.linalg import norm
 
 from ..._base.arrays import Array
-from ..bounds.alpha import by_norms, estimated_alpha, size_of
+from ..bounds.alpha import estimated_alpha, size_of
 from ..bounds.bound import Settings
 from ..bounds.normal_form import NormalForm
 from ..bounds.rays import larger_root
 from . import smooth
-from .smooth import Cost, Neighbour, Smooth, log_extent, log_farthest
+from .smooth import Cost, Extent, Neighbour, Smooth
 
-_SAMPLE = 200  # a step sees this many of the outermost states, and as many of the rest
 _BALL_SHARE = 0.01  # without it, the region around one state could shrink to a needle
 _FORCING_P, _BALL_P = 256, 512  # these are true eigenvalues: p is as large as a descent can bear
 _BARRIER = 1e-3
@@ -36,42 +35,29 @@ class Goal:
     objective: str = "ball"
     states: Array | None = None
 
-    def is_exact(self, form: NormalForm) -> bool:
-        """Whether the proof will meet the witness."""
-        return self.settings.uses_squares(form.n) and not by_norms(form)
-
     def extent(self, form: NormalForm) -> float:
-        if (Y := self.offsets(form)) is not None:
-            return float(np.linalg.norm(Y, axis=0).max())
-        if self.objective == "volume":
-            return float(np.exp(np.linalg.slogdet(form.to_ball)[1] / form.n))
-        return float(np.linalg.norm(form.to_ball, 2))
+        kind, R = self.seen_from(form)
+        if kind == "volume":
+            return float(np.exp(np.linalg.slogdet(R)[1] / form.n))
+        return float(norm(R, 2) if kind == "ball" else norm(R, axis=0).max())
+
+    def seen_from(self, form: NormalForm) -> Extent:
+        """States that are all at the centre ask for nothing."""
+        if self.states is not None and (offsets := self.states - form.center[:, None]).any():
+            return Extent("states", form.inverse @ offsets)
+        return Extent(self.objective, form.to_ball)
 
     def log_extent(self, form: NormalForm, p: float) -> Cost:
         """A smooth stand-in for the neighbours of `form`."""
-        if (Y := self.offsets(form)) is None:
-            return partial(log_extent, objective=self.objective, p=p)
-        Y = outermost(Y).T
+        extent = self.seen_from(form).sample()
+        if extent.kind != "states":
+            return partial(smooth.log_extent, extent=extent, p=p)
 
         def stand_in(at: Neighbour) -> Smooth:
-            ball = log_extent(at, "ball", p)
-            return log_farthest(at, Y, 4 * p) * (1 - _BALL_SHARE) + ball * _BALL_SHARE
+            ball = smooth.log_extent(at, Extent("ball", form.to_ball), p)
+            return smooth.log_extent(at, extent, 4 * p) * (1 - _BALL_SHARE) + ball * _BALL_SHARE
 
         return stand_in
-
-    def offsets(self, form: NormalForm) -> Array | None:
-        """The states in normal coordinates. None if they ask for nothing, being at the centre."""
-        if self.states is None:
-            return None
-        Y = form.inverse @ (self.states - form.center[:, None])
-        return Y if Y.any() else None
-
-
-def outermost(Y: Array) -> Array:
-    """The longest columns, and an even sample of the rest that are not zero."""
-    v = np.einsum("ik,ik->k", Y, Y)
-    order = np.argsort(-v)[: np.count_nonzero(v)]
-    return Y[:, np.r_[order[:_SAMPLE], order[_SAMPLE :: len(order) // _SAMPLE or 1]]]
 
 
 class Terms(NamedTuple):

@@ -9,19 +9,21 @@ stands for α only nearby, so steps are damped by a bound on the change in all o
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import product
 
 import numpy as np
+import scipy.linalg as la
 
 from ..._base.arrays import EPS, Array
 from ..._base.progress import Budget
 from ..._check.against import pair_weights
 from ..bounds.normal_form import NormalForm
-from ..bounds.rays import Frame
 from .descent import with_matrix
 from .directions import Directions, explored
-from .estimate import Goal, outermost
-from .newton import Quadratic, barrier_maximum, kronecker_sum
+from .estimate import Goal
+from .newton import barrier_maximum, packed, packed_products, quadratic_model, unpacked
+from .smooth import Extent
 
 _FIRST_MU, _LAST_MU = 1e-2, 1e-5  # the last costs about a thousandth of the size
 _BARRIER = 3.0  # the weight of the determinants, against that of a direction
@@ -37,7 +39,7 @@ _ROOM = 0.8  # the share of the way to a singular M or Q that a step may go
 
 def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
     """Of one system. As in a trust region, a step that keeps its promise eases the damping."""
-    rng, extent = np.random.default_rng(0), _Extent(form, goal)
+    rng, (kind, R) = np.random.default_rng(0), goal.seen_from(form)
     frame, mu, damping, calm = form.frame, _FIRST_MU, _FIRST_DAMPING, 0
     with suppress(np.linalg.LinAlgError, TimeoutError):
         budget.tick()
@@ -47,6 +49,7 @@ def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
                 break
             budget.tick(_STEP_EFFORT)
             mu = min(mu, _MOST_PULL / len(pool.alpha))
+            extent = Extent(kind, frame.inverse @ R).sample()
             X = _newton_step(pool, extent, mu, damping)
             cost, longest = _along(pool, extent, X, mu)
             length, expected = _line_search(cost, min(longest, _LONGEST))
@@ -65,12 +68,7 @@ def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
 
 
 def _moved(
-    pool: Directions,
-    extent: "_Extent",
-    X: Array,
-    length: float,
-    mu: float,
-    rng: np.random.Generator,
+    pool: Directions, extent: Extent, X: Array, length: float, mu: float, rng: np.random.Generator
 ) -> tuple[Directions, float]:
     """The pool after the step, and what the step gains once the peaks at its end are known.
 
@@ -87,90 +85,63 @@ def _moved(
     return found, gain - max(np.log(wiser.alpha.max() / pool.alpha.max()), 0)
 
 
-class _Extent:
-    """The goal's log extent in a frame: over the axes of the unit ball, or over the states."""
-
-    def __init__(self, form: NormalForm, goal: Goal) -> None:
-        self.states, self.to_ball = goal.offsets(form), form.to_ball
-        self.volume = goal.objective == "volume"
-
-    def along(self, frame: Frame, X: Array, mu: float) -> Callable[[float], float]:
-        """s ↦ its value at M = I + s X, up to a constant."""
-        if self.volume:
-            rates = np.linalg.eigvalsh(X)
-            return lambda s: np.log1p(s * rates).mean() / 2
-        if self.states is not None:
-            Y = outermost(frame.inverse @ self.states)
-            v, rise = np.vecdot(Y.T, Y.T), np.vecdot(Y.T, Y.T @ X)
-            return lambda s: _log_largest(v + s * rise, mu)[0]
-        R = frame.inverse @ self.to_ball
-        now, change = R.T @ R, R.T @ X @ R
-        return lambda s: _log_largest(np.linalg.eigvalsh(now + s * change), mu)[0]
-
-    def add_to(self, model: Quadratic, frame: Frame, mu: float) -> list[tuple[Array, Array]]:
-        """Returns the part of the curvature that is a sum of Kronecker products."""
-        if self.volume:
-            model.gradient += model.packed(np.eye(model.n)) / (2 * model.n)
-            return []
-        if self.states is not None:
-            Y = outermost(frame.inverse @ self.states)
-            v = np.vecdot(Y.T, Y.T)
-            model.add_maximum(model.packed_products(Y, Y / (2 * v)), _log_largest(v, mu)[1], mu)
-            return []
-        Y, roots, _ = np.linalg.svd(frame.inverse @ self.to_ball)
-        shares = _log_largest(roots**2, mu)[1]
-        U, mean = (Y * shares) @ Y.T / 2, model.packed((Y * shares**2) @ Y.T / 2)
-        model.gradient += model.packed(U)
-        model.hessian -= np.outer(mean, mean / (mu * shares @ shares))
-        return [(U / mu, U)]
-
-
-def _log_largest(v: Array, mu: float) -> tuple[float, Array]:
-    return barrier_maximum(np.log(v.clip(EPS * v.max())) / 2, mu)
-
-
-def _newton_step(pool: Directions, extent: _Extent, mu: float, damping: float) -> Array:
+def _newton_step(pool: Directions, extent: Extent, mu: float, damping: float) -> Array:
+    """A pair (L, R) stands for the curvature ⟨X, L X Rᵀ⟩."""
     frame, Y, n = pool.frame, pool.Y, len(pool.Y)
-    model, identity, (a, b) = Quadratic(n), np.eye(n), frame.pair
-    shares = barrier_maximum(np.log(pool.alpha), mu)[1]
-    model.add_maximum(pool.gradients(model), shares, mu)
-    pairs, Q_inverse = extent.add_to(model, frame, mu), np.diag(1 / frame.q)
-    model.gradient += _BARRIER * mu * model.packed(identity + 2 * a @ Q_inverse @ b.T)
+    identity, Q_inverse, (a, b) = np.eye(n), np.diag(1 / frame.q), frame.pair
+    shares = barrier_maximum(pool.alpha, mu)[1]
+    gradient, hessian = quadratic_model(pool.gradients(), shares, mu)
+    gradient += _BARRIER * mu * packed(identity + 2 * a @ Q_inverse @ b.T)
     # Damp the changes of M and Q most along the directions that count, since their peaks will move.
     for_M = damping * ((Y * shares) @ Y.T + _EVERYWHERE / n * identity)
     for_Q = damping * ((Y * (shares / pool.decay)) @ Y.T + _EVERYWHERE / n * Q_inverse)
     for_Q += _BARRIER * mu * Q_inverse
-    pairs.append((for_M, identity))
+    pairs = [(for_M, identity)]
     for (left, right), (other_left, other_right) in product([(a, b), (b, a)], repeat=2):
         pairs.append((left @ for_Q @ other_left.T, right @ Q_inverse @ other_right.T))
-    model.add_curvature(kronecker_sum(pairs) + _ON_C * damping * _change_of_C(pool))
-    return model.minimiser()
+
+    _, Y, v, shares = extent.softened(identity, partial(barrier_maximum, mu=2 * mu))
+    Y = Y / np.sqrt(2 * v)
+    U, mean = (Y * shares) @ Y.T, packed((Y * shares**2) @ Y.T)
+    gradient += packed(U)
+    if extent.kind == "states":
+        hessian += quadratic_model(packed_products(Y, Y), shares, mu)[1]
+    elif extent.kind == "ball":  # its axes turn as well
+        hessian -= np.outer(mean, mean / (mu * shares @ shares))
+        pairs.append((U / mu, U))
+
+    L, R = np.swapaxes(pairs, 0, 1)
+    Z = np.tensordot(L, R, (0, 0)) + _ON_C * damping * _change_of_C(pool)
+    hessian += packed(packed(Z.swapaxes(1, 2)).T.swapaxes(0, 1))
+    hessian[np.diag_indices_from(hessian)] *= 1 + 1e-12
+    factor = la.cho_factor(hessian, check_finite=False)
+    return unpacked(-la.cho_solve(factor, gradient, check_finite=False), n)
 
 
 def _change_of_C(pool: Directions) -> Array:
-    """The curvature Z of ‖ΔC / √weights‖², relative to that of C. It bounds the change of α(y)
-    in every direction, known or not."""
+    """The Z with Σ Z_acbd X_ab X_cd = ‖ΔC / √weights‖², relative to that of C. It bounds the
+    change of α(y) in every direction, known or not."""
     n, H, C, inverse = len(pool.Y), pool.frame.H, pool.frame.C, 1 / pair_weights(pool.frame.q)
     inverse /= max(float(np.vdot(C * inverse, C)), pool.alpha.max() ** 2)
     Z = (2 * H.swapaxes(0, 1) * inverse[:, :, None]) @ H.transpose(1, 2, 0)[:, None]
     H = H.reshape(n, -1)
     Z[range(n), range(n)] += (H * inverse.reshape(n, 1, -1)) @ H.T
-    return Z.swapaxes(1, 2)
+    return Z
 
 
 def _along(
-    pool: Directions, extent: _Extent, X: Array, mu: float
+    pool: Directions, extent: Extent, X: Array, mu: float
 ) -> tuple[Callable[[float], float], float]:
     """s ↦ the cost at M = I + s X, and a length up to which M and Q stay well definite."""
     frame, root = pool.frame, np.sqrt(pool.frame.q)
-    log_alpha, log_extent = pool.along(X), extent.along(frame, X, mu)
+    alpha, maximum = pool.along(X), partial(barrier_maximum, mu=2 * mu)  # of v, which is a square
+    identity = np.eye(len(X))
     rates = np.linalg.eigvalsh([X, frame.decay(X) / np.outer(root, root)])
 
     def cost(s: float) -> float:
-        log_M, log_Q = np.log1p(s * rates).sum(axis=1)
-        return (
-            barrier_maximum(log_alpha(s), mu)[0] + log_extent(s) + _BARRIER * mu * (log_M - log_Q)
-        )
+        log_M, log_Q = _BARRIER * mu * np.log1p(s * rates).sum(axis=1)
+        log_extent = extent.softened(identity + s * X, maximum)[0]
+        return barrier_maximum(alpha(s), mu)[0] + log_extent + log_M - log_Q
 
     return cost, _ROOM / max(-rates.min(), EPS)
 

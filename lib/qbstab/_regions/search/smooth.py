@@ -5,7 +5,7 @@ Each is a logarithm, so that they add. A maximum is softened to a p-norm.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any, NamedTuple
 
@@ -17,9 +17,10 @@ from ..._base.arrays import EPS, Array, symmetric_part
 from ..._check.against import pair_weights
 from ..bounds.alpha import joint_alpha
 from ..bounds.normal_form import NormalForm
-from ..bounds.rays import diagonalize
+from ..bounds.rays import diagonalize, dots
 
 _DOUBLE_STATES = 15  # above it the tensors take most of the time, and single precision halves that
+_SAMPLE = 200  # a step sees this many of the outermost states, and as many of the rest
 _CORNER_P = 64  # a corner that is 5% better than the worst has a twentieth of its say
 
 
@@ -91,22 +92,43 @@ def soft_maximum(values: Array, p: float) -> tuple[float, Array]:
     return np.log(top) + np.log(powers.sum()) / p, powers / powers.sum()
 
 
-def log_extent(at: Neighbour, objective: str, p: float) -> Smooth:
-    """ρ over the radius of the largest "ball" in v < ρ², or of the ball of equal "volume"."""
-    if objective == "volume":
-        log_det = np.log(np.diag(np.linalg.cholesky(at.M))).sum()
-        log_det += np.linalg.slogdet(at.form.to_ball)[1]
-        return Smooth(log_det, np.linalg.inv(at.M) / 2) * (1 / at.form.n)
-    return Smooth(*_log_peak(at.M, at.form.to_ball, p)[:2]) * 0.5
+class Extent(NamedTuple):
+    """What a region should hold: the columns of R, which are "states" or span the unit "ball"."""
+
+    kind: str  # or "volume", which needs no R
+    R: Array
+
+    def sample(self) -> "Extent":
+        """The longest columns, and an even sample of the rest."""
+        order = np.argsort(-dots(self.R, self.R))
+        rest = order[_SAMPLE :: len(order) // _SAMPLE or 1]
+        return Extent(self.kind, self.R[:, np.r_[order[:_SAMPLE], rest]])
+
+    def softened(self, M: Array, maximum: Callable) -> tuple[float, Array, Array, Array]:
+        """Its logarithm for v = yᵀMy, where `maximum` is the logarithm of a soft one.
+
+        Then come the columns that count, which for a ball are its axes, their v, and their shares.
+        """
+        if self.kind == "volume":
+            root, ones = np.linalg.cholesky(M), np.ones(len(M))
+            return np.log(np.diag(root)).mean(), np.linalg.inv(root).T, ones, ones / len(M)
+        Y = self.R
+        if self.kind == "ball":
+            Y = Y @ np.linalg.eigh(Y.T @ M @ Y)[1]
+        v = dots(Y, M @ Y)
+        v = np.maximum(v, EPS * v.max())
+        value, shares = maximum(v)
+        return value / 2, Y, v, shares
 
 
-def log_farthest(at: Neighbour, Y: Array, p: float) -> Smooth:
-    """The largest √v over the rows of Y."""
-    Y = Y - at.m
-    v = np.maximum(np.vecdot(MY := Y @ at.M, Y), 1e-300)
-    value, shares = soft_maximum(v, p)
-    pull = np.where(shares > 1e-30, shares, 0.0) / v
-    return Smooth(value / 2, (Y.T * (pull / 2)) @ Y, by_m=-pull @ MY)
+def log_extent(at: Neighbour, extent: Extent, p: float) -> Smooth:
+    """A ball moves with the centre, and states do not."""
+    stays = extent.kind == "states"
+    if stays:
+        extent = Extent("states", extent.R - at.m[:, None])
+    value, Y, v, shares = extent.softened(at.M, partial(soft_maximum, p=p))
+    pulls = Y * (shares / v)
+    return Smooth(value, pulls @ Y.T / 2, by_m=-at.M @ pulls.sum(axis=1) if stays else 0.0)
 
 
 def log_spread(at: Neighbour, p: float) -> Smooth:
@@ -223,11 +245,7 @@ def log_nu(at: Neighbour, p: float) -> Smooth:
 
 def _log_ratio(S: Array, D: Array, p: float) -> tuple[float, Array, Array]:
     """log max yᵀSy / yᵀDy for S ⪰ 0, softened, and its derivatives by S and by D."""
-    return _log_peak(S, dtrtri(np.linalg.cholesky(D).T)[0], p)
-
-
-def _log_peak(S: Array, basis: Array, p: float) -> tuple[float, Array, Array]:
-    """`_log_ratio`, given a basis in which D is the identity."""
+    basis = dtrtri(np.linalg.cholesky(D).T)[0]
     ratios, V = np.linalg.eigh(basis.T @ S @ basis)
     ratios, V = np.maximum(ratios, EPS * ratios[-1]), basis @ V
     value, shares = soft_maximum(ratios, p)

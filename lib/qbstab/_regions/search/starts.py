@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
+import scipy.linalg as la
 
 from ..._base.arrays import Array, is_definite, symmetric_part
 from ..._base.errors import NotCertifiable
@@ -12,16 +14,51 @@ from ..._check.precise import symmetric_product
 from ..._model.field import solve
 from ..._model.system import QBSystem
 from ..._model.terms import Term
-from ...paper._lyapunov import decay_matrix, lyapunov_pair
-from ...paper._stability import balance
-from ..bounds.normal_form import Model
+from ...paper._lyapunov import balance, decay_matrix, instability, lyapunov_pair
+from ..bounds.normal_form import Model, NormalForm
+from .descent import searchable
+from .lossless import Lossless, lifted
 
 _ALIKE = 4  # two Q within this factor lead a search to the same place
 _MARGINS = np.geomspace(1 / 64, 16, 11)  # that a shift should give Q, as shares of what it lacks
 _LEAST_LACK = 1e-3  # of Q's largest eigenvalue, where Q is nearly definite already
-_DEPENDENT = 1e-10  # relative singular values below it are combinations that change nothing
-_OPTIONS = {"maxiter": 300, "ftol": 1e-30, "gtol": 1e-12}  # the least violation is often 0
-_STRETCHES, _LEAST_STRETCHED = 8, 0.02  # together they reach a condition number of 1e13
+_TOWARDS_STATES = 1 / 64, 1 / 8, 1 / 2, 1  # on a stiff model only a short way may be stable
+
+
+class Starts:
+    """Of one model. A given P is the only one that is tried."""
+
+    def __init__(self, model: Model, budget: Budget, P: Array | None = None) -> None:
+        self.model, self.budget, self.P = model, budget, P
+        self.lossless = Lossless(model.system, model.norm, budget)
+
+    def at(self, center: Array, lossless: bool = False) -> list[NormalForm]:
+        """Around this centre, if it is stable."""
+        if instability(local := self.model.system.shifted(center, self.model.u)):
+            return []
+        choices = classical_choices(self.model, center) if self.P is None else [self.P]
+        if lossless and self.P is None:
+            choices += self.lossless.members(partial(decay_matrix, local))
+        return searchable(self.model, [(center, P) for P in choices])
+
+    def anywhere(self, equilibrium: Array | None, states: Array | None) -> list[NormalForm]:
+        """The centres around which an energy falls, the model's own weighted one included. Then
+        some on the way from the equilibrium to the middle of the states to cover."""
+        system, choices = self.model.system, energies(self.model) if self.P is None else [self.P]
+        local = system.shifted(np.zeros(system.n), self.model.u)
+        if self.P is None:
+            choices += self.lossless.members(lambda P: system.E.T @ P @ system.E)
+            choices += self.lossless.members(partial(decay_matrix, local))
+        choices = list(filter(is_definite, choices))
+        pairs = [(m, P) for P in choices for m in _dissipative_centers(local, P, self.budget)]
+        forms, centers = searchable(self.model, pairs), []
+        if not forms and self.P is None and equilibrium is None:
+            centers = [m for m, _ in pairs]  # no energy falls, but the Jacobian may be stable
+        if states is not None:
+            middle = (states.min(axis=1) + states.max(axis=1)) / 2
+            origin = middle if equilibrium is None else equilibrium
+            centers.extend(np.unique(origin + np.outer(_TOWARDS_STATES, middle - origin), axis=0))
+        return forms + [form for m in self.budget.within(centers) for form in self.at(m)]
 
 
 def from_states(system: QBSystem, M: Array) -> Array:
@@ -54,14 +91,13 @@ def _distinct(matrices: list[Array], within: float = 1 + 1e-12) -> list[Array]:
     """Without those that equal an earlier one, up to scale and to the factor `within`."""
     kept: list[Array] = []
     for matrix in matrices:
-        inverses = (np.linalg.inv(np.linalg.cholesky(other)) for other in kept)
-        spectra = (np.linalg.eigvalsh(inverse @ matrix @ inverse.T) for inverse in inverses)
+        spectra = (la.eigvalsh(matrix, other) for other in kept)
         if all(spectrum[-1] > within * spectrum[0] for spectrum in spectra):
             kept.append(matrix)
     return kept
 
 
-def dissipative_centers(local: QBSystem, P: Array, budget: Budget) -> Iterator[Array]:
+def _dissipative_centers(local: QBSystem, P: Array, budget: Budget) -> Iterator[Array]:
     """The origin, and shifts m that make Q positive definite for this P, or come closest to it.
 
     Q is affine in m. Asking it to exceed ever larger multiples of EᵀPE gives ever longer shifts.
@@ -80,43 +116,3 @@ def dissipative_centers(local: QBSystem, P: Array, budget: Budget) -> Iterator[A
     lack = max(-eigenvalues[0], _LEAST_LACK * eigenvalues[-1]) or np.abs(A).max() or 1.0
     for margin in budget.within(lack * _MARGINS):
         yield T @ lifted(Q - margin * np.eye(len(Q)), by_shift + by_shift.mT, budget)
-
-
-def lifted(base: Array, family: Array, budget: Budget) -> Array:
-    """Coefficients c that bring base + Σ c_i family_i closest to being positive semidefinite.
-
-    The sum of its squared negative eigenvalues is convex and smooth, and is minimised from 0.
-    """
-    from scipy.optimize import minimize
-
-    flat = family.reshape(len(family), -1)
-    lengths = np.linalg.norm(flat, axis=1)
-    lengths[lengths == 0] = 1
-    U, sigma, basis = np.linalg.svd(flat / lengths[:, None], full_matrices=False)
-    kept = sigma > _DEPENDENT * sigma[0]
-    if not kept.any():
-        return np.zeros(len(family))
-    basis, size = basis[kept], np.linalg.norm(base) or 1.0
-
-    def violation(c: Array) -> tuple[float, Array]:
-        eigenvalues, V = np.linalg.eigh(base / size + (c @ basis).reshape(base.shape))
-        below = np.minimum(eigenvalues, 0) * (not budget.expired)  # a zero slope ends the search
-        return below @ below, 2 * basis @ ((V * below) @ V.T).ravel()
-
-    c = minimize(violation, np.zeros(len(basis)), jac=True, method="L-BFGS-B", options=_OPTIONS).x
-    return size * (U[:, kept] @ (c / sigma[kept])) / lengths
-
-
-def definite_combination(family: Array, budget: Budget) -> Array | None:
-    """Coefficients c with Σ c_i family_i positive definite, or None if none is found."""
-    for _ in range(_STRETCHES):
-        c = lifted(-np.eye(family.shape[1]), family, budget)
-        eigenvalues, V = np.linalg.eigh(combination := np.tensordot(c, family, 1))
-        if is_definite(combination):
-            return c
-        if eigenvalues[-1] <= 0:
-            break
-        # Stretch the directions that fell short, so that they count for more next time.
-        V = V / np.sqrt(np.maximum(eigenvalues, _LEAST_STRETCHED * eigenvalues[-1]))
-        family = V.T @ family @ V
-    return None
