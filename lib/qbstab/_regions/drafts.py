@@ -61,7 +61,8 @@ def best_region(
         return trapping_region(task, near=equilibrium, cover=cover)
     with analysis(task.system.n):
         require_hurwitz(task.system.shifted(equilibrium, task.u))
-        goal, ceilings, sizes = task.goal(cover, objective), {}, dict[Region, float]()
+        goal = task.goal(cover, objective)
+        ceilings, sizes = {}, dict[Region, float]()
         for form in finalists(task.model, equilibrium, goal, task.budget()):
             if all(corner.is_lossless for corner in form.corners):
                 return draft(task, form)

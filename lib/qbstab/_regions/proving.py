@@ -44,7 +44,8 @@ def draft(task: Task, form: NormalForm) -> Region:
     if not task.family:
         return Prover(task, form).draft(task.input_bound)
     claims = [Prover(task, corner).with_radii(task.input_bound) for corner in form.corners]
-    outer, inner = min(claims, key=lambda c: c.rho), max(claim.rho_inner for claim in claims)
+    outer = min(claims, key=lambda claim: claim.rho)
+    inner = max(claim.rho_inner for claim in claims)
     if not inner < outer.rho:
         raise NotCertifiable("No region found: the ends of the range have none in common.")
     shared = replace(
@@ -189,7 +190,8 @@ def _negative_shells(bracket: Bracket | Step) -> list[tuple[float, float]]:
             p = w * (2 * r - w) + rational(bracket.rate) * r * change
     except (OverflowError, ValueError):  # a bound is not finite
         return []
-    roots = sorted(float(z.real) for z, _ in p.complex_roots() if z.imag == 0 and z.real > 0)
+    found: list = p.complex_roots()  # each with its multiplicity; the real ones are exactly real
+    roots = sorted(float(z.real) for z, _ in found if z.imag == 0 and z.real > 0)
     ends = np.minimum([0, *np.clip(roots, 1 / _MOST_RADIUS, _MOST_RADIUS), np.inf], bracket.reach)
     shells = ((low * (1 + _MARGIN), high * (1 - _MARGIN)) for low, high in pairwise(ends))
     return [shell for shell in shells if bracket.is_negative(*shell)]

@@ -95,12 +95,14 @@ def _rays(form: NormalForm) -> Rays:
 
 
 def _of_C(form: NormalForm, settings: Settings) -> Bound:
-    q, (C, rounding), method, tol = form.q, form.checked.tensor, settings.method, settings.tol
+    q, method, tol = form.q, settings.method, settings.tol
+    C, rounding = form.checked.tensor
     require_finite(C)
     if not C.any():
         return Bound("spectral", 0.0, "J", C.reshape(-1, form.n), rounding=rounding + _UNDERFLOW)
     steps = settings.steps(_SPECTRAL_STEPS, (form.n / _UNIT_STATES) ** 4)
-    cheap, gap = "paper" if method == "paper" else "spectral", tol / 2 if method == "auto" else tol
+    cheap = "paper" if method == "paper" else "spectral"
+    gap = tol / 2 if method == "auto" else tol
     bound = spectral_bound(q, C, cheap, gap, steps, settings.clock)
     require_finite(bound.alpha)
     lower, y = Rays(q, contraction(C)).best(*bound.seeds)
@@ -129,10 +131,12 @@ def _with_D(form: NormalForm, on_C: Bound, settings: Settings) -> Bound:
         inverse = larger_root(1, alpha, gamma)  # of the first root of −1 + α r + γ r²
         if form.is_map and gamma < 0:  # which the checker takes as 0
             inverse = min(alpha, bound.alpha)
-        attempts.append((proved := min(1 / inverse if inverse > 0 else inf, reach), bound, reach))
+        proved = min(1 / inverse if inverse > 0 else inf, reach)
+        attempts.append((proved, bound, reach))
         if proved >= enough * high or settings.clock.expired:
             break
-        low, high = max(low, proved), high if proved >= enough * reach else reach
+        low = max(low, proved)
+        high = high if proved >= enough * reach else reach
         reach = _GROWTH * low if high == inf else float(np.sqrt(low * high))
     _, bound, reach = max(attempts, key=lambda attempt: attempt[0])
     on_C = replace(on_C, joint=Joint(bound.factor, bound.alpha, reach), lower=lower, direction=y)

@@ -55,7 +55,8 @@ class NormalForm:
 
     def __init__(self, model: Model, center: Array, P: Array, uniform: bool = False) -> None:
         self.model, self.center, self.P, self.uniform = model, center, P, uniform
-        self.system, self.local = model.system, model.system.shifted(center, model.u)
+        self.system = model.system
+        self.local = model.system.shifted(center, model.u)
         self.n, self.is_map, self.decay, E = len(P), bool(self.system.dt), 1.0, self.system.E
         M, Q = symmetric_product(E.T, P, E), self._decay_matrix()
         q: Array
@@ -65,11 +66,13 @@ class NormalForm:
         else:
             T, q = diagonalize(M, Q)
             size = np.abs(T)
-            loss = max((size.T @ abs(M) @ size).max(), (np.diag(size.T @ abs(Q) @ size) / q).max())
+            in_M, in_Q = size.T @ abs(M) @ size, size.T @ abs(Q) @ size
+            loss = max(in_M.max(), (np.diag(in_Q) / q).max())
             if loss > _CANCELLATION:  # in the new basis both are well-conditioned
                 again, q = diagonalize(symmetric_product(T.T, E.T, P, E, T), self._decay_matrix(T))
                 T = T @ again
-        self.T, self.q, self.left = T, q, product(T.T, E.T, P).mid
+        self.T, self.q = T, q
+        self.left = product(T.T, E.T, P).mid
         self.d, self.B = self.left @ self.local.c, self.left @ self.local.B
         self.N = self.left @ self.local.N @ T
         require_finite(q, 1 / q, self.d, self.B, self.N)
@@ -84,7 +87,8 @@ class NormalForm:
     @cached_property
     def frame(self) -> Frame:
         H = Term(self.local.H).transformed(self.left, self.T)
-        A, H = product(self.left, self.local.A, self.T).mid, (H + H.transpose(0, 2, 1)) / 2
+        H = (H + H.transpose(0, 2, 1)) / 2
+        A = product(self.left, self.local.A, self.T).mid
         return Frame(self.q, A, H, self.beyond_H.get(3), self.is_map, np.eye(self.n))
 
     @cached_property

@@ -72,7 +72,8 @@ class Rays:
         Without D, a step leads to 3 (1 + 2 q / q(y))⁻¹ C(·, y, y) / C(y), which is y at a peak.
         """
         Y = Y / np.sqrt(dots(Y, Y))
-        by_C, decay = self.contract(Y) if reach != np.inf else 0 * Y, self.q @ (Y * Y)
+        by_C = self.contract(Y) if reach != np.inf else 0 * Y
+        decay = self.q @ (Y * Y)
         C, stiffness = dots(by_C, Y), 1 + self.q[:, None] * (2 / decay)
         Y, C = Y * np.copysign(1, C), abs(C)
         if self.D is None:
@@ -168,7 +169,8 @@ class Frame:
 
     def moved(self, X: Array) -> tuple["Frame", Array]:
         """The frame of M = I + X, and the matrix that takes this one's coordinates to its own."""
-        T, q = diagonalize(M := np.eye(len(X)) + X, np.diag(self.q) + self.decay(X))
+        M = np.eye(len(X)) + X
+        T, q = diagonalize(M, np.diag(self.q) + self.decay(X))
         back = T.T @ M
         n, G = len(X), self.G
         H = Term(self.H.reshape(n, -1)).transformed(back, T)

@@ -35,7 +35,8 @@ def sos_bound(q: Array, C: Array, D: Array | None, lower: float, settings: Setti
     size, tol = q.max() * lower, settings.tol
     program = _Program(q / q.max(), C / size, None if D is None else D / size)
     most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
-    Z, done, ceiling, reached, factor = program.half_identity.copy(), 0, 1.0, 0.0, 0 * q
+    Z, done, ceiling = program.half_identity.copy(), 0, 1.0
+    reached, factor = 0.0, 0 * q
     while True:
         rho, Y = ceiling * (1 + tol), Z
         X, multipliers = program.projected(rho, Y)

@@ -40,7 +40,8 @@ def spectral_bound(
     Z, upper, lower = best.copy(), np.inf, 0.0
     step_size = _STEP_SIZES[method] * _singular_values(Z).sum()
     for step in range(max_steps + 1):
-        R, last = constraint.reflection(Z), step == max_steps or n == 1 or clock.expired
+        R = constraint.reflection(Z)
+        last = step == max_steps or n == 1 or clock.expired
         if step % _CHECK_EVERY == 0 or last:
             normal = (R - Z) / 2
             if (size := _singular_values(J := Z + normal)[-1]) < upper:

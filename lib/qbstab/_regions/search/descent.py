@@ -65,17 +65,22 @@ class Neighbourhood:
 
     def evaluate(self, cost: Cost, variables: Array) -> tuple[float, Array, Neighbour]:
         """The cost, its gradient, and the neighbour that the variables stand for."""
-        form, n, H, root = self.form, self.form.n, self.form.frame.H, np.sqrt(self.form.q)[:, None]
-        F, m, log_s = np.eye(n), self.reach * variables[-n - 2 : -2], variables[-2:]
+        form, n, H = self.form, self.form.n, self.form.frame.H
+        m, log_s = self.reach * variables[-n - 2 : -2], variables[-2:]
         A = form.frame.A + 2 * H @ m if self.reach else form.frame.A
         if self.keep_P:
-            f = cost(at := Neighbour(form, np.eye(n), -(A + A.T), m, log_s))
+            at = Neighbour(form, np.eye(n), -(A + A.T), m, log_s)
+            f = cost(at)
             by_F, by_A = np.empty(0), -2 * f.by_Q
         else:
+            F, root = np.eye(n), np.sqrt(form.q)[:, None]
             F[self.lower] += variables[: -n - 2]
-            F, schur = root * F, la.schur(A, check_finite=False) if self.reach else self.schur
-            M = _lyapunov(schur, (factor := self.cayley.T @ F) @ factor.T)
-            f = cost(at := Neighbour(form, M, F @ F.T, m, log_s))
+            F *= root
+            schur = la.schur(A, check_finite=False) if self.reach else self.schur
+            factor = self.cayley.T @ F
+            M = _lyapunov(schur, factor @ factor.T)
+            at = Neighbour(form, M, F @ F.T, m, log_s)
+            f = cost(at)
             X = self.cayley @ _lyapunov(schur, f.by_M, adjoint=True) @ self.cayley.T
             by_F, by_A = (2 * root * ((f.by_Q + X) @ F))[self.lower], 2 * at.M @ X
         by_m = self.reach * (f.by_m + 2 * np.tensordot(by_A, H, 2)) if self.reach else m

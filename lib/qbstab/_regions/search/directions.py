@@ -23,10 +23,13 @@ class Directions:
     """The unit columns Y of a frame, with the `decay` q(y) and the `alpha` of each."""
 
     def __init__(self, frame: Frame, Y: Array) -> None:
-        self.frame, self.Y = frame, (Y := Y / np.linalg.norm(Y, axis=0))
-        self.ahead, self.h = frame.A @ Y if frame.is_map else Y, contraction(frame.H)(Y)
+        Y = Y / np.linalg.norm(Y, axis=0)
+        self.frame, self.Y = frame, Y
+        self.ahead = frame.A @ Y if frame.is_map else Y
+        self.h = contraction(frame.H)(Y)
         self.g = None if frame.G is None else cubed(frame.G, Y)
-        self.decay, (self.C, self.D) = frame.q @ (Y * Y), self._nonlinear(np.eye(len(Y)))
+        self.decay = frame.q @ (Y * Y)
+        self.C, self.D = self._nonlinear(np.eye(len(Y)))
         self.alpha = _inverse_root(self.decay, self.C, self.D)
 
     def along(self, X: Array) -> Callable[[float], Array]:
@@ -59,7 +62,9 @@ class Directions:
         """C(y) and D(y) for M, where h = H(y⊗y), g = G(y⊗y⊗y), and `ahead` is y, or a map's A y."""
         pulled = 2 * M @ self.ahead
         D = 0.0 if self.g is None else dots(pulled, self.g)
-        return dots(pulled, self.h), D + dots(self.h, M @ self.h) if self.frame.is_map else D
+        if self.frame.is_map:
+            D = dots(self.h, M @ self.h)
+        return dots(pulled, self.h), D
 
 
 def explored(frame: Frame, pool: Array, rng: np.random.Generator) -> Directions:
@@ -75,8 +80,10 @@ def explored(frame: Frame, pool: Array, rng: np.random.Generator) -> Directions:
     found = Directions(frame, np.hstack([peaks, pool]))
     Y = found.Y[:, np.argsort(-found.alpha)[: np.sum(found.alpha > 0)]]  # NaN is sorted last
     # In a stiff model, directions that are alike for v may be far apart for q.
-    Z = np.vstack([Y, Y * np.sqrt(q[:, None] / (q @ Y**2))]).astype(np.float32) / 2**0.5
-    return Directions(frame, Y[:, ~np.triu(abs(Z.T @ Z) > _SAME, 1).any(axis=0)])
+    for_q = Y * np.sqrt(q[:, None] / (q @ Y**2))
+    Z = np.vstack([Y, for_q]).astype(np.float32) / 2**0.5
+    repeated = np.triu(abs(Z.T @ Z) > _SAME, 1).any(axis=0)
+    return Directions(frame, Y[:, ~repeated])
 
 
 def _inverse_root(decay: Array, C: Array, D: Array | float) -> Array:

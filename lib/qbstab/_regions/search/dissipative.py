@@ -12,7 +12,7 @@ import numpy as np
 from ..._base.arrays import Array
 from ..._base.progress import Budget
 from ..bounds.normal_form import NormalForm
-from ..bounds.rays import cubed
+from ..bounds.rays import cubed, dots
 from .starts import Starts, energies, from_states
 
 _ROUNDS, _SAMPLES = 20, 20  # the samples are for each state and round
@@ -71,16 +71,19 @@ def _turned_inwards(form: NormalForm, budget: Budget) -> Iterator[NormalForm]:
 
     def cost(flat: Array, Y: Array, G: Array) -> tuple[float, Array]:
         F = flat.reshape(n, n)
-        excess = np.maximum(np.sum((FY := F @ Y) * (FG := F @ G), axis=0) + _MARGIN, 0)
+        FY, FG = F @ Y, F @ G
+        excess = np.maximum(dots(FY, FG) + _MARGIN, 0)
         barrier = flat @ flat / 2 - np.linalg.slogdet(F)[1]
         slope = (FG * excess) @ Y.T + (FY * excess) @ G.T + _BARRIER * (F - np.linalg.inv(F).T)
         return float(excess @ excess / 2 + _BARRIER * barrier), slope.ravel()
 
     rng, n, start, X = np.random.default_rng(0), form.n, form.T, np.empty((form.n, 0))
     for _ in budget.within(range(_ROUNDS)):
-        Y, worst = rng.standard_normal((n, _SAMPLES * n)), form.frame.rays.best(reach=np.inf)[1]
+        Y = rng.standard_normal((n, _SAMPLES * n))
+        worst = form.frame.rays.best(reach=np.inf)[1]
         Y[:, :n] = worst[:, None] + Y[:, :n] * np.linspace(0, _NEAR, n) / n**0.5
-        samples = form.inverse @ (X := np.hstack([X, form.T @ Y]))
+        X = np.hstack([X, form.T @ Y])
+        samples = form.inverse @ X
         pair = np.array([samples, cubed(form.beyond_H[3], samples)])
         pair /= np.linalg.norm(pair, axis=1, keepdims=True) + 1e-300
         try:

@@ -76,7 +76,8 @@ class Terms(NamedTuple):
 
     def input_limit(self) -> float:
         """The ū at which they meet."""
-        room, slope = 1 - 4 * self.alpha * self.drift, 2 * self.nu + 4 * self.alpha * self.gain
+        room = 1 - 4 * self.alpha * self.drift
+        slope = 2 * self.nu + 4 * self.alpha * self.gain
         inverse = np.fmax(larger_root(room, slope, -(self.nu**2)), slope / (2 * room))
         return 1 / inverse if room > 0 else 0.0
 
@@ -85,10 +86,8 @@ class Terms(NamedTuple):
         if not self.load(ubar) < 1:
             return np.inf, 0.0
         decay, beta = 1 - self.nu * ubar, self.drift + self.gain * ubar
-        inner, outer = (
-            1 / larger_root(beta, decay, -self.alpha),
-            larger_root(self.alpha, decay, -beta),
-        )
+        inner = 1 / larger_root(beta, decay, -self.alpha)
+        outer = larger_root(self.alpha, decay, -beta)
         return inner * self.spread, outer / self.extent
 
 

@@ -106,7 +106,8 @@ class TrapSearch:
     def improved(self, outer: bool) -> list[Estimate]:
         """The best result, and what to fall back on if its proof fails. It has the largest `outer`
         set, as the goal measures it. Otherwise, and where ρ = ∞, it has the least inner ball."""
-        ubar, safest = self.ubar, self.widest() if self.ubar else self.safest(0.0)
+        ubar = self.ubar
+        safest = self.widest() if ubar else self.safest(0.0)
         if not (working := [e for e in (safest, *self.starts) if e.terms.load(ubar) < 1]):
             return [safest]
         lossless = [estimate for estimate in working if estimate.lossless]

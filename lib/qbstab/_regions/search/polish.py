@@ -39,7 +39,8 @@ _ROOM = 0.8  # the share of the way to a singular M or Q that a step may go
 
 def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
     """Of one system. As in a trust region, a step that keeps its promise eases the damping."""
-    rng, (kind, R) = np.random.default_rng(0), goal.seen_from(form)
+    rng = np.random.default_rng(0)
+    kind, R = goal.seen_from(form)
     frame, mu, damping, calm = form.frame, _FIRST_MU, _FIRST_DAMPING, 0
     with suppress(np.linalg.LinAlgError, TimeoutError):
         budget.tick()
@@ -121,7 +122,8 @@ def _newton_step(pool: Directions, extent: Extent, mu: float, damping: float) ->
 def _change_of_C(pool: Directions) -> Array:
     """The Z with Σ Z_acbd X_ab X_cd = ‖ΔC / √weights‖², relative to that of C. It bounds the
     change of α(y) in every direction, known or not."""
-    n, H, C, inverse = len(pool.Y), pool.frame.H, pool.frame.C, 1 / pair_weights(pool.frame.q)
+    n, H, C = len(pool.Y), pool.frame.H, pool.frame.C
+    inverse = 1 / pair_weights(pool.frame.q)
     inverse /= max(float(np.vdot(C * inverse, C)), pool.alpha.max() ** 2)
     Z = (2 * H.swapaxes(0, 1) * inverse[:, :, None]) @ H.transpose(1, 2, 0)[:, None]
     H = H.reshape(n, -1)

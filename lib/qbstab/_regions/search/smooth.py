@@ -139,7 +139,8 @@ def log_spread(at: Neighbour, p: float) -> Smooth:
 
 def barrier(at: Neighbour) -> Smooth:
     """The mean of −log q_i. It keeps Q from turning singular early, which would trap the search."""
-    (by_M, by_Q), (log_M, log_Q) = np.linalg.inv([at.M, at.Q]), np.linalg.slogdet([at.M, at.Q])[1]
+    by_M, by_Q = np.linalg.inv([at.M, at.Q])
+    log_M, log_Q = np.linalg.slogdet([at.M, at.Q])[1]
     return Smooth(log_M - log_Q, by_M, -by_Q) * (1 / at.form.n)
 
 
@@ -162,7 +163,8 @@ def log_norm(at: Neighbour, term: Array, p: float, axes: int | None = None) -> S
 
     For a flow, 1 / √q weighs the last two of them. A map's norm is divided by the least q.
     """
-    axes, weighed = axes or term.ndim, 0 if at.form.is_map else 2
+    axes = axes or term.ndim
+    weighed = 0 if at.form.is_map else 2
     T, S = (dtrtri(np.linalg.cholesky(X).T)[0] for X in (at.M, at.Q))
     factors = [at.M @ T, *[T] * (axes - 1 - weighed), *[S] * weighed]
     for axis, factor in enumerate(factors):
@@ -170,9 +172,10 @@ def log_norm(at: Neighbour, term: Array, p: float, axes: int | None = None) -> S
     rows = (np.moveaxis(term, axis, 0).reshape(len(T), -1) / norm(term) for axis in range(axes))
     out, *ins = (row @ row.T / 2 for row in rows)
     by_M = T @ (out - sum(ins[: len(ins) - weighed])) @ T.T
+    size = Smooth(np.log(2 * norm(term)), by_M)
     if at.form.is_map:
-        return Smooth(np.log(2 * norm(term)), by_M) + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
-    return Smooth(np.log(2 * norm(term)), by_M, -S @ (ins[-2] + ins[-1]) @ S.T)
+        return size + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
+    return size + Smooth(0.0, by_Q=-S @ (ins[-2] + ins[-1]) @ S.T)
 
 
 def _log_spectral(at: Neighbour, p: float) -> Smooth:
@@ -220,13 +223,15 @@ def log_beta(at: Neighbour, inputs: bool, p: float) -> Smooth:
     """λmax(s M + M F FᵀM / s, Q), where F is the drift at the centre m, or B there."""
     form, A = at.form, at.form.frame.A
     if inputs:
-        F, F_by_m, s = form.B + (form.N @ at.m).T, form.N, form.gain.t * norm(form.B)
+        s = form.gain.t * norm(form.B)
+        F, F_by_m = form.B + (form.N @ at.m).T, form.N
     else:
         Hm, s = form.frame.H @ at.m, form.drift.t * norm(form.d)
         F, F_by_m = (form.d + (A + Hm) @ at.m)[:, None], (A + 2 * Hm)[None]
     s *= np.exp(at.log_s[int(inputs)])
     MF = at.M @ F
-    value, by_S, by_Q = _log_ratio(s * at.M + (outer := MF @ MF.T / s), at.Q, p)
+    outer = MF @ MF.T / s
+    value, by_S, by_Q = _log_ratio(s * at.M + outer, at.Q, p)
     by_MF = 2 * by_S @ MF / s
     by_m = np.einsum("ai,iab->b", at.M @ by_MF, F_by_m)
     by_log_s = np.eye(2)[int(inputs)] * np.vdot(by_S, s * at.M - outer)
@@ -235,8 +240,9 @@ def log_beta(at: Neighbour, inputs: bool, p: float) -> Smooth:
 
 def log_nu(at: Neighbour, p: float) -> Smooth:
     """From ν² = λmax(Σ S_i Q⁻¹ S_i, Q), with S_i = M N_i + N_iᵀ M."""
-    S = at.M @ at.form.N
-    solved = np.linalg.solve(at.Q, S := S + S.mT)
+    half = at.M @ at.form.N
+    S = half + half.mT
+    solved = np.linalg.solve(at.Q, S)
     value, by_sum, by_Q = _log_ratio((S @ solved).sum(axis=0), at.Q, p)
     by_S = solved @ by_sum
     by_M = 2 * symmetric_part(((by_S + by_S.mT) @ at.form.N.mT).sum(axis=0))

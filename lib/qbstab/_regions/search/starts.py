@@ -44,7 +44,8 @@ class Starts:
     def anywhere(self, equilibrium: Array | None, states: Array | None) -> list[NormalForm]:
         """The centres around which an energy falls, the model's own weighted one included. Then
         some on the way from the equilibrium to the middle of the states to cover."""
-        system, choices = self.model.system, energies(self.model) if self.P is None else [self.P]
+        system = self.model.system
+        choices = energies(self.model) if self.P is None else [self.P]
         local = system.shifted(np.zeros(system.n), self.model.u)
         if self.P is None:
             choices += self.lossless.members(lambda P: system.E.T @ P @ system.E)
