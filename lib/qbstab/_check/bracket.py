@@ -10,9 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from math import inf, isfinite
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 from flint import fmpq, fmpq_poly
 
 from .._base.rational import rational
@@ -51,10 +50,6 @@ class Bracket:
     def alpha(self) -> float:
         return sum(self.powers[2:3])
 
-    def at(self, r: Any) -> Any:
-        """The bracket in floats, for those who look for its roots."""
-        return _over_r(self.powers, r)
-
     def is_negative(self, low: float, high: float) -> bool:
         """Whether the bracket is below zero for all r > 0 with low ≤ r ≤ high ≤ ∞."""
         placed = 0 <= low <= high <= self.reach and high > 0
@@ -90,11 +85,6 @@ class Step:
     def reach(self) -> float:
         return self.bracket.reach
 
-    def at(self, r: Any) -> Any:
-        """In floats, a number that is negative where the factor is below 1."""
-        w = _over_r(self.w, r).clip(None, 1)
-        return w * (2 - w) + self.rate * self.bracket.at(r)
-
     def is_negative(self, low: float, high: float) -> bool:
         """Whether the factor is below 1 for all r > 0 with low ≤ r ≤ high ≤ ∞."""
         k = self.bracket
@@ -110,10 +100,6 @@ class Step:
             return w < 1 and w * (2 - w) + rational(self.rate) * change(r) < 0
 
         return contracts(rational(low)) and (high == inf or contracts(rational(high)))
-
-
-def _over_r(powers: tuple[float, ...], r: Any) -> Any:
-    return powers[0] / r + np.polyval(powers[:0:-1], r)
 
 
 def _value(p: fmpq_poly, r: fmpq | None) -> fmpq:

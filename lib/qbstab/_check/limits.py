@@ -1,2 +1,0 @@
-# SHIM
-from .outputs import outputs_of as outputs_of

@@ -1,2 +1,0 @@
-# SHIM
-from .claims import TubeClaim as TubeClaim
