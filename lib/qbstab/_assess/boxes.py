@@ -60,8 +60,9 @@ class BoxInquiry(Inquiry):
     """`before` was found for this cell, or for the one that it is half of."""
 
     def __init__(self, log: Log, options: Options, before: Leaf | None) -> None:
-        whole, n = log.question.alone(log.cell), len(log.question.spread)
-        self.model, self.box, self.before = whole.models[0], log.question.box(log.cell), before
+        whole = log.question.alone(log.cell)
+        self.model, self.before = whole.models[0], before
+        self.box, n = log.question.box(log.cell), whole.system.n
         x0, w = np.split(self.box.middle.mid, [n])
         system = self.model.at(w) if isinstance(self.model, Family) else self.model
         starts = x0[:, None] if whole.starts.size else whole.starts
@@ -74,7 +75,8 @@ class BoxInquiry(Inquiry):
         make = partial(self._task, self.box.middle.mid, self.box.half)
         self.wide = self.task and log.attempt("A tube around the box", make)
         self.scores: Array = np.zeros(len(self.box.half))  # of the sides, after a failure
-        self.is_too_wide = self.middle_fails = False
+        self.middle_fails = False
+        self.is_too_wide = False  # whether a tube has failed that a thinner cell may have
 
     def leaf(self, known: Goals, forever: bool, is_refuted: bool) -> Leaf:
         """For the horizon, or `forever`. Once a limit `is_refuted`, no run is sampled."""
@@ -125,7 +127,8 @@ class BoxInquiry(Inquiry):
 
     def _for_range(self, family: Family) -> None:
         """A region for all of the cell's weights. If only the middle has one, they are too many."""
-        log, task, states, n = self.log, self.task, self.question.states, self.question.system.n
+        log, task = self.log, self.task
+        states, n = self.question.states, self.question.system.n
         center = self.fate.equilibrium if task else self.options.near
         measure = [*fields(task)][-1].norm if task else None
         search = replace(self.search, method="auto", measure=measure)
@@ -145,7 +148,8 @@ class BoxInquiry(Inquiry):
     def _tube(self, what: str, t_end: float, then: Region | Tube | None = None) -> None:
         """If it fails, a thin one is tried too, unless that of a larger cell has held."""
         tube = partial(forward_tube, t_end=t_end, then=then, most=_MOST_PIECES, partial=False)
-        if not (wide := self.wide) or self.log.prove(what, partial(tube, wide)) or not wide.outlook:
+        wide = self.wide
+        if not wide or self.log.prove(what, partial(tube, wide)) or not wide.outlook:
             return
         self.scores = wide.outlook.feeds(wide.field)
         if wide.run.blow_up is not None and (found := escape(wide.run)):

@@ -77,7 +77,8 @@ class _Rounds:
 
     def _halvings(self) -> dict[Cell, tuple[Cell, ...]]:
         """Of the cells that need one, the largest first, while the budgets last."""
-        aims, outputs, plan = self._aims(), self.question.outputs, dict[Cell, tuple[Cell, ...]]()
+        plan: dict[Cell, tuple[Cell, ...]] = {}
+        aims, outputs = self._aims(), self.question.outputs
         good = [cell for cell, leaf in self.leaves.items() if not leaf.middle_fails]
         lost = {_box(cell) for cell, leaf in self.leaves.items() if leaf.middle_fails}
         for cell in sorted(self.leaves, key=_depth):

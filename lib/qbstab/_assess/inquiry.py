@@ -218,7 +218,8 @@ class Inquiry:
                 u = question.signal.final if question.signal.steady else question.signal.at
                 make = partial(simulate, question.system, question.x0, t_end, u)
                 run = log.attempt("Simulating", partial(make, until=lambda _: log.clock.expired))
-                log.notes.run, log.notes.blow_up = run, run.t[-1] if run and run.blew_up else None
+                log.notes.run = run
+                log.notes.blow_up = run.t[-1] if run and run.blew_up else None
             return
         lasting = (r.claim for r in log.readings if is_open(r.claim) and r.fate != "finite_time")
         drawn = max([t_end, *(_BEYOND * tube.t_end for tube in lasting)])

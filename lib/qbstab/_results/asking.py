@@ -64,7 +64,8 @@ def checked_question(
     if not forever and horizon == inf:
         remedy = "Pass {}, or leave out {}."
         raise ModelError("The question has no horizon.", remedy, "t_end", "forever")
-    varies, repeats = callable(u) or is_table(u), period is not None
+    varies = callable(u) or is_table(u)
+    repeats = period is not None
     about_a_run = {"t_end": horizon < inf, "spread": box.any(), "period": repeats, "u": varies}
     for name, is_given in about_a_run.items():
         if is_given and not count:
