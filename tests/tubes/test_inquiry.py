@@ -10,7 +10,7 @@ import qbstab as qb
 from qbstab._assess.inquiry import Options, inquire
 from qbstab._assess.notes import Log
 from qbstab._base import progress
-from qbstab._check.facts import VERDICTS
+from qbstab._check.judge import VERDICTS
 from qbstab.cases import small
 from workloads import workload
 
