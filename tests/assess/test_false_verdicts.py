@@ -208,3 +208,48 @@ def test_the_papers_radius_is_not_called_proved_under_an_input_bound():
 def test_a_parts_bounds_say_for_how_long_they_hold():
     told = text(qb.assess(LAG, [[1, 2]], t_end=1, outputs=[[1]]).details())  # later y falls to 0
     assert re.search(r"start 0: converges, with the output between \S+ and \S+ up to t = 1", told)
+
+
+def test_the_mass_norm_of_one_model_is_not_taken_for_anothers():
+    heavy, light = qb.QBSystem(-100, 100, E=100), qb.QBSystem(-1, 1)
+    with pytest.raises(qb.ModelError, match="differ in E"):
+        qb.assess([heavy, light], 0.2, norm="mass")
+
+
+def test_the_error_of_a_familys_tube_is_in_the_given_norm():
+    family = qb.Family(qb.QBSystem(1, -1, B=1), qb.QBSystem(1.1, -1, B=1))
+    tube = qb.assess(family, 0.1, input_bound=0.01, norm=1e6).claim
+    run = qb.simulate(family.at(0.5), 0.1, tube.t_end, u=0.01)
+    assert 1 < 1e3 * np.abs(run.x[0] - tube.center(run.t)[0]).max() <= tube.error
+
+
+def test_a_familys_tube_names_the_range_of_the_region_that_it_ends_in():
+    family = qb.Family(qb.QBSystem(1, -1), qb.QBSystem(1.1, -1), ranges={"a": (1, 1.1)})
+    tube = qb.assess(family, 0.1).claim
+    assert isinstance(tube, qb.Tube) and text(tube).startswith("Proved, for a from 1 to 1.1:")
+
+
+def test_no_step_of_a_maps_input_within_the_horizon_is_missed():
+    halving = qb.QBSystem(0.5, 0, B=1, dt=1)
+    report = qb.assess(halving, 0, 2500, u=lambda t: 50.0 * (t == 1502), limits=(-1, 1))
+    assert not report.within_limits
+
+
+def test_a_horizon_below_one_step_is_refused_with_its_own_number():
+    with pytest.raises(qb.ModelError, match="t_end is 0.6, less than one step"):
+        qb.assess(qb.QBSystem(0.5, 0, dt=1), 1, t_end=0.6, limits=(0, 2))
+
+
+def test_a_citation_states_a_zero_input_and_each_outputs_limits():
+    report = qb.assess(SQUARE, 0.5, outputs=[[1], [2]], limits=([-1, -2], [3, 4]))
+    assert "u = [0]" in text(report.citation) and "[-1, 3], [-2, 4]" in text(report.citation)
+
+
+def test_a_part_says_that_it_is_not_the_whole_box():
+    part = qb.assess(SQUARE, 0.8, spread=0.4).parts[0]
+    assert part.verdict == "converges" and "Only this part: x1 from 0.4 to" in text(part.details())
+
+
+def test_the_outputs_are_not_said_to_cover_the_given_states():
+    report = qb.assess(SQUARE, 0.1, states=[[0.9]], limits=(-1, 0.5))
+    assert report.within_limits and "not from the given states" in text(report)

@@ -102,8 +102,8 @@ class Account:
         models, signal = self.question.models, self.question.signal
         digests = [model_digest(model)[:DIGEST_DIGITS] for model in models[:3]]
         digests += ["…"] if models[3:] else []
-        is_forced = signal.steady and signal.final.any()
-        u = [f"The input is u = {exactly(signal.final)}."] if is_forced else []
+        is_constant = signal.steady and signal.final.size
+        u = [f"The input is u = {exactly(signal.final)}."] if is_constant else []
         source = (
             f"Checked in interval arithmetic by qbstab {VERSION}, for the model with digest "
             f"{', '.join(digests)}. The saved report holds the question and the proof: "
@@ -156,6 +156,8 @@ class Account:
             timed = signal.steady and isinstance(self.answer.claim, Tube)
             how = ", each from the time at which the tube passes it, or in what follows"
             yield f"The claim also holds {states}{how if timed else ''}."
+        if self.outside.size and question.outputs and question.x0 is not None:
+            yield "The outputs are those of the runs from x0, and not from the given states."
         if self.outside.any() and signal.settled > 0:
             yield "The input varies, so a given state counts only as a start at t = 0."
         if self.ruling.verdict == "finite_time" and question.forever:

@@ -16,7 +16,7 @@ from .._check.enclosure import TINY
 from .._check.judge import Attempt, Part, Reading, Verdict, rule
 from .._check.matching import is_open
 from .._check.question import Outputs
-from .._model.family import Family, lifted
+from .._model.family import Family, lifted, lifted_norm
 from .._regions.drafts import family_region, trapping_region
 from .._results.claim import Region, Tube
 from .._tubes.backward import fields
@@ -206,7 +206,8 @@ class BoxInquiry(Inquiry):
         """A family's weights are further states. The curve of a wide box need not be accurate."""
         question = replace(self.question, starts=x0[:, None], spread=half)
         if isinstance(self.model, Family):
-            question = replace(question, models=(lifted(self.model),), norm=np.eye(len(x0)))
+            norm = lifted_norm(question.norm, len(x0))
+            question = replace(question, models=(lifted(self.model),), norm=norm)
         task = RunTask(question, self.log.clock)
         width = (half / (half + np.abs(x0) + TINY)).max()
         task.run.tolerance = float(np.clip(_OF_SIDES * width, TOLERANCE, _COARSEST))

@@ -9,7 +9,7 @@ import numpy as np
 from .._check.judge import VERDICTS, Escape, Reading, Ruling, Verdict
 from .._check.matching import is_open
 from .._check.outputs import Breach
-from .._check.question import Cell, Question
+from .._check.question import Cell, Outputs, Question
 from .._model.family import Family
 from .._results.statements import destiny, members, own_runs, sentence, span
 from .._results.words import as_given, counted, down, exactly, inwards, tidy, up
@@ -54,16 +54,21 @@ def of_outputs(question: Question, ruling: Ruling) -> str | None:
     if ruling.bounds is None or not (given := question.outputs):
         return None
     spans = [f"between {down(low)} and {up(high)}" for low, high in ruling.bounds]
-    kept = ruling.within_limits
+    kept, limits = ruling.within_limits, limits_of(given)
     if len(spans) == 1:
-        limits = exactly(np.r_[given.low, given.high]).replace("inf", "∞")
         stay = f"output stays within its limits {limits}" if kept else "output stays bounded"
     else:
-        stay = "outputs stay within their limits" if kept else "outputs stay bounded"
+        stay = f"outputs stay within their limits {limits}" if kept else "outputs stay bounded"
         spans = [f"y{i} {between}" for i, between in enumerate(spans, 1)]
     values = ", ".join(spans) if len(spans) <= _SPELLED else "as `bounds` lists"
     statement = f"in {_runs_of(question).rstrip(',')}, the {stay} {horizon(question)}, {values}"
     return _proved(question, statement, question.t_end)
+
+
+def limits_of(outputs: Outputs) -> str:
+    """A pair for each output, so that a reader sees how they were understood."""
+    pairs = [exactly(pair).replace("inf", "∞") for pair in np.c_[outputs.low, outputs.high]]
+    return ", ".join(pairs) if len(pairs) <= _SPELLED else f"{pairs[0]}, {pairs[1]}, …"
 
 
 def of_escape(question: Question, escape: Escape) -> str:
@@ -162,7 +167,7 @@ def _of_many(question: Question, ruling: Ruling, runs: str, verdict: Verdict) ->
     """About runs of which that verdict is the weakest."""
     fate = {
         "converges": "converges to an equilibrium",
-        "cycles": "ends up going round a cycle",
+        "cycles": "ends up in a closed tube, and goes round it for ever",
         "bounded": "stays bounded for ever",
         "finite_time": f"stays bounded {horizon(question)}",
     }[verdict]

@@ -156,7 +156,7 @@ class Report:
         "converges": to an equilibrium.
         "cycles": trajectories end in a closed tube, and go round it for ever.
         "bounded": they stay bounded for ever, and approach a known set.
-        "finite_time": they stay in a tube up to t_end.
+        "finite_time": they stay in a tube up to t_end; a given state, from when it is passed.
         "not_certified": none of these is proved, which is no proof of the opposite.
         """
         return self._account.ruling.verdict

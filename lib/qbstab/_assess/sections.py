@@ -107,6 +107,10 @@ def _question(account: Account) -> Iterator[Row]:
         yield "x0", _listed(question.starts[:, 0]) if count == 1 else f"{count} starts"
     if question.spread.any():
         yield "spread", _listed(question.spread)
+    if question.only:
+        yield "Only this part", guarantees.where(question, question.only)
+    if question.outputs and question.outputs.limited:
+        yield "limits", guarantees.limits_of(question.outputs)
     if question.t_end < inf:
         yield "t_end", as_given(question.t_end)
     if question.system.m:

@@ -90,6 +90,7 @@ class TubeClaim:
       half-widths `spread`, if there is one;
     - the trajectory from x̂(0) stays within `error` of x̂;
     - the last ellipsoid lies in `then`, if there is one: a region or closed tube of this system.
+      If that is a family's region, it takes over only the runs whose weights it is for.
 
     A closed tube has a `phase` (K, n), and no `then`. Its curve and û are read at a time τ with
     τ' = 1 + phase · (x − x̂(τ)), which starts again after each lap. Trajectories stay in it for

@@ -13,7 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy.sparse as sp
 
-from .._model.family import Family, corners, family_digest, lifted
+from .._model.family import Family, corners, family_digest, lifted, lifted_norm
 from .._model.field import digest
 from .._model.system import QBSystem
 from . import region, tube
@@ -104,7 +104,7 @@ def _hands_over(claim: TubeClaim) -> bool:
         return False
     family = then.family if isinstance(then, RegionClaim) else None
     same = digest(claim.system) == digest(lifted(family) if family else then.system)
-    same &= bool(family) or np.array_equal(claim.norm, then.norm)
+    same &= np.array_equal(claim.norm, lifted_norm(then.norm, claim.system.n))
     return same and bool(admit(then)) and exit_distance(claim, 1.0) < entrance(then).rho
 
 

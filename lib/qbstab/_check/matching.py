@@ -6,7 +6,7 @@ import numpy as np
 
 from .._base.arrays import symmetric_part
 from .._model.conserved import are_conserved
-from .._model.family import Family, family_digest, lifted
+from .._model.family import Family, family_digest, lifted, lifted_norm
 from .._model.field import digest
 from .._model.level_set import LevelSet
 from .._model.signal import MOST_LAPS, Signal
@@ -72,10 +72,10 @@ def restated(question: Question, level_set: LevelSet) -> Question:
 def _has_model(question: Question, cell: Cell, claim: Claim) -> bool:
     model, n = question.models[cell.model], len(question.spread)
     family = claim.family if isinstance(claim, RegionClaim) else None
-    if isinstance(model, Family) and isinstance(claim, TubeClaim):
-        return digest(claim.system) == digest(lifted(model))  # its balls are never reported
-    if not np.array_equal(claim.norm, question.norm):
+    if not np.array_equal(claim.norm, lifted_norm(question.norm, claim.system.n)):
         return False
+    if isinstance(model, Family) and isinstance(claim, TubeClaim):
+        return digest(claim.system) == digest(lifted(model))
     if not isinstance(model, Family):
         return family is None and digest(claim.system) == digest(model)
     if not (isinstance(claim, RegionClaim) and family and claim.weights is not None):

@@ -122,6 +122,11 @@ def _lifted(family: Family, _digest: str) -> QBSystem:
     return from_terms(terms, n + p, first.m, E, first.dt, Notes((*_doubts(family), note)))
 
 
+def lifted_norm(norm: Array, size: int) -> Array:
+    """For states that are followed by weights, up to that size. No distance in x is shorter."""
+    return la.block_diag(norm, np.eye(max(size - len(norm), 0)))
+
+
 def values_at(family: Family, w: MatrixLike) -> Array:
     """The parameters at those weights. Near either end of a range, nothing cancels."""
     return family.ends[:, 0] * (1 - np.asarray(w)) + family.ends[:, 1] * np.asarray(w)

@@ -62,7 +62,8 @@ def signal(
     if period:
         return _periodic(at, period, times[times < MOST_LAPS * period], tick)
     if system.dt:
-        times = system.dt * np.unique(np.floor(np.r_[far, times / system.dt]))
+        every_step = np.arange(round(watched / system.dt) if watched < inf else 0)
+        times = system.dt * np.unique(np.floor(np.r_[far, every_step, times / system.dt]))
     values = np.array([at(t) for t in times])
     end, tail = _settling(times, values) if t_end == inf else (t_end, 0.0)
     if system.dt:

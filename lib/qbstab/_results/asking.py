@@ -56,9 +56,7 @@ def checked_question(
             "Ask about fewer at a time, or cover near ones by a box with {}.",
             "spread",
         )
-    horizon = inf if t_end is None else checked_horizon(first, t_end)
-    if first.dt and limits is not None and horizon > (1 + 1e-9) * (t_end or inf):
-        horizon = checked_horizon(first, horizon - first.dt)  # no later step may break a limit
+    horizon = inf if t_end is None else checked_horizon(first, t_end, limits is not None)
     if not isinstance(forever, bool | np.bool_):
         raise ModelError(f"forever is {forever!r}.", "Set {} to True or False.", "forever")
     if not forever and horizon == inf:
@@ -80,7 +78,7 @@ def checked_question(
         t_end=horizon,
         forever=bool(forever),
         input_bound=checked_bound(input_bound, first),
-        norm=checked_norm(norm, first),
+        norm=checked_norm(norm, *map(first_of, models)),
         outputs=checked_outputs(first.n, outputs, limits) if has_outputs else None,
         signal=u if isinstance(u, Signal) else _read(first, u, horizon, period, forever, clock),
     )
@@ -101,8 +99,8 @@ def checked_models(system: Any) -> tuple[Model, ...]:
     return models
 
 
-def checked_horizon(system: QBSystem, t_end: float) -> float:
-    """For a map, the nearest time of a step."""
+def checked_horizon(system: QBSystem, t_end: float, has_limits: bool = False) -> float:
+    """For a map, the nearest time of a step; but no step after t_end may break a limit."""
     if isinstance(t_end, float | np.floating) and t_end == inf:
         return inf
     horizon, dt = number("t_end", t_end, positive=True), system.dt
@@ -112,9 +110,10 @@ def checked_horizon(system: QBSystem, t_end: float) -> float:
         cause = f"Reaching t = {horizon:g} needs more than the limit of {most:,} pieces."
         remedy = "Pass a shorter {}, or {} if the run settles or cycles."
         raise NotCertifiable(cause, remedy, "t_end", Option("t_end", inf))
-    if not round(horizon / dt):
+    steps = int(horizon / dt * (1 + 1e-9)) if has_limits else round(horizon / dt)
+    if not steps:
         raise ModelError(f"t_end is {horizon:g}, less than one step.", f"Pass at least {dt:g}.")
-    return dt * round(horizon / dt)
+    return dt * steps
 
 
 def checked_bound(input_bound: float, system: QBSystem) -> float:
@@ -124,12 +123,14 @@ def checked_bound(input_bound: float, system: QBSystem) -> float:
     return bound
 
 
-def checked_norm(norm: MatrixLike, system: QBSystem) -> Array:
+def checked_norm(norm: MatrixLike, system: QBSystem, *others: QBSystem) -> Array:
     """The word "mass" stands for E."""
     if norm is not None and not isinstance(norm, str):
         return definite("norm", norm, system.n)
     if norm is None or arrays.choice("norm", norm, ("euclidean", "mass")) == "euclidean":
         return np.eye(system.n)
+    if not all(np.array_equal(other.E, system.E) for other in others):
+        raise ModelError("The models differ in E.", "Pass one matrix for all as {}.", "norm")
     try:
         return definite("E", system.E, system.n)
     except ModelError:

@@ -237,6 +237,7 @@ class Tube(Result, TubeClaim):
 
         They hold for the run from center(0), and for all runs from its box if there is a `spread`:
         up to t_end, or for ever if the tube has a `then`. Of a closed tube they hold all over.
+        A `then` that is for a family limits them to its `weights`.
         """
         box = Box.around(self.curve[0], self.spread)
         distance = 1.0 if self.period else box_distance(entrance(self), box)

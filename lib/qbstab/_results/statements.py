@@ -29,13 +29,13 @@ def summary(claim: Claim) -> list[str]:
     """The sentence, and what it takes for granted."""
     last, proved = chain(claim)[-1], bool(entry(claim))
     conditions = []
-    if isinstance(claim, RegionClaim) and claim.family and claim.weights is not None:
-        conditions += [f"for {members(claim.family, *claim.weights)}"]
+    if isinstance(last, RegionClaim) and last.family and last.weights is not None:
+        conditions += [f"for {members(last.family, *last.weights)}"]
     if claim.system.m:
         conditions += [", and then ".join(dict.fromkeys(map(_input_of, chain(claim))))]
     fate = fate_of(claim, settles=proved and not last.input_bound)
     found = [sentence(own_runs(claim, fate), conditions, proved)]
-    found += measure(claim.norm) or measure(last.norm)
+    found += measure(claim.norm)
     if not proved:
         found += ["These numbers have not passed the check. verify() runs it."]
     if _constant_input(claim) is None:
