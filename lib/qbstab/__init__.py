@@ -8,15 +8,11 @@ from ._model.forms import from_monomials, from_second_order
 from ._model.simulation import Trajectory, simulate
 from ._model.system import QBSystem
 from ._model.terms import expand_compressed
-from ._regions.certify import certify
 from ._regions.divergence import Divergence, nearest_divergence
 from ._regions.learn import LearnedModel, learn
-from ._regions.trap import max_input, trap
-from ._results.loading import load_region
-from ._results.region import Region
-from ._results.tube import Tube
-from ._tubes.orbit import certify_orbit
-from ._tubes.run import certify_run
+from ._regions.verbs import certify, max_input, trap
+from ._results.claim import Region, Tube, load_region
+from ._tubes.run import certify_orbit, certify_run
 from .paper import LyapunovPair, analytic_radius, lyapunov_pair
 
 __all__ = [

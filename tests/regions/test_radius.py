@@ -10,7 +10,7 @@ import oracles
 import qbstab as qb
 import systems
 from qbstab import reference
-from qbstab._check.quadratic import QuadraticTerm
+from qbstab._check.nonlinear import QuadraticTerm
 from qbstab.cases import small
 
 # Drake's RegionOfAttraction for small.random_system(n) and Q = I.

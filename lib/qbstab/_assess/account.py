@@ -189,7 +189,8 @@ class Account:
         if not self.single:
             parts = self.ruling.parts
             failed = sum(part.verdict == "not_certified" for part in parts)
-            return f"no claim was found for {failed} of {counted(len(parts), 'part')}"
+            some = f"{failed} of the {len(parts)} parts" if parts[1:] else "all that was asked"
+            return f"no claim was found for {some}"
         held = [r for r in self.part.readings if r.held]
         end = max((r.claim.t_end if r.fate == "finite_time" else inf for r in held), default=0)
         reach = f". A proved tube reaches t = {as_given(end)}" if 0 < end < question.t_end else ""

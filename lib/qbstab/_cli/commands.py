@@ -24,8 +24,7 @@ from .._files.sources import SUFFIXES, listed
 from .._files.tables import read_run
 from .._model.family import Family
 from .._model.system import QBSystem, noted
-from .._regions.certify import certify
-from .._regions.trap import max_input, trap
+from .._regions.verbs import certify, max_input, trap
 from .._results.asking import checked_norm
 from .._results.claim import check, load_region
 from . import arguments

@@ -113,9 +113,5 @@ def are_off(level_set: LevelSet, X: Array) -> Any:
     return ~(np.abs(w @ (X - anchor)) <= allowed).all(axis=0)
 
 
-def restricted(level_set: LevelSet) -> QBSystem:  # SHIM
-    return level_set.restricted
-
-
 def _inverse(matrix: Rationals) -> Rationals:
     return np.array(fmpq_mat(matrix.tolist()).inv().tolist(), dtype=object)

@@ -1,2 +1,0 @@
-# SHIM
-from .judge import VERDICTS as VERDICTS

@@ -1,2 +1,0 @@
-# SHIM
-from .nonlinear import QuadraticTerm as QuadraticTerm

@@ -1,2 +1,0 @@
-# SHIM
-from .verbs import certify as certify

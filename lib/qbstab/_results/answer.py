@@ -1,4 +1,0 @@
-# SHIM
-from .claim import answer
-
-__all__ = ["answer"]
