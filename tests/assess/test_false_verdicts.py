@@ -253,3 +253,33 @@ def test_a_part_says_that_it_is_not_the_whole_box():
 def test_the_outputs_are_not_said_to_cover_the_given_states():
     report = qb.assess(SQUARE, 0.1, states=[[0.9]], limits=(-1, 0.5))
     assert report.within_limits and "not from the given states" in text(report)
+
+
+@pytest.mark.parametrize(
+    ("system", "asked"),
+    [([LAG, SQUARE], {}), (SQUARE, {"states": [[0.8]]}), (SQUARE, {"limits": (-1, 0.2)})],
+)
+def test_one_models_input_limit_is_not_offered_for_a_larger_question(system, asked):
+    assert "input bound that could" in text(qb.assess(SQUARE, input_bound=0.1))
+    said = text(qb.assess(system, input_bound=0.1, **asked))
+    assert "input bound that could" not in said and "Every input bound" not in said
+
+
+def test_a_state_that_is_only_near_the_level_set_is_said_to_be_moved():
+    # x1' = x2 − 1e12 − x1 + x1², which blows up if x2 is larger by 1.
+    system = qb.QBSystem([[-1, 1], [0, 0]], [[1, 0, 0, 0], [0] * 4], c=[-1e12, 0])
+    report = qb.assess(system, [0.1, 1e12], states=[[0.1], [1e12 + 1]])
+    assert "moved onto the level set" in text(report)
+    assert "taken to be on it" in text(report.citation)
+
+
+def test_the_run_that_breaks_a_limit_is_named_with_all_the_digits_that_count():
+    lag, limit = qb.QBSystem(-1, 0, c=1e9), 1e9 + 4e-6
+    report = qb.assess(lag, 1e9, 1, spread=1e-5, limits=(0, limit), forever=False)
+    assert float(re.search(r"x0 = \[(.*?)\]", text(report))[1]) > limit
+
+
+def test_a_function_whose_fit_is_constant_is_still_said_to_be_sampled():
+    tube = qb.certify_run(SQUARE, 0.1, np.inf, u=lambda t: 50.0 * (500 < t < 501))
+    assert "sampled" in text(tube)
+    assert "sampled" not in text(qb.certify_run(SQUARE, 0.1, np.inf, u=0))

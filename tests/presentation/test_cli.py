@@ -538,3 +538,10 @@ def test_the_mass_norm(run, tmp_path, flags):
 def test_the_mass_norm_needs_a_definite_E(run, tmp_path):
     result = run("certify", write_npz(tmp_path, SQUARE | {"E": [[-1.0]]}), "--norm", "mass")
     assert result.code == 2 and "Leave out --norm" in result.err
+
+
+@pytest.mark.parametrize("flag", ["--x0", "--u", "--spread", "--outputs"])
+def test_a_repeated_flag_does_not_drop_part_of_the_question(run, square, flag):
+    start = [] if flag == "--x0" else ["--x0", 0.1]
+    result = run("assess", square, *start, flag, 5, f"{flag}=0.1")
+    assert result.code == 2 and f"{flag} is given twice" in result.err

@@ -155,7 +155,8 @@ class Account:
             states = counted(self.outside.size, "given state")
             timed = signal.steady and isinstance(self.answer.claim, Tube)
             how = ", each from the time at which the tube passes it, or in what follows"
-            yield f"The claim also holds {states}{how if timed else ''}."
+            moved = ", moved onto the level set" if self.answer.finding.level_set else ""
+            yield f"The claim also holds {states}{moved}{how if timed else ''}."
         if self.outside.size and question.outputs and question.x0 is not None:
             yield "The outputs are those of the runs from x0, and not from the given states."
         if self.outside.any() and signal.settled > 0:
@@ -168,7 +169,8 @@ class Account:
 
     def _advice(self) -> Iterator[str]:
         question, verdict = self.question, self.ruling.verdict
-        limit = self.notes.max_input
+        is_plain = self.single and not (question.states.size or self._is_limited)
+        limit = self.notes.max_input if is_plain else None  # it is for one model, and any region
         if self.blow_up is not None and not question.system.dt:
             yield 'If it was learned, learn(guarantee="bounded") fits one that cannot blow up.'
         if verdict == "not_certified" and not self._blows_up:

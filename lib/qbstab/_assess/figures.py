@@ -16,7 +16,7 @@ from .._base.errors import ModelError
 from .._base.palette import PALETTE
 from .._base.progress import suitable_threads
 from .._check.judge import Part, Ruling
-from .._check.matching import chain
+from .._check.matching import chain, is_open
 from .._check.question import Outputs, Question
 from .._model.family import Family
 from .._model.simulation import Trajectory, simulate
@@ -106,12 +106,14 @@ def _claims(part: Part) -> list[Any]:
 
 
 def _runs(account: Account, part: Part) -> Iterator[Trajectory]:
-    """From the part's middle, or in a loaded report its tube's curve, and at a family's ends."""
+    """From the part's middle, or else its longest tube's curve, and at a family's ends."""
     question, cell = account.question, part.cell
     n, family = question.system.n, question.models[cell.model]
-    run, tube = account.all_notes[cell].run, next(iter(_claims(part)), None)
-    if not run and isinstance(tube, Tube) and tube.period is None:
-        run = Trajectory(tube.times, tube.center(tube.times), False)
+    run = account.all_notes[cell].run
+    tubes = [r.claim for r in part.readings if is_open(r.claim) and not r.finding.level_set]
+    if tubes and not run:
+        longest = max(tubes, key=lambda tube: tube.t_end)
+        run = Trajectory(longest.times, longest.center(longest.times), False)
     if not run:
         return
     yield Trajectory(run.t, run.x[:n], run.blew_up)  # a family's weights follow the states

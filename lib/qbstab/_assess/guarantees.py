@@ -115,6 +115,8 @@ def assumptions(question: Question, ruling: Ruling) -> list[str]:
     if level_sets := {str(finding.level_set) for finding in findings if finding.level_set}:
         which = level_sets.pop() if len(level_sets) == 1 else "that of each start"
         covered = f"The level set is {which}, and only starts on it are covered."
+        if question.states.size:
+            covered += " A given state within 1e-12 of it, relatively, is taken to be on it."
         found += [f"The model conserves exactly what it conserves up to rounding. {covered}"]
     return found
 
@@ -131,9 +133,10 @@ def where(question: Question, cell: Cell) -> str:
     if question.starts.shape[1] > 1:
         found += [f"start {cell.start}"]
     cut = [i for i in np.flatnonzero(question.spread) if (cell.low[i], cell.high[i]) != (0, 1)]
-    low, high = (np.vectorize(tidy)(box.middle.mid + side * box.half) for side in (-1, 1))
+    corners = (box.middle.mid[:n] + side * box.half[:n] for side in (-1, 1))
+    low, high = (np.vectorize(tidy)(corner, question.spread) for corner in corners)
     if cut and not box.half[:n].any():
-        found += [f"x0 = {exactly(low[:n])}"]
+        found += [f"x0 = {exactly(low)}"]
     else:
         found += [f"x{i + 1} {inwards(low[i], high[i])}" for i in cut]
     if isinstance(model, Family):

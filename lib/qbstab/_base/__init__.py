@@ -1,5 +1,5 @@
 """What every part needs: checked arrays, the two errors, size limits, progress and deadlines,
-Bernstein polynomials, the palette, and text that is safe to print.
+Bernstein polynomials, exact rationals, the version, the palette, and text that is safe to print.
 
 It imports nothing else of qbstab.
 """

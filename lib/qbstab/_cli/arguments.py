@@ -15,6 +15,7 @@ _EXITS = "Exit code: 0 if proved, with --limits too if given; 1 if not; 2 for ba
 _NUMBERS = re.compile(r"[\s\[]*[-+]?(\.?\d|inf)([-+.,;\deE\s\]]|inf)*", re.IGNORECASE)
 _ASSIGNMENT = re.compile(r"([AHEBNcG]|exponents|coefficients)=.*")
 _VECTORS = "--x0", "--near", "--center", "--u", "--spread", "--outputs", "--limits"
+_ONCE = "--x0", "--states", "--spread", "--u", "--outputs"  # argparse would drop all but the last
 _LISTS = dict.fromkeys(_VECTORS, _NUMBERS) | {"--names": _ASSIGNMENT}
 
 
@@ -112,7 +113,12 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
     """Raises `ModelError` for a bad command line, and `SystemExit` after --help or --version."""
-    given, unknown = _parser().parse_known_args(_joined(words))
+    words = _joined(words)
+    flags = [word.partition("=")[0] for word in words]
+    for flag in _ONCE:
+        if flags.count(flag) > 1:
+            raise ModelError(f"{flag} is given twice.", "Pass it once, with all of it in one file.")
+    given, unknown = _parser().parse_known_args(words)
     if unknown:
         raise ModelError(f"Cannot use {' '.join(unknown)}.", f"See qbstab {given.command} --help.")
     if given.command != "verify":

@@ -1,9 +1,10 @@
 """Models from files and from other libraries, and systems to files.
 
-`sources` tells a file's format, and its reader (`archive`, `matlab`, `octave`, `market`, `text`)
-lists the arrays without interpreting them. `terms` decides which is which term, `layouts` makes a
-system of them, and `report` says what was read. `libraries` reads opinf and pysindy, and `tables`
-the arrays of a question. What qbstab wrote itself has one strict reading, in `stored`.
+For `loading`, `sources` tells a file's format, and its reader (`archive`, `octave`, `market`,
+`text`, or `matlab`, also for plain HDF5) lists each array as an `entry`. `terms` decides which is
+which term, `layouts` makes a system of them, and `report` says what was read. `libraries` reads
+opinf and pysindy, and `tables` the arrays of a question. What `saving` or a claim wrote has one
+strict reading, in `stored`.
 """
 
 from .libraries import from_opinf, from_pysindy

@@ -1,5 +1,7 @@
 """Which states come back to a region in simulation, and the nearest one found that does not."""
 
+from __future__ import annotations
+
 import textwrap
 from contextlib import suppress
 from dataclasses import dataclass, replace

@@ -4,6 +4,8 @@ To be bounded from every start, a model gains the damping −ε ‖x‖² x. Wit
 linear. On the data, A and H make up for the damping. Far from them it wins, whatever they are.
 """
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress

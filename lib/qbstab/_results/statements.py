@@ -38,7 +38,7 @@ def summary(claim: Claim) -> list[str]:
     found += measure(claim.norm)
     if not proved:
         found += ["These numbers have not passed the check. verify() runs it."]
-    if _constant_input(claim) is None:
+    if isinstance(claim, TubeClaim) and _may_be_sampled(claim):
         found += ["Assumed: if u was a function, it stays near the stored input. That was sampled."]
     return [*found, *(f"Assumed: {doubt}" for doubt in claim.system.notes.doubts)]
 
@@ -102,13 +102,20 @@ def members(family: Family, low: Sequence[float], high: Sequence[float]) -> str:
 
 def span(family: Family, index: int, low: float, high: float) -> str:
     """One parameter between two weights. Tidying must not take it past the ends of its range."""
-    values = [tidy(values_at(family, weight)[index]) for weight in (low, high)]
+    width = np.ptp(family.ends[index])
+    values = [tidy(values_at(family, weight)[index], width) for weight in (low, high)]
     return inwards(*np.clip(values, *sorted(family.ends[index])))
 
 
 def _center(region: RegionClaim, on: LevelSet | None) -> str:
-    where = place(on.states(region.center) if on else region.center)
+    center = on.states(region.center) if on else region.center
+    where = place(center, _NEAR * np.abs(center).max())
     return f"a point {where}" if "near" in where else where or "the region's centre"
+
+
+def _may_be_sampled(tube: TubeClaim) -> bool:
+    """A function's fit can be constant too. Only a flow's degree 0 shows that u was given so."""
+    return bool(tube.system.m and (tube.system.dt or tube.inputs.shape[1] > 1))
 
 
 def _constant_input(claim: Claim) -> Array | None:

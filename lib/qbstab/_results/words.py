@@ -12,6 +12,7 @@ from .._base.arrays import Array
 from .._base.printable import printable
 
 _WIDTH = 79
+_NEGLIGIBLE = 1e-9  # of a range: no proof resolves so small a part of it
 _LISTED = 4  # entries of a point that a sentence has room for
 
 
@@ -28,9 +29,10 @@ def as_given(value: float) -> str:
     return short if float(short := f"{value:.6g}") == value else down(value)
 
 
-def tidy(value: float) -> float:
-    """A number that was computed from typed ones, without the rounding in its last digits."""
-    return float(f"{value:.14g}")
+def tidy(value: float, width: float) -> float:
+    """Without the rounding in its last digits, unless those count in a range of that width."""
+    short = float(f"{value:.14g}")
+    return short if abs(short - value) <= _NEGLIGIBLE * width else value
 
 
 def inwards(low: float, high: float) -> str:

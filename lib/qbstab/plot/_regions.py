@@ -1,5 +1,7 @@
 """An equilibrium, its region, and the region's radius."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt

@@ -1,5 +1,7 @@
 """Runs in their tubes and regions. Bands and ellipses are shadows of whole ellipsoids."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 import matplotlib.pyplot as plt
