@@ -194,3 +194,9 @@ def test_a_region_s_input_limit_is_not_promised_for_the_run():
     # x' = −x + x² + u has no equilibrium for u > 1/4.
     told = text(qb.assess(SQUARE, x0=0.9, t_end=10, input_bound=0.3))
     assert "A region admits up to 0.24" in told and "could be certified" not in told
+
+
+def test_a_global_region_stands_beside_a_small_basin():
+    # x' = −x + 3x² − x³ has the equilibria 0, 0.38 and 2.62.
+    report = qb.assess(qb.QBSystem(-1, 3, G=-1), 0.1)
+    assert report.verdict == "converges" and [x.rho for x in report.others] == [np.inf]

@@ -178,3 +178,9 @@ def test_one_file_an_empty_folder_and_a_large_file(tmp_path, monkeypatch):
     assert "Pass a folder" in refusal(write(tmp_path) / "A.csv")
     monkeypatch.setattr("qbstab._files.sources.MAX_FILE_BYTES", 20)
     assert "H.csv: it is beyond the limit" in refusal(tmp_path)
+
+
+def test_whole_numbers_between_commas_and_blanks_have_one_reading(tmp_path):
+    (tmp_path / "A.csv").write_text("-1, 0\n0, -2")
+    (tmp_path / "H.csv").write_text("1, 0, 0, 0\n0, 0, 0, 1")
+    assert load(tmp_path).rhs([2, 3]).tolist() == [2, 3]

@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import qbstab as qb
+from qbstab import plot
 from qbstab._assess import cells
 from qbstab._base.progress import Clock
 from tools.bench import sets
@@ -149,3 +151,10 @@ def test_the_time_may_run_out_at_any_moment(spread, monkeypatch):
         monkeypatch.setattr(Clock, "expired", property(lambda _: next(readings) >= last))  # noqa: B023
         report = qb.assess(models, [[0.1, 0.2]], states=[[0.3]], spread=spread, outputs=1)
         assert last > 10 or "ran out of time" in " ".join(str(report).split())
+
+
+def test_a_familys_tube_bounds_its_outputs_for_ever_and_can_be_drawn():
+    tube = qb.assess(qb.Family(qb.QBSystem(1, -1), qb.QBSystem(1.1, -1)), 0.1).claim
+    ((low, high),) = tube.bounds([[1]])  # x' = a x − x² rises from 0.1 to a
+    assert low <= 0.1 and 1.1 <= high < 2
+    assert plot.tube_plane(tube, ax=Figure().subplots()).collections

@@ -104,7 +104,7 @@ class BoxInquiry(Inquiry):
         if not isinstance(self.model, Family):
             super().for_all_time(known)
             if self.is_too_wide and not known:
-                self.enter(self.side_trap())
+                self.enter(self.aside("A trapping region", trapping_region))
         elif not self.fate.escape:
             self._for_range(self.model)
         if self.fate.escape and not self.log.reaches("bounded"):

@@ -49,8 +49,8 @@ def drawn(account: Account) -> Iterator[tuple[str, str, bytes]]:
     with mpl.rc_context(), suitable_threads(account.question.system.n), np.errstate(all="ignore"):
         plot.use_style()
         for title, caption, panel in _pictures(account):
-            figure = panel.get_figure(root=True)
-            assert figure
+            figure = panel.figure
+            assert isinstance(figure, Figure)
             entries: dict[str, Any] = {}  # one legend for all panels, with each label once
             for ax in figure.axes:
                 entries |= zip(*ax.get_legend_handles_labels()[::-1], strict=True)

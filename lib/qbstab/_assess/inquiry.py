@@ -190,20 +190,20 @@ class Inquiry:
         lasting = (r for r in log.readings if r.fate != "finite_time")
         return restricted if any(r.held or not self.task for r in lasting) else None
 
-    def side_trap(self) -> Reading | None:
-        make = partial(drafts.trapping_region, replace(self.search, effort=_SIDE))
-        return self.log.prove("A trapping region", make, self.on)
+    def aside(self, what: str, find: Callable[[Task], Region]) -> Reading | None:
+        """A region that is worth only a little work."""
+        return self.log.prove(what, partial(find, replace(self.search, effort=_SIDE)), self.on)
 
     def side_results(self) -> None:
         log, question, settles = self.log, self.question, self.fate.equilibrium is not None
         center = self.fate.equilibrium if settles else self._stable()
         is_global = any(getattr(chain(r.claim)[-1], "rho", 0) == inf for r in log.readings)
-        if log.reaches("cycles") and not is_global:
-            self.side_trap()
-        if center is not None and self.task and not settles:
-            search = replace(self.search, effort=_SIDE)
-            own = partial(drafts.best_region, search, center, self.options.objective)
-            log.prove("The equilibrium's own region", own, self.on)
+        can_widen = log.reaches("cycles") and not is_global
+        if can_widen:
+            self.aside("A wider trapping region", drafts.wider_region)
+        if center is not None and self.task and (can_widen or not settles):
+            own = partial(drafts.best_region, equilibrium=center, objective=self.options.objective)
+            self.aside("The equilibrium's own region", own)
         if center is not None and question.x0 is None and is_quadratic_flow(question.system):
             log.attempt("The paper's radii", partial(self._keep_radii, center))
         if question.input_bound and not (self.task and log.reaches("bounded")):

@@ -98,7 +98,9 @@ def table_entry(text: str, decimal: str | None) -> Entry:
     if not tables:
         raise ValueError(max(failures, key=lambda error: error.args[0]).args[1])
     if len(tables) == 2 and "decimal comma" in tables["comma"].note:
-        return Entry(problem="its commas may or may not be decimal marks", marks=tables)
+        point, comma = (table.value("The table") for table in tables.values())
+        if not np.array_equal(point, comma, equal_nan=True):  # "1, 2" is the same in both
+            return Entry(problem="its commas may or may not be decimal marks", marks=tables)
     return next(iter(tables.values()))
 
 

@@ -111,6 +111,14 @@ def trapping_region(
         return trap.best(forms, lambda form: trap.scored(draft(task, form)), enough=1)[1]
 
 
+def wider_region(task: Task) -> Region:
+    """A trapping region that is not tied to an equilibrium, and so may hold all its rivals."""
+    with analysis(task.system.n):
+        trap = _Trap(task, center=None)
+        forms = trap.forms(lambda search: search.improved(outer=False), anchored=False)
+        return trap.best(forms, lambda form: trap.scored(draft(task, form)), enough=1)[1]
+
+
 def largest_input(
     task: Task, *, center: MatrixLike = None, P: MatrixLike = None, near: MatrixLike = None
 ) -> _Scored:
@@ -153,9 +161,9 @@ class _Trap:
                 raise NotCertifiable(cause, "Pass another {}, or none.", "center")
             self.P = None if P is None else lyapunov_pair(local, P=self.P).P
 
-    def forms(self, improve: _Improvement) -> Iterator[NormalForm]:
-        """First around the given centre or the equilibrium, unless a region is found there
-        already. Then global, and then anywhere."""
+    def forms(self, improve: _Improvement, anchored: bool = True) -> Iterator[NormalForm]:
+        """First, if `anchored`, around the given centre or the equilibrium, unless a region is
+        found there already. Then global, and then anywhere."""
         task, free, keep_P = self.task, self.center is None, self.P is not None
         starts = Starts(task.model, task.budget(), self.P)
 
@@ -165,7 +173,9 @@ class _Trap:
             return [estimate.form for estimate in dict.fromkeys(improve(search))]
 
         anchor = self.equilibrium if free else self.center
-        forms = [] if anchor is None or self.found else starts.at(anchor, lossless=True)
+        forms = (
+            [] if anchor is None or self.found or not anchored else starts.at(anchor, lossless=True)
+        )
         if task.system.n > SEARCH_STATES:
             yield from forms
             return

@@ -17,6 +17,7 @@ from .._check import ledger
 from .._check.claims import RegionClaim, TubeClaim
 from .._check.inside import Box, box_distance, entrance
 from .._check.judge import Attempt, Finding, judge
+from .._check.matching import chain
 from .._check.outputs import outputs_of
 from .._check.question import Question
 from .._files.entry import PathLike
@@ -84,7 +85,7 @@ class Result:
 
     def _bounds(self, C: OutputsLike, distance: float, t_end: float = math.inf) -> Array:
         """For the runs that start within that √v."""
-        outputs = checked_outputs(self._numbers.system.n, C)
+        outputs = checked_outputs(chain(self._numbers)[-1].system.n, C)
         with np.errstate(all="ignore"):
             bounds, _ = outputs_of(self._numbers, outputs, distance, t_end)
         if bounds is None:
@@ -237,7 +238,7 @@ class Tube(Result, TubeClaim):
 
         They hold for the run from center(0), and for all runs from its box if there is a `spread`:
         up to t_end, or for ever if the tube has a `then`. Of a closed tube they hold all over.
-        A `then` that is for a family limits them to its `weights`.
+        If `then` is for a family, they hold for its `weights`, and C has no columns for those.
         """
         box = Box.around(self.curve[0], self.spread)
         distance = 1.0 if self.period else box_distance(entrance(self), box)

@@ -77,7 +77,7 @@ def tube_plane(
             ax.plot(*center, "o-", markevery=[0], color=PALETTE["run"], lw=0.7, label="run")
         else:
             ax.plot(*center, color=_color(part), lw=1.2, zorder=3)
-    if isinstance(tube.then, Region):
+    if isinstance(tube.then, Region) and max(which) < tube.then.system.n:  # and not a weight
         draw_shadow(ax, tube.then, which, 3 * float(np.ptp(outlines, axis=(0, 1)).max()))
     ax.set(xlabel=state_label(which[0]), ylabel=state_label(which[1]))
     ax.legend(loc="upper right")  # "best" takes seconds among so many ellipses
