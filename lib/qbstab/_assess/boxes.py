@@ -60,6 +60,7 @@ class BoxInquiry(Inquiry):
     """`before` was found for this cell, or for the one that it is half of."""
 
     def __init__(self, log: Log, options: Options, before: Leaf | None) -> None:
+        """The inherited `task` is the middle run; `box_task` is the cell, weights as states."""
         whole = log.question.alone(log.cell)
         self.model, self.before = whole.models[0], before
         self.box, n = log.question.box(log.cell), whole.system.n
@@ -73,13 +74,13 @@ class BoxInquiry(Inquiry):
         self.lacks_horizon = False  # `leaf` sees to it, before all else
         self.goal: Region | Tube | None = None
         make = partial(self._task, self.box.middle.mid, self.box.half)
-        self.wide = self.task and log.attempt("A tube around the box", make)
+        self.box_task = self.task and log.attempt("A tube around the box", make)
         self.scores: Array = np.zeros(len(self.box.half))  # of the sides, after a failure
         self.middle_fails = False
         self.is_too_wide = False  # whether a tube has failed that a thinner cell may have
 
     def leaf(self, known: Goals, forever: bool, is_refuted: bool) -> Leaf:
-        """For the horizon, or `forever`. Once a limit `is_refuted`, no run is sampled."""
+        """Search up to t_end, or `forever`. Once an output limit `is_refuted`, sample no run."""
         log, t_end = self.log, self.question.t_end
         if self.before and self.before.part.verdict not in ("not_certified", "finite_time"):
             forever = True
@@ -100,6 +101,7 @@ class BoxInquiry(Inquiry):
         return leaf
 
     def for_all_time(self, known: Goals) -> None:
+        """Find a goal and a tube into it: as for one run, or for a family's range of weights."""
         self.is_too_wide = False
         if not isinstance(self.model, Family):
             super().for_all_time(known)
@@ -146,17 +148,17 @@ class BoxInquiry(Inquiry):
             self.scores = np.r_[np.zeros(n), high - low]
 
     def _tube(self, what: str, t_end: float, then: Region | Tube | None = None) -> None:
-        """If it fails, a thin one is tried too, unless that of a larger cell has held."""
+        """Prove the cell's tube, or else score the sides and see if a thin box fails too."""
         tube = partial(forward_tube, t_end=t_end, then=then, most=_MOST_PIECES, partial=False)
-        wide = self.wide
-        if not wide or self.log.prove(what, partial(tube, wide)) or not wide.outlook:
+        box_task = self.box_task
+        if not box_task or self.log.prove(what, partial(tube, box_task)) or not box_task.outlook:
             return
-        self.scores = wide.outlook.feeds(wide.field)
-        if wide.run.blow_up is not None and (found := escape(wide.run)):
+        self.scores = box_task.outlook.feeds(box_task.field)
+        if box_task.run.blow_up is not None and (found := escape(box_task.run)):
             self._note_escape(found)
         elif not self.before or self.before.middle_fails:
             share = _IN_PHASE if isinstance(then, Tube) else _THINNEST
-            thin = partial(tube, self._task(wide.x0, share * self.box.half))
+            thin = partial(tube, self._task(box_task.x0, share * self.box.half))
             self.middle_fails = not self.log.attempt(f"{what}, from the middle alone", thin)
         self.is_too_wide = not self.middle_fails
 
@@ -171,8 +173,8 @@ class BoxInquiry(Inquiry):
 
     def _sample(self, leaf: Leaf, outputs: Outputs) -> None:
         """Simulate the middle, and the corners at which the linear model expects the extremes."""
-        wide, box = self.wide, self.box
-        if not (wide and (view := wide.outlook) and view.curve):
+        box_task, box = self.box_task, self.box
+        if not (box_task and (view := box_task.outlook) and view.curve):
             return
         horizon = self.question.t_end if self.question.t_end < inf else view.t_end
         C = np.pad(outputs.C, ((0, 0), (0, len(box.half) - outputs.C.shape[1])))
@@ -183,10 +185,10 @@ class BoxInquiry(Inquiry):
         excess = (excess / (np.abs(extremes).max(1, keepdims=True) + TINY)).ravel()
         doubted = outputs.limited and not self.before  # the linear model may miss a whole's peak
         effects = effects[[i for i in np.argsort(-excess)[:_CORNERS] if excess[i] > 0 or doubted]]
-        scores = np.array([view.feeds(wide.field), (effects[:1] ** 2).sum(0)])
+        scores = np.array([view.feeds(box_task.field), (effects[:1] ** 2).sum(0)])
         leaf.to_sharpen = self._side((scores / (scores.sum(1, keepdims=True) + TINY)).sum(0))
         for signs in np.unique(np.vstack([np.sign(effects), 0 * box.half]), axis=0):
-            task = self._task(wide.x0 + signs * box.half, box.half) if signs.any() else wide
+            task = self._task(box_task.x0 + signs * box.half, box.half) if signs.any() else box_task
             list(islice(task.run.follow(horizon), _MOST_PIECES))
             y = (C @ sampled_run(task, horizon).x).T + outputs.offset
             leaf.sampled += (y.min(0), y.max(0))
@@ -203,7 +205,7 @@ class BoxInquiry(Inquiry):
         return log.found() if rule(question, log.found()).breach else None
 
     def _task(self, x0: Array, half: Array) -> RunTask:
-        """A family's weights are further states. The curve of a wide box need not be accurate."""
+        """For x0 ± half, with a family's weights as states. A wider box gets a coarser curve."""
         question = replace(self.question, starts=x0[:, None], spread=half)
         if isinstance(self.model, Family):
             norm = lifted_norm(question.norm, len(x0))

@@ -63,7 +63,7 @@ class _Rounds:
         self.spent = Counter[object]()  # halvings: by box, and under None those for bounds alone
 
     def prove(self, cells: list[Cell], forever: bool) -> dict[Cell, Leaf]:
-        """For all time, a system's cells go in waves of 1, 7, 56, …, to share their goals."""
+        """Search and halve. A system's cells go in waves of 1, 7, 56, … to share lasting goals."""
         waves, ranks = defaultdict(list), Counter[int]()
         for cell in cells:
             waves[ceil(ranks[cell.model].bit_length() / 3)].append(cell)
@@ -76,7 +76,7 @@ class _Rounds:
         return self.leaves
 
     def _halvings(self) -> dict[Cell, tuple[Cell, ...]]:
-        """Of the cells that need one, the largest first, while the budgets last."""
+        """The halves of each cell that needs halving, largest first, while the budgets last."""
         plan: dict[Cell, tuple[Cell, ...]] = {}
         aims, outputs = self._aims(), self.question.outputs
         good = [cell for cell, leaf in self.leaves.items() if not leaf.middle_fails]
@@ -98,12 +98,12 @@ class _Rounds:
         return plan
 
     def _aims(self) -> Array | None:
-        """What the bounds (q, 2) should stay within. No halving makes an input's share smaller."""
+        """The (low, high) that each output's bounds should reach, or None if halving is no use."""
         outputs = self.question.outputs
         if outputs and outputs.limited:
             return None if self.witness else np.c_[outputs.low, outputs.high]
         seen = np.array([y for leaf in self.leaves.values() for y in leaf.sampled])
-        if not seen.size or self.question.input_bound:
+        if not seen.size or self.question.input_bound:  # no halving shrinks an input's share
             return None
         slack = _SHARP * np.abs(seen).max(0)
         return np.c_[seen.min(0) - slack, seen.max(0) + slack]
@@ -152,7 +152,7 @@ def _leaf(
     known: Goals,
     is_refuted: bool,
 ) -> Leaf:
-    """With one thread, as the rounding of a product may depend on their number."""
+    """Search one cell until the wall-clock `date`. One thread keeps the rounding reproducible."""
     log = Log(question, cell, Clock(UNTIMED.bar, deadline_in(date - time())))
     with suitable_threads(1), np.errstate(all="ignore"):
         if not question.is_run(cell):

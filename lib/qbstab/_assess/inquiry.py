@@ -86,6 +86,7 @@ class Inquiry:
     def __init__(
         self, log: Log, question: Question, options: Options, on: LevelSet | None = None
     ) -> None:
+        """`search` is the task for regions, and `task` that for tubes, if the run can have any."""
         self.log, self.question, self.options, self.on = log, question, options, on
         signal = question.signal
         setting = signal.final, question.norm, question.bound(signal.tail), options.method
@@ -105,7 +106,7 @@ class Inquiry:
         return Fate("was not simulated")
 
     def secure(self, most: float = inf) -> None:
-        """A tube up to t_end, unless the run takes more than so many pieces to get there."""
+        """Prove a tube up to t_end, once, unless the run takes over `most` pieces to get there."""
         log, task, t_end = self.log, self.task, self.question.t_end
         if not (task and self.lacks_horizon):
             return
@@ -120,6 +121,7 @@ class Inquiry:
             log.prove(f"{what} that is thinner", partial(forward_tube, task, t_end))
 
     def for_all_time(self, known: Goals) -> None:
+        """Step 2, with the `known` goals first. X holds the states that a region should cover."""
         task, fate, question = self.task, self.fate, self.question
         if fate.escape and fate.escape.reached:
             return
@@ -164,7 +166,10 @@ class Inquiry:
                 self.lead_into(goal, task, field or task.field)
 
     def lead_into(self, goal: Reading, task: RunTask, field: Field) -> None:
-        """Outputs are bounded well only once the run has had as long again to close in."""
+        """Prove a tube into the goal, unless x0 is deep in it.
+
+        Outputs are bounded well only once the run has had as long again to close in.
+        """
         then, asked, fate = goal.claim, self.log.question, self.fate
         is_attracted = fate.equilibrium is not None or fate.cycle
         closes_in = asked.outputs and asked.t_end == inf and is_attracted
@@ -174,7 +179,7 @@ class Inquiry:
             self.log.prove(f"A tube from x0 into the {kind_of(then)}", make, self.on)
 
     def on_level_set(self) -> "Inquiry | None":
-        """The same for the model's restriction to what it conserves, if that holds the run."""
+        """Step 2 on the level set of what the model conserves: that inquiry, if it succeeds."""
         log, question, near = self.log, self.question, self.options.near
         if self.fate.escape:
             return None
@@ -195,6 +200,7 @@ class Inquiry:
         return self.log.prove(what, partial(find, replace(self.search, effort=_SIDE)), self.on)
 
     def side_results(self) -> None:
+        """Step 4: a wider region, the equilibrium's own, the paper's radii, the largest input."""
         log, question, settles = self.log, self.question, self.fate.equilibrium is not None
         center = self.fate.equilibrium if settles else self._stable()
         is_global = any(getattr(chain(r.claim)[-1], "rho", 0) == inf for r in log.readings)

@@ -98,6 +98,7 @@ class Log:
         return None
 
     def add(self, claim: Region | Tube, on: LevelSet | None = None) -> Reading | None:
+        """Have the judge read the claim, with guesses of when it passes the states X. Keep it."""
         X = self.question.states
         times = times_in(claim, on.coordinates(X) if on else X, self.clock)
         if is_open(claim) and not chain(claim)[1:]:  # a state counts only within the horizon
@@ -107,6 +108,7 @@ class Log:
         return reading
 
     def _outcome(self, reading: Reading) -> str:
+        """The report's sentence on a proved claim, with what it leaves out."""
         if count := reading.outside.sum():
             return f"Proved, but it leaves out {count} of the {reading.outside.size} states."
         if reading.held or self.cell.start is None or isinstance(reading.claim, Tube):

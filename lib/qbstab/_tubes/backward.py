@@ -1,4 +1,8 @@
-"""Tubes that are built backward: from a given ellipsoid, from a goal, or round a cycle."""
+"""Tubes that are built backward: from a given ellipsoid, from a goal, or round a cycle.
+
+A tube is v = eᵀMe ≤ 1 for the offset e from its curve, and √v is a state's level. `ubar` bounds the
+input's offset. A closed tube's phase follows kᵀe, and contracts at the rate κ.
+"""
 
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -60,7 +64,7 @@ def in_any_units(task: RunTask, search: Callable[[Field], Tube], t_end: float = 
 def backward_tube(
     task: RunTask, field: Field, curve: list[Piece], M: Array, patience: float = 1.0, **claims: Any
 ) -> Tube:
-    """With eᵀMe ≤ 1 as its last ellipsoid. Raises `NoTube`."""
+    """A proved tube along the curve, with eᵀMe ≤ 1 as its last ellipsoid. Raises `NoTube`."""
     t_end = curve[-1].t1
     try:
         widest = max(peak(field, curve), _longest_axis(M, field.norm))
@@ -113,7 +117,7 @@ def leads_to(task: RunTask, fate: Fate, then: Region | Tube) -> bool:
 
 
 def closed_tube(task: RunTask, cycle: Cycle, field: Field) -> Tube:
-    """Around a cycle that `watch` found. Raises `NoTube`."""
+    """A proved closed tube around the cycle, with the first κ that serves. Raises `NoTube`."""
     ubar = task.question.bound(task.signal.misfit if task.signal.period else task.signal.tail)
     extent = field.size(np.array([piece.x[0] for piece in cycle.pieces]) - cycle.pieces[0].x[0])
     if task.signal.period:  # the response may be a point

@@ -1,4 +1,7 @@
-"""The curve x̂: Radau collocation, whose polynomials are the tube's own."""
+"""The curve x̂: Radau collocation, whose polynomials are the tube's own.
+
+f is the model's right side, J its Jacobian, u the input, and h a piece's length in time.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -137,6 +140,7 @@ class Run:
             yield piece
 
     def _map(self, dt: float) -> Piece:
+        """The next piece of a discrete-time run: one step of the map."""
         t1 = dt * (len(self.pieces) + 1)
         u = self.signal.on(self.t, t1)
         (x,), (J,) = self.field(self.x[None], u)
@@ -146,6 +150,7 @@ class Run:
         return Piece(self.t, t1, np.array([self.x, x]), u, noise, defect, drift)
 
     def _flow(self, t_end: float) -> Piece | None:
+        """The next piece of a continuous-time run, or None if its length falls to rounding."""
         stop = min(t_end, self.signal.next_break(self.t))
         while self._step > 16 * EPS * self.t:
             left = stop - self.t

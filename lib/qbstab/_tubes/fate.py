@@ -63,7 +63,7 @@ class Fate:
 
 @np.errstate(all="ignore")
 def watch(run: Run) -> Fate:
-    """Continue the run, and look at it at ever longer intervals."""
+    """Continue the run until it settles, cycles or escapes, or the patience runs out."""
     flows = run.field.system.dt is None
     list(run.advance(run.signal.breaks[-1]))
     first = len(run.pieces)
@@ -80,7 +80,7 @@ def watch(run: Run) -> Fate:
             return Fate("settles at an equilibrium", equilibrium=center)
         if flows and (run.signal.period or not rests):
             for loop in islice(_forced_loops(run) if run.signal.period else _free_loops(run), 2):
-                if cycle := _shot(run, *loop):
+                if cycle := _cycle_near(run, *loop):
                     return Fate(f"reaches a cycle of period {cycle.period:.5g}", cycle=cycle)
         if last:
             return _unsettled(run)
@@ -110,6 +110,7 @@ def ends_a_period(piece: Piece, period: float | None) -> bool:
 
 
 def _unsettled(run: Run) -> Fate:
+    """The fate of a run in which neither a stable equilibrium nor a cycle was found."""
     if found := escape(run):
         return Fate(str(found), escape=found)
     times, peaks = _later_peaks(run)
@@ -170,7 +171,7 @@ def _attracting(run: Run, share: float) -> Array | None:
 
 
 def _free_loops(run: Run) -> Iterator[tuple[float, int, float]]:
-    """Back to where the run crossed the plane through its last state, across its path."""
+    """Guesses for `_cycle_near`: returns to the plane across the path at the last state."""
     normal = run.field(run.x[None], run.signal.final[None])[0][0] / run.units**2
     extents = np.maximum.accumulate(run.size(run.joints[-2::-1] - run.x))
     for count, (piece, extent) in enumerate(zip(reversed(run.pieces), extents, strict=True)):
@@ -185,7 +186,7 @@ def _free_loops(run: Run) -> Iterator[tuple[float, int, float]]:
 
 
 def _forced_loops(run: Run) -> Iterator[tuple[float, int, float]]:
-    """Back by whole periods of the input, once the run has finished the one that it is in."""
+    """Guesses for `_cycle_near`: returns after whole periods, once the current one has ended."""
     period = run.signal.period or 0.0
     if not (ends_a_period(run.pieces[-1], period) or run.blow_up is not None):
         next((piece for piece in run.advance() if ends_a_period(piece, period)), None)
@@ -197,7 +198,7 @@ def _forced_loops(run: Run) -> Iterator[tuple[float, int, float]]:
             yield periods * period, count, extent or 1.0
 
 
-def _shot(run: Run, period: float, count: int, extent: float) -> Cycle | None:
+def _cycle_near(run: Run, period: float, count: int, extent: float) -> Cycle | None:
     """Newton's method for a cycle's start, and for its period unless the input sets it.
 
     The guess is a loop: the run's last `count` pieces, which stray by `extent` from their end.

@@ -16,7 +16,8 @@ class Field:
     """x' or x⁺, and its derivatives, for the states and inputs in the rows of X and U.
 
     Each block of the model's Taylor shift is a polynomial in x and u. Its coefficients are laid out
-    once, since a search asks for the shift thousands of times.
+    once, since a search asks for the shift thousands of times: `_taylor[i, j][a, b]` is
+    the coefficient of xᵃuᵇ in the block of degree i in the state's offset and j in the input's.
     """
 
     def __init__(self, system: QBSystem, norm: Array) -> None:
@@ -46,7 +47,7 @@ class Field:
     def around(self, X: Array, U: Array, ubar: float) -> tuple[Array, Blocks]:
         """The Jacobians, and the remainder: what they leave out, as stacks (k, n, ·) by degree.
 
-        The input's offset is in units of ū. With ū = 0, its blocks are left out.
+        The input's offset is in units of its bound ū. With ū = 0, its blocks are left out.
         """
         wanted = [(i, j) for i, j in self._taylor if (ubar if j else i)]
         values = self._values(X, U, [self._taylor[degrees] for degrees in wanted])
@@ -62,6 +63,7 @@ class Field:
         return float(np.sqrt(np.sum(X * (X @ self.norm), axis=-1).max()))
 
     def _values(self, X: Array, U: Array, polynomials: list[Blocks]) -> list[Array]:
+        """Each polynomial at the rows of X and U, as a stack (rows, n, ·)."""
         count = len(X)
         products = {(0, 0): np.ones((count, 1)), (1, 0): X, (0, 1): U}
         for d, k in self._higher:

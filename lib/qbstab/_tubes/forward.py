@@ -62,7 +62,11 @@ def forward_tube(
 
 
 class Goal:
-    """The region or closed tube that a tube is to end in. Further states are a family's weights."""
+    """The region or closed tube that a tube is to end in. Further states are a family's weights.
+
+    A state at the offset e from `center` has the level √(eᵀMe), which is at most 1 in the entrance.
+    S is a tube's ellipsoid eᵀS⁻¹e ≤ 1, and `horizon` ends the forecast once that has arrived.
+    """
 
     def __init__(self, task: RunTask, then: Region | Tube, earliest: float) -> None:
         first = entrance(then)

@@ -7,6 +7,7 @@ The sum is over the terms that the linear model leaves out, each of which lies i
 load, the share of the decay that those terms use, near its target. The last term rounds the
 ellipsoid, since a flat one that turns needs short pieces: σ follows the pieces' pace, so that each
 of them costs about the same width. For a map, S⁺ = J S Jᵀ + R.
+Here e is the offset from the curve, J the Jacobian on it, M = S⁻¹ and S = F Fᵀ.
 """
 
 from collections.abc import Iterator
@@ -102,6 +103,7 @@ def _map_step(
 
 
 def _flow(task: RunTask, view: Outlook) -> Iterator[Piece]:
+    """`grown` for continuous time: adaptive steps, after each of which θ and the pace adapt."""
     curve = view.curve
     S = view.first
     usual = view.curve[0].t1
@@ -155,6 +157,7 @@ def _flow(task: RunTask, view: Outlook) -> Iterator[Piece]:
 
 
 def _flow_step(task: RunTask, piece: Piece, S: Array, controls: _Controls, slack: float) -> _Step:
+    """Solve for S across the piece, and estimate the load and the pace that its check needs."""
     h = piece.t1 - piece.t0
     J, remainder = task.field.around(*piece.at(POINTS), task.ubar)
     defects = controls.defect + _STORED * controls.pace[:, None] * np.abs(piece.x).max(0)

@@ -21,7 +21,7 @@ SHORT, LONG = 250, 2000  # pieces of a small model's run that are proved at once
 _SMALL = 4000  # the `piece_work` at which a piece takes twice as long as the smallest
 _WIDTH = 0.01  # of the run's peak norm
 _TRIPLINGS = 6  # of that width, if an input bound needs them
-_SHARP = 1e-4  # of the run's size: while its drift is less, a tube mostly has room for it
+_ACCURATE = 1e-4  # of the run's size: while its drift is less, a tube mostly has room for it
 _HASTY = 0.1  # the patience for a tube that only shows how far a proof gets: its margin is no aim
 _DOUBT = 10  # the factor by which a forecast of the pieces may miss, early on or without a trial
 _DENSER = 1.5  # a long tube has less decay to spend on each piece than a short one, and needs more
@@ -40,7 +40,7 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
         return in_any_units(task, partial(_into_a_ball, task, curve, width), t_end)
     except NoTube as error:
         cause = error.cause
-    _require_sharp(task, curve, _SHARP)
+    _require_accurate(task, curve, _ACCURATE)
     if width:
         raise NoTube(cause, "Raise {}, or leave it out.", "width")
     if len(curve) > LONG and not task.input_bound:  # a forward tube would take minutes
@@ -49,9 +49,9 @@ def finite_tube(task: RunTask, t_end: float, width: float | None = None) -> Tube
 
 
 def longest_tube(task: RunTask, curve: list[Piece]) -> Tube | None:
-    """Along as much of the curve as takes some seconds to prove."""
+    """A proved tube, if any, along as much of the curve as takes some seconds to prove."""
     most = int(LONG / _cost(task)) + 1
-    curve = _sharp(task, curve[:most], _SHARP)
+    curve = _accurate_part(task, curve[:most], _ACCURATE)
     if task.input_bound and curve:
         try:
             return forward_tube(task, curve[-1].t1, most=most)
@@ -98,7 +98,7 @@ def _followed(task: RunTask, t_end: float) -> list[Piece]:
     if run.t < t_end:
         raise escaped(task)
     if len(curve) > LONG:
-        _require_sharp(task, curve, _WIDTH)
+        _require_accurate(task, curve, _WIDTH)
     return run.until(t_end)
 
 
@@ -111,7 +111,7 @@ def _review(task: RunTask, curve: list[Piece], t_end: float) -> None:
     needed = count + (t_end - t) / pace
     tube = None
     if count >= LONG:
-        _require_sharp(task, curve, _WIDTH)
+        _require_accurate(task, curve, _WIDTH)
     elif count < task.most:
         needed /= _DOUBT  # it may be a transient
     is_doubtful = count == LONG and task.most / _DOUBT < needed < task.most
@@ -123,8 +123,8 @@ def _review(task: RunTask, curve: list[Piece], t_end: float) -> None:
         raise too_many_pieces(t_end, task.most).beside(tube or longest_tube(task, curve[:SHORT]))
 
 
-def _sharp(task: RunTask, curve: list[Piece], share: float) -> list[Piece]:
-    """The curve, until its drift is this share of its size."""
+def _accurate_part(task: RunTask, curve: list[Piece], share: float) -> list[Piece]:
+    """The curve, until its drift (the simulation's error so far) is this share of its size."""
     size = task.run.size(task.x0)
     for count, piece in enumerate(curve):
         size = max(size, task.run.size(piece.x[-1]))
@@ -133,13 +133,13 @@ def _sharp(task: RunTask, curve: list[Piece], share: float) -> list[Piece]:
     return curve
 
 
-def _require_sharp(task: RunTask, curve: list[Piece], share: float) -> None:
-    if 0 < len(sharp := _sharp(task, curve, share)) < len(curve):
+def _require_accurate(task: RunTask, curve: list[Piece], share: float) -> None:
+    if 0 < len(kept := _accurate_part(task, curve, share)) < len(curve):
         cause = (
-            f"The run is too sensitive to be followed: by t = {sharp[-1].t1:.4g} it has magnified "
-            f"a simulation's errors to {share:g} of its norm, {peak(task.field, sharp):.3g}."
+            f"The run is too sensitive to be followed: by t = {kept[-1].t1:.4g} it has magnified "
+            f"a simulation's errors to {share:g} of its norm, {peak(task.field, kept):.3g}."
         )
-        raise NoTube(cause, "Shorten {}.", "t_end").beside(longest_tube(task, sharp))
+        raise NoTube(cause, "Shorten {}.", "t_end").beside(longest_tube(task, kept))
 
 
 def _into_a_ball(task: RunTask, curve: list[Piece], width: float | None, field: Field) -> Tube:

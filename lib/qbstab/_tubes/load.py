@@ -1,4 +1,8 @@
-"""How much of the decay the other terms of v' use up. These are the checker's bounds, in floats."""
+"""How much of the decay the other terms of v' use up. These are the checker's bounds, in floats.
+
+v = eᵀMe for the offset e from the curve, and the linear model gives v' = −eᵀQe. θ scales that
+decay. A `remainder` has the other terms by their degrees in (e, input); `defect` is the curve's.
+"""
 
 from collections.abc import Callable
 from math import inf
@@ -24,7 +28,7 @@ class Collapse(Exception):
 
 
 class Load:
-    """α + γ + β + ν ū on a stack of ellipsoids eᵀMe = 1, for the decay Q = diag(q).
+    """The share of the decay Q = diag(q) that is used on each of a stack of ellipsoids eᵀMe = 1.
 
     The frames T make each M the identity and each Q diagonal, and L = 2 TᵀM.
     """
@@ -34,6 +38,7 @@ class Load:
         self.defect = np.abs(L) @ defect[..., None]
 
     def __call__(self, q: Array) -> Array:
+        """Sum a bound for each term, as `_check/tube_pieces.py` does. Below 1, v falls."""
         count, n = q.shape
         root = np.sqrt(q)[..., None]
         pairs = root * root.mT
@@ -62,7 +67,7 @@ class Load:
 def map_load(
     remainder: Blocks, defect: Array, following: Array, pulled: Array, W: Array
 ) -> Callable[[float], float]:
-    """The same for one step of a map, as a function of θ, where M = pulled + θ W leads to M⁺."""
+    """The load of a map's step by θ, where M = pulled + θ W leads to M⁺ = `following`."""
     n = len(W)
     R = 2 * np.linalg.cholesky(following).T
     V = whitening(W)

@@ -1,4 +1,7 @@
-"""What the linear model around a curve foretells of a forward tube. None of it depends on units."""
+"""What the linear model around a curve foretells of a forward tube. None of it depends on units.
+
+S is an ellipsoid eᵀS⁻¹e ≤ 1 of offsets e from the curve, J the Jacobian, `ubar` the input's bound.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -70,7 +73,7 @@ def outlook(
     spread: Array,
     enough: Callable[[Piece, Array], bool] | None,
 ) -> Outlook:
-    """From the box with these half-sides, until a piece and its last ellipsoid are `enough`.
+    """Carry the box of half-sides `spread` forward until `enough`, then the weights backward.
 
     The ellipsoids here add up their errors as if those were random, so a tube's are wider.
     """

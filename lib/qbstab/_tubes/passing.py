@@ -22,6 +22,7 @@ def times_in(claim: Region | Tube, X: Array, clock: Clock) -> tuple[Array, ...]:
 
 
 def _passing(tube: Tube, X: Array, clock: Clock) -> Array:
+    """For each column of X, a time of low level: zoom in from the curve's nearest points."""
     from scipy.spatial import KDTree
 
     times = tube.times

@@ -149,6 +149,7 @@ def _require_goal(task: RunTask) -> None:
 
 
 def _endless_tube(task: RunTask, field: Field) -> Tube:
+    """A tube into a goal for the run's fate: a closed tube, or its equilibrium's region."""
     then: Region | Tube
     if cycle := task.fate.cycle:
         then = closed_tube(task, cycle, field)

@@ -4,6 +4,9 @@
 
 where W is the norm. θ is linear on each piece, and just large enough to outweigh the nonlinear
 terms and the forcing. A smaller θ gives a wider tube. For a map, M = (1 + σ) JᵀM⁺J + θ W.
+
+e is the offset from the curve, v = eᵀMe, J the Jacobian, and `ubar` the input's bound. The load is
+the share of v's decay that the other terms use. A closed tube's phase follows kᵀe.
 """
 
 from collections.abc import Callable, Iterator
@@ -78,6 +81,7 @@ class Shaper:
         return pieces[::-1]
 
     def _map(self, curve: list[Piece], M: Array) -> Iterator[Piece]:
+        """A map's pieces from the last to the first, each with the least θ that bears its load."""
         theta = floor = 1 / (len(curve) * self.widest**2)
         for piece in reversed(curve):
             self.task.clock.tick()
@@ -91,6 +95,7 @@ class Shaper:
             yield replace(piece, M=np.array([M, following]))
 
     def _flow(self, curve: list[Piece], M: Array) -> Iterator[Piece]:
+        """A flow's pieces from the last to the first, cut into steps that should pass the check."""
         load, widths = self._load(curve[-1], -1, M)
         theta = least_theta(self._by_theta(load, widths), _TARGET, 0.0, self.sigma / self.widest**2)
         wanted = least = theta
@@ -128,7 +133,7 @@ class Shaper:
     def _step(
         self, piece: Piece, M: Array, later: float, earlier: float, roundness: float
     ) -> _Step:
-        """From M at the piece's end, with these values of θ at its end and its start."""
+        """Solve for M back across the piece. θ is `later` at its end, `earlier` at its start."""
         field = self.field
         h = piece.t1 - piece.t0
         s = 1 - POINTS
@@ -168,7 +173,7 @@ class Shaper:
         return _Step(piece, loss / (1 - _TARGET), wanted)
 
     def _load(self, piece: Piece, end: int, M: Array) -> tuple[Load, Array]:
-        """At one end of the piece, and the squares of the ellipsoid's semi-axes."""
+        """The load at one end (0 or −1) of the piece, and the ellipsoid's squared semi-axes."""
         V = whitening(M)
         widths, rotation = np.linalg.eigh(V.T @ self.field.norm @ V)
         T = V @ rotation

@@ -58,7 +58,7 @@ class RunTask:
         self.signal = question.signal
         self.x0 = question.starts[:, 0]
         self.input_bound = question.input_bound
-        self.ubar = question.bound(self.signal.misfit)
+        self.ubar = question.bound(self.signal.misfit)  # input_bound + the stored input's error
         if (n := self.system.n) > TUBE_STATES:
             cause = f"The model is too large for a tube: it has {n} states, and the limit is "
             raise NoTube(f"{cause}{TUBE_STATES}.", "Reduce the model first.")
@@ -70,7 +70,7 @@ class RunTask:
         if np.abs(self.x0).max() > _LARGEST_START:
             raise NoTube("x0 is too large for floats.", "Rescale the states.")
         self.field = Field(self.system, question.norm)
-        self.most = most_pieces(self.system)
+        self.most = most_pieces(self.system)  # of one tube
         self.outlook: Outlook | None = None  # of the latest forward tube
 
     @cached_property
@@ -119,6 +119,7 @@ class RunTask:
         self.clock.bar.update(pieces - 1)
 
     def _assembled(self, pieces: list[Piece]) -> Tube:
+        """An unchecked tube of the pieces, with P = E⁻ᵀM E⁻¹ for the model's mass matrix E."""
         inverse = solve(self.system, np.eye(self.system.n))
         closed = pieces[0].k is not None
         P = _joined([piece.M for piece in pieces])
