@@ -1,5 +1,6 @@
 """What the verbs and `assess` ask for, and the order in which centres and P are tried for it.
 
+P is the matrix of the Lyapunov function v, and a form is a centre and a P, ready to be bounded.
 A region is a draft until the checker has admitted it. All raise `NotCertifiable` if they find none.
 """
 
@@ -55,7 +56,7 @@ def best_region(
 ) -> Region:
     """Around a stable equilibrium: the largest, or the one that holds the states `cover` best.
 
-    Each choice of P is analysed only if it could win.
+    Each choice of P is analysed only if it could win: 1 / `least_alpha` caps its radius.
     """
     if task.input_bound:
         return trapping_region(task, near=equilibrium, cover=cover)
@@ -101,7 +102,8 @@ def trapping_region(
     near: MatrixLike = None,
     cover: MatrixLike = None,
 ) -> Region:
-    """As `trap` describes it. Without `cover`, it is the first that is found."""
+    """A shell on which v falls under every input within the bound, with the arguments of `trap`.
+    Without `cover`, it is the first that is found."""
     with analysis(task.system.n):
         trap = _Trap(task, center, P, near, cover)
         if trap.equilibrium is not None and P is None and not task.input_bound:
@@ -122,7 +124,8 @@ def wider_region(task: Task) -> Region:
 def largest_input(
     task: Task, *, center: MatrixLike = None, P: MatrixLike = None, near: MatrixLike = None
 ) -> _Scored:
-    """As `Prover.widest`, for the best centre and P, and proved. `input_bound` plays no part."""
+    """The largest input bound over the centres and P that are tried, and its admitted region, as
+    in `Prover.widest`. The task's own `input_bound` plays no part."""
     assert not task.family
     task = replace(task, input_bound=0.0)
     with analysis(task.system.n):
@@ -162,8 +165,8 @@ class _Trap:
             self.P = None if P is None else lyapunov_pair(local, P=self.P).P
 
     def forms(self, improve: _Improvement, anchored: bool = True) -> Iterator[NormalForm]:
-        """First, if `anchored`, around the given centre or the equilibrium, unless a region is
-        found there already. Then global, and then anywhere."""
+        """The forms to prove. First, if `anchored`, around the given centre or the equilibrium,
+        unless a region is found there already. Then global, and then anywhere."""
         task, free, keep_P = self.task, self.center is None, self.P is not None
         starts = Starts(task.model, task.budget(), self.P)
 

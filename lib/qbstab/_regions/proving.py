@@ -5,6 +5,8 @@
 3. Take the radii from the roots of the checker's bracket, so that a poor step 1 only shrinks them.
 4. Add a witness: a state just outside at which v' ≥ 0.
 
+In the form's coordinates y, v = r² with r = |y|. A flow's bracket, β / r − decay + α r + …, has β
+for the forcing; a map's is a `Step`. A shell is a range of r where it is negative, so v falls.
 A family takes these steps at each corner of its range, and keeps the shell that they share.
 """
 
@@ -72,7 +74,8 @@ class Prover:
         return Region(**vars(self._with_witness(self.with_radii(input_bound))))
 
     def with_radii(self, input_bound: float) -> RegionClaim:
-        """Of two shells, a `uniform` form takes the outer one, and any other the inner one."""
+        """The claim with its radii, or a refusal that says why there are none. Of two shells, a
+        `uniform` form (for a global region) takes the outer one, and any other the inner one."""
         k, uniform = self._constants(input_bound), self.form.uniform
         if shells := _negative_shells(k.bracket):
             inner, rho = shells[-1 if uniform else 0] * np.sqrt([k.v_high, k.v_low])
@@ -127,7 +130,7 @@ class Prover:
         return Strength(strength.alpha + self.bound.rounding / 2)
 
     def _blank(self, input_bound: float) -> RegionClaim:
-        """With its radii still to be filled in."""
+        """A claim with the hints for the checker, and its radii still to be filled in."""
         form, bound = self.form, self.bound
         t = np.array([form.drift.t, form.gain.t if input_bound else 1.0])
         hints = Certificate(form.T, form.q, bound.kind, bound.factor, bound.alpha, t, bound.joint)
@@ -150,7 +153,7 @@ class Prover:
             return claim
 
         def rises(r: float) -> bool:
-            """Under the worst input. For a map, as far as the input's first-order effect shows."""
+            """Whether v' ≥ 0 at radius r under the worst input (for a map, to first order)."""
             ahead = y = r * direction
             if form.has_only_H:  # by `lower`, which keeps the digits of a nearly lossless model
                 change = form.q @ (y * y) * (lower * r - 1) + 2 * y @ form.d

@@ -1,5 +1,7 @@
 """Close in on α, one over the radius at which the nonlinear terms outweigh the decay.
 
+In the coordinates y of `normal_form`, v = |y|² changes by −q(y) + C(y) + D(y), of degrees 2, 3, 4.
+C comes from the quadratic term H, and D from the cubic term G, or from the square of a map's H.
 For a cubic model or a map, v stops falling along a unit y at the first root of −q + r C + r² D.
 The least such root is the witness, and the `reach` at which a sum of squares bounds C + reach · D.
 With the bound on C alone, that settles every smaller radius. Without a root, D is bounded alone.
@@ -39,7 +41,7 @@ def alpha_bound(form: NormalForm, settings: Settings) -> Bound:
         return Bound("spectral", 0.0, "none", np.empty(0))
     settings = replace(settings, tol=_SOLVERS_SHARE * settings.tol)
     if form.n <= DENSE_STATES:
-        bound = _of_C(form, settings)
+        bound = _bound_on_C(form, settings)
         return bound if form.has_only_H or form.frame.D is None else _with_D(form, bound, settings)
     bound = slab_bound(form.checked.slabs, settings)
     lower, y = _rays(form).best(*bound.seeds)
@@ -62,7 +64,7 @@ def least_alpha(form: NormalForm) -> float:
 
 
 def estimated_alpha(form: NormalForm, settings: Settings) -> float:
-    """Of one system: what the proof is likely to give."""
+    """The α that the proof is likely to give, for one system and not for a family's corners."""
     if form.has_only_H and not settings.uses_squares(form.n):
         return spectral_bound(form.q, form.frame.C, "spectral", _ROUGH_TOL, _ROUGH_STEPS).alpha
     alphas = {k: size_of(form, X) ** (1 / (k - 1)) for k, X in by_norms(form).items()}
@@ -94,7 +96,9 @@ def _rays(form: NormalForm) -> Rays:
     return Rays(form.q, contraction(form.checked.tensor[0])) if form.has_only_H else form.frame.rays
 
 
-def _of_C(form: NormalForm, settings: Settings) -> Bound:
+def _bound_on_C(form: NormalForm, settings: Settings) -> Bound:
+    """Bound C(y), H's share of v', spectrally. Then by a sum of squares, if that is asked for, or
+    if the settings allow it and a gap remains to `lower`, the α of the worst direction found."""
     q, method, tol = form.q, settings.method, settings.tol
     C, rounding = form.checked.tensor
     require_finite(C)
@@ -118,7 +122,8 @@ def _of_C(form: NormalForm, settings: Settings) -> Bound:
 
 
 def _with_D(form: NormalForm, on_C: Bound, settings: Settings) -> Bound:
-    """Where the squares fall short of the witness, bisect on the reach."""
+    """The bound on C, with a `joint` one on C + reach · D. Where the squares fall short of the
+    witness, bisect on the reach. In the loop, `proved`, `low` and `high` are radii."""
     frame, exact, alpha = form.frame, settings.uses_squares(form.n), on_C.alpha + on_C.rounding
     settings = settings if exact else replace(settings, max_steps=None, effort=0)
     local = form.decay > 0 and not form.uniform  # a uniform form looks far out

@@ -2,6 +2,7 @@
 
     y' = A y + H(y, y) + … + d + (B + N y) δu   and   v' = −Σ q_i y_i² + ….
 
+That sum is q(y), and C(y) is H's share of v'. Before the change, v and q have the matrices M and Q.
 These coordinates exist for every Lyapunov pair, and what they show does not depend on the user's
 units or basis. The bounds and all searches see a model only in this form.
 """
@@ -178,7 +179,7 @@ def require_finite(*results: Array | float) -> None:
 
 
 def _least_beta(q: Array, F: Array) -> Beta:
-    """The least λmax(q^(−½) (s I + FFᵀ / s) q^(−½)) / 2, over s = t ‖F‖_F."""
+    """The `Beta` of F: the least λmax(q^(−½) (s I + FFᵀ / s) q^(−½)) / 2, over s = t ‖F‖_F."""
     size = float(np.linalg.norm(F))
     if size == 0:
         return Beta(0.0, 1.0)

@@ -49,8 +49,8 @@ class Rays:
     def climbed(self, Y: Array, steps: int, reach: float | None = None) -> tuple[Array, Array]:
         """The values and unit directions after a climb from each column of Y.
 
-        The value is 1 / r at the first root, and not positive without one. Given a `reach`, it is
-        (C + reach D) / q instead, or D / q at reach = ∞. A step that fails is retried shorter.
+        The value is 1 / r at the first root of −q + r C + r² D, and not positive without one. With
+        a `reach`, it is (C + reach D) / q, or D / q at ∞. A step that fails is retried shorter.
         """
         with np.errstate(all="ignore"):  # where C(y) = 0 there is no step, and NaN never wins
             values, Y, move = self._measured(Y, reach)
@@ -168,7 +168,7 @@ class Frame:
         return -(half + half.T)
 
     def moved(self, X: Array) -> tuple["Frame", Array]:
-        """The frame of M = I + X, and the matrix that takes this one's coordinates to its own."""
+        """The frame of v = yᵀ(I + X)y, and the matrix that takes y to its coordinates."""
         M = np.eye(len(X)) + X
         T, q = diagonalize(M, np.diag(self.q) + self.decay(X))
         back = T.T @ M

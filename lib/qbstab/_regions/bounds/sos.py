@@ -1,6 +1,7 @@
 """The sum-of-squares bound, which in practice is the exact radius.
 
-With z = (y_i, y_i y_j), find the largest ρ and Γ ⪰ 0 whose blocks Γ₁₁, Γ₁₂, Γ₂₂ satisfy
+v = |y|² changes by −q(y) + C(y) + D(y), where q(y) = Σ q_i y_i², C is cubic and D quartic. For the
+monomials z = (y_i, y_i y_j), find the largest ρ and Gram matrix Γ ⪰ 0 whose blocks satisfy
 
     2 Γ₁₂(y) = ρ C(y)   and   |y|² Γ₁₁(y) + Γ₂₂(y) = |y|² q(y) − ρ D(y).
 
@@ -31,7 +32,8 @@ _SINGLE_TOL = 1e-4  # above it, single precision serves for the eigenvalues
 
 
 def sos_bound(q: Array, C: Array, D: Array | None, lower: float, settings: Settings) -> Bound:
-    """The best bound after steps that aim at `lower`, which is positive and at most the optimum."""
+    """Bound (C + D) / q on the unit sphere, aiming at `lower`, which is positive and at most the
+    optimum. Of the packed Γ, Z is the iterate, Y is semidefinite, and X solves the equations."""
     size, tol = q.max() * lower, settings.tol
     program = _Program(q / q.max(), C / size, None if D is None else D / size)
     most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
@@ -67,6 +69,8 @@ class _Program:
         self.upper, self.places = a * self.size + b, np.empty((self.size, self.size), int)
         self.places[a, b] = self.places[b, a] = np.arange(len(a))
         self.packing = np.where(a == b, 1.0, np.sqrt(2))
+        # Entry e of g is Γ[a_e, b_e], z_i has the factors first_i and second_i, and each monomial
+        # has a row: the cubic ones, then the quartic. e11, e12 and e22 list each block's entries.
         first, second = np.r_[np.arange(n), j], np.r_[np.arange(n), k]
         e11, e12, e22 = (np.flatnonzero(block) for block in (b < n, (a < n) & (b >= n), a >= n))
         of_C = np.bincount(triple_numbers(n), C.ravel())

@@ -1,5 +1,6 @@
 """Theorem 4.1 and its relaxation, by Douglas–Rachford splitting.
 
+In v' = −q(y) + C(y), with q(y) = Σ q_i y_i² and a cubic C, we seek α with C(y) ≤ α |y| q(y).
 With z = √q y, any J with Σ J_ijk y_i z_j z_k = C(y) gives C(y) = (y⊗z)ᵀ J z ≤ ‖J‖₂ |y| q(y),
 for J read as an n² × n matrix. "spectral" minimises ‖J‖₂ over all of them, and "paper" over
 those with J_ijk = J_ikj. A step costs two products of that matrix with an n × n one.
@@ -99,8 +100,9 @@ def _peak_filter(J: Array, amount: float) -> Array:
 
 
 def slab_bound(slabs: Slabs, settings: Settings) -> Bound:
-    """Start from the spectral bound's first iterate, m = q. Then take shares of C away from the
-    columns of J that carry its largest singular values."""
+    """α = ‖J‖₂ for a large sparse model. The weight m_k sets column k's share of each entry of C,
+    and `gram` is JᵀJ. Start from the spectral bound's first iterate, m = q. Then take shares away
+    from the columns with the most `load`, which carry J's largest singular values."""
     m, found = slabs.q, []
     for step, damping in enumerate((*_DAMPINGS[: settings.max_steps], 0.0)):
         alpha, gram = slabs.norm_and_gram(m)
@@ -117,6 +119,7 @@ def slab_bound(slabs: Slabs, settings: Settings) -> Bound:
 
 
 def sparse_contraction(slabs: Slabs) -> Contraction:
+    """y ↦ C(·, y, y) by columns, where C is the sparse form `slabs.K` in `slabs.X` y."""
     above = np.flatnonzero(slabs.first <= slabs.second)
     first, second = slabs.first[above], slabs.second[above]
     K = slabs.K[above].T.multiply((1 + (first < second)) / 6).tocsr()

@@ -64,7 +64,8 @@ class Neighbourhood:
         self.schur = la.schur((A - identity) @ self.cayley if self.form.is_map else A)
 
     def evaluate(self, cost: Cost, variables: Array) -> tuple[float, Array, Neighbour]:
-        """The cost, its gradient, and the neighbour that the variables stand for."""
+        """The cost, its gradient, and the neighbour that the variables stand for: F − I's lower
+        triangle, m / reach, and the neighbour's two `log_s`. Each by_X is a derivative by X."""
         form, n, H = self.form, self.form.n, self.form.frame.H
         m, log_s = self.reach * variables[-n - 2 : -2], variables[-2:]
         A = form.frame.A + 2 * H @ m if self.reach else form.frame.A

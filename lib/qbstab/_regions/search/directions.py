@@ -2,7 +2,7 @@
 
 Along y, v changes by −r² q(y) + r³ C(y) + r⁴ D(y), and α(y) is one over √v at the first root. All
 of v, q, C and D are linear in the matrix M of v. D is zero for a quadratic flow. A map here has
-no cubic term.
+no cubic term. A `Frame` has the model's linear, quadratic and cubic terms A, H and G, where M = I.
 """
 
 from collections.abc import Callable
@@ -44,7 +44,7 @@ class Directions:
         return alpha
 
     def gradients(self) -> Array:
-        """Of each log α(y)."""
+        """Of log α(y) by the packed entries of M, at M = I, with a column for each y."""
         Y, C, (a, b) = self.Y, self.C, self.frame.pair
         root = 2 * self.decay * self.alpha - abs(C)  # of the discriminant
         by_D = np.where(C * C + 4 * self.decay * self.D > 0, 1 / (root * self.alpha), 0.0)

@@ -1,7 +1,8 @@
 """Centres and P for a cubic flow whose cubic term makes v fall in every direction.
 
 Then γ < 0, and v falls beyond the last root of −decay + α r + γ r² + β / r, whatever the sign of
-the decay. The centre does not change γ.
+the decay. The centre does not change γ. Here r = √v, and α, β and γ bound the shares of v' of the
+quadratic term, of the forcing with inputs up to `ubar`, and of the cubic term G, whose share is D.
 """
 
 from collections.abc import Iterator
@@ -25,7 +26,8 @@ _FLAT = 1e-9  # of D: a γ that is nearer to zero is rounding
 
 
 def dissipative_forms(starts: Starts, center: Array, ubar: float, moves: bool) -> list[NormalForm]:
-    """The forms under which the cubic term bounds every trajectory, the tightest first."""
+    """The forms under which the cubic term bounds every trajectory, the tightest first.
+    With `moves`, a better centre is tried as well."""
     choices = energies(starts.model) if starts.P is None else [starts.P]
     plain = [NormalForm(starts.model, center, P, uniform=True) for P in choices]
     turned = _turned_inwards(plain[0], starts.budget) if starts.P is None else ()
@@ -40,7 +42,7 @@ def dissipative_forms(starts: Starts, center: Array, ubar: float, moves: bool) -
 
 
 def _inner_ball(form: NormalForm, ubar: float) -> float:
-    """Of a `uniform` form, as far as a search over directions shows. ∞ unless γ < 0."""
+    """The estimated radius of a ball outside which a `uniform` form's v falls. ∞ unless γ < 0."""
     radii = []
     for corner in form.corners:
         rays = corner.frame.rays

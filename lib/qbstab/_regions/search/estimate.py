@@ -2,6 +2,8 @@
 
 v falls between the roots of α r² − (1 − ν ū) r + β, where β = drift + gain · ū and ū bounds the
 input. For a map, or a model of higher degree, α is one over the radius without forcing.
+Here r = √v, and ρ is the outer root. α, ν, drift and gain weigh the nonlinear terms, the bilinear
+ones, the speed at the centre and the input matrix against the decay of v.
 """
 
 from collections.abc import Callable
@@ -48,7 +50,8 @@ class Goal:
         return Extent(self.objective, form.to_ball)
 
     def log_extent(self, form: NormalForm, p: float) -> Cost:
-        """A smooth stand-in for the neighbours of `form`."""
+        """The logarithm of `extent` as a smooth function of a centre and P near those of `form`,
+        with a p-norm for the maximum. For states, a little of the ball's is mixed in."""
         extent = self.seen_from(form).sample()
         if extent.kind != "states":
             return partial(smooth.log_extent, extent=extent, p=p)
@@ -130,7 +133,7 @@ class Estimate:
         return [alpha, *(size_of(form, term) for term in _forcing_terms(form))]
 
     def _stand_ins(self, p: float) -> list[Cost]:
-        """In the order of the terms. A corner at which a term is zero has no say in it."""
+        """A smooth logarithm of each of the `Terms`. A corner where one is zero has no say."""
         logs = [partial(smooth.log_alpha, p=p), *(partial(_log_forcing, k) for k in range(3))]
         corners = ([self.form.corners[i] for i in np.flatnonzero(row)] for row in self._by_corner)
         worst = [partial(smooth.at_worst, *pair) for pair in zip(corners, logs, strict=True)]

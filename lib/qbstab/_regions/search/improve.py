@@ -6,6 +6,8 @@ descents on a smooth stand-in for it go on until they settle.
 
 A trapping region takes descents on a formula of its `estimate`. It exists while the load is below
 1. Its outer set is then made large, or its inner ball small while a penalty defends the outer one.
+α is the strength of the nonlinear terms, and the extent is the √v that the goal asks to hold. The
+load weighs those terms and the forcing against the decay. A p softens a maximum to a p-norm.
 """
 
 from collections.abc import Iterator
@@ -63,6 +65,8 @@ def finalists(model: Model, center: Array, goal: Goal, budget: Budget) -> Iterat
 
 
 def _largest(starts: list[NormalForm], goal: Goal, budget: Budget) -> NormalForm:
+    """From the best of the starts, the P with the least α · extent at the same centre."""
+
     def cost(extent: Cost, at: Neighbour) -> Smooth:
         return log_alpha(at, _LARGEST_P) + extent(at) + barrier(at) * _BARRIER
 
@@ -121,7 +125,8 @@ class TrapSearch:
     def _descended(
         self, starts: list[Estimate], formula: Formula, enough: float = -np.inf, balls: bool = False
     ) -> Estimate:
-        """The least of a formula, which with `balls` takes the spread and the extent too."""
+        """Descend on a formula from the best start, until it settles or is down to `enough`.
+        `balls` says that the formula uses the radii of balls."""
         best = last = min(starts, key=lambda start: formula(start.terms))
         moves, p = self.moves and last.form.has_only_H, _TRAP_P
         steps = _LONG if (moves or balls) and last.form.n <= _LONG_STATES else _SHORT

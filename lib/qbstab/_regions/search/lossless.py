@@ -91,7 +91,7 @@ class Lossless:
 
     @cached_property
     def _exact_space(self) -> Array:
-        """A basis, each member scaled to whole numbers times a power of two."""
+        """A basis of the exactly lossless P, each scaled to whole numbers times a power of two."""
         n = self.n
         X = np.random.default_rng(0).integers(-99, 100, (n, n * (n + 1) // 2 + 5)).astype(float)
         H, products = dense(self.system.H), (X[:, None] * X)

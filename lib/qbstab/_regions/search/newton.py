@@ -11,7 +11,7 @@ _upper = cache(np.triu_indices)
 
 
 def barrier_maximum(values: Array, mu: float) -> tuple[float, Array]:
-    """min over t of t − μ Σ log(t − log values), and its derivatives by those logarithms.
+    """A soft maximum, min over t of t − μ Σ log(t − log values), and its derivatives by the logs.
 
     Unlike a p-norm it keeps some curvature from the values below the top, so that a Newton step
     sees them coming.

@@ -5,6 +5,9 @@
 over the matrix M of v. Both maxima are softened by a barrier of weight μ, which falls as the steps
 shrink. The first runs over a pool of directions, which the peaks at each new M join. The pool
 stands for α only nearby, so steps are damped by a bound on the change in all other directions.
+
+α(y) is one over the radius at which v stops falling along y, and the extent is the √v that the goal
+asks to hold. v' has the quadratic part −yᵀQy, and the cubic part C(y) from the model's term H.
 """
 
 from collections.abc import Callable
@@ -38,7 +41,8 @@ _ROOM = 0.8  # the share of the way to a singular M or Q that a step may go
 
 
 def polished(form: NormalForm, goal: Goal, budget: Budget) -> NormalForm:
-    """Of one system. As in a trust region, a step that keeps its promise eases the damping."""
+    """The form with the best M that is found, at the same centre and for one system. As in a trust
+    region, a step that keeps its promise eases the damping."""
     rng = np.random.default_rng(0)
     kind, R = goal.seen_from(form)
     frame, mu, damping, calm = form.frame, _FIRST_MU, _FIRST_DAMPING, 0
@@ -87,7 +91,7 @@ def _moved(
 
 
 def _newton_step(pool: Directions, extent: Extent, mu: float, damping: float) -> Array:
-    """A pair (L, R) stands for the curvature ⟨X, L X Rᵀ⟩."""
+    """The damped step X, for M = I + X. A pair (L, R) stands for the curvature ⟨X, L X Rᵀ⟩."""
     frame, Y, n = pool.frame, pool.Y, len(pool.Y)
     identity, Q_inverse, (a, b) = np.eye(n), np.diag(1 / frame.q), frame.pair
     shares = barrier_maximum(pool.alpha, mu)[1]

@@ -1,6 +1,7 @@
 """Smooth stand-ins for the terms of a certificate, with their derivatives.
 
-Each is a logarithm, so that they add. A maximum is softened to a p-norm.
+Each is a logarithm, so that they add. A maximum is softened to a p-norm. α, β and ν weigh the
+nonlinear terms (H, …), the forcing (d, B) and the bilinear terms (N) against the decay q of v.
 """
 
 from collections.abc import Callable
@@ -105,7 +106,8 @@ class Extent(NamedTuple):
         return Extent(self.kind, self.R[:, np.r_[order[:_SAMPLE], rest]])
 
     def softened(self, M: Array, maximum: Callable) -> tuple[float, Array, Array, Array]:
-        """Its logarithm for v = yᵀMy, where `maximum` is the logarithm of a soft one.
+        """The largest log √v on it, or for the volume its mean over the axes, for v = yᵀMy.
+        `maximum` gives the logarithm of a soft maximum, and each value's share in it.
 
         Then come the columns that count, which for a ball are its axes, their v, and their shares.
         """
@@ -122,7 +124,7 @@ class Extent(NamedTuple):
 
 
 def log_extent(at: Neighbour, extent: Extent, p: float) -> Smooth:
-    """A ball moves with the centre, and states do not."""
+    """`Extent.softened` for a neighbour. A ball moves with the centre, and states do not."""
     stays = extent.kind == "states"
     if stays:
         extent = Extent("states", extent.R - at.m[:, None])
@@ -179,10 +181,10 @@ def log_norm(at: Neighbour, term: Array, p: float, axes: int | None = None) -> S
 
 
 def _log_spectral(at: Neighbour, p: float) -> Smooth:
-    """The Schatten 2p-norm of the spectral bound's first iterate.
+    """α for the H of a flow: the Schatten 2p-norm of the spectral bound's first iterate.
 
-    That iterate is J = w∘Λ, where Λ solves sym((M⊗Q⊗Q) Λ) = C. In the neighbour's own normal
-    coordinates this equation is diagonal, and so is its adjoint, whose solution is Γ.
+    That is J_ijk = √(q_j q_k) Λ_ijk, where Λ solves sym((M⊗Q⊗Q) Λ) = C, H's share of v'. In the
+    neighbour's own normal coordinates this is diagonal, and so is its adjoint, which Γ solves.
     """
     n, (T, q) = at.form.n, diagonalize(at.M, at.Q)
     rate = np.sqrt(q[0] * q[-1])
@@ -220,7 +222,7 @@ def _cycled(X: Array, factor: Array) -> Array:
 
 
 def log_beta(at: Neighbour, inputs: bool, p: float) -> Smooth:
-    """λmax(s M + M F FᵀM / s, Q), where F is the drift at the centre m, or B there."""
+    """β = λmax(s M + M F FᵀM / s, Q), where F is the drift at the centre m, or B there."""
     form, A = at.form, at.form.frame.A
     if inputs:
         s = form.gain.t * norm(form.B)

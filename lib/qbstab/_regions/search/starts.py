@@ -1,4 +1,7 @@
-"""The Lyapunov matrices and centres that are worth trying before any search."""
+"""The Lyapunov matrices and centres that are worth trying before any search.
+
+v = xᵀEᵀPEx, and the linear part changes it by −xᵀQx. `local` is the system around a centre.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -33,7 +36,8 @@ class Starts:
         self.lossless = Lossless(model.system, model.norm, budget)
 
     def at(self, center: Array, lossless: bool = False) -> list[NormalForm]:
-        """Around this centre, if it is stable."""
+        """The forms to search from at this centre, or none unless its Jacobian is stable. They have
+        the given P, or else the classical ones and, with `lossless`, one that cancels H in v'."""
         if instability(local := self.model.system.shifted(center, self.model.u)):
             return []
         choices = classical_choices(self.model, center) if self.P is None else [self.P]
