@@ -241,7 +241,11 @@ class Inquiry:
     def _regions(
         self, what: str, aim: Verdict, find: Callable[[Task], Region], effort: float = MODEST
     ) -> None:
-        """A region and a tube into it, in each norm to search in, until the aim is reached."""
+        """A region and a tube into it, in each norm to search in, until the aim is reached.
+
+        The user's norm comes first. The run's own units follow as the search's `measure`, so that
+        a poor choice of units costs no proof.
+        """
         for index, field in enumerate(fields(self.task) if self.task else [None]):
             if self.is_done(aim):
                 return

@@ -66,6 +66,9 @@ class Goal:
 
     A state at the offset e from `center` has the level √(eᵀMe), which is at most 1 in the entrance.
     S is a tube's ellipsoid eᵀS⁻¹e ≤ 1, and `horizon` ends the forecast once that has arrived.
+    The entrance is the whole region, or a closed tube's first ellipsoid, and it leaves the weights
+    free. Only the ends of pieces are tried (`at_joints`), but a free cycle, whose lap takes
+    `period`, is entered wherever the run passes.
     """
 
     def __init__(self, task: RunTask, then: Region | Tube, earliest: float) -> None:

@@ -52,7 +52,8 @@ class Outlook:
     def extremes(self, C: Array, t_end: float) -> tuple[Array, Array]:
         """The least and greatest C x (q, 2) over the box, and each side's share (2 q, n) in them.
 
-        A share's sign tells at which end of the side that is.
+        Rows 2i and 2i + 1 of the shares belong to output i's least and greatest value. Their signs
+        pick the corners to simulate, and their sizes the side to halve.
         """
         curve = [piece for piece in self.curve if piece.t0 < t_end]
         X = [*(piece.x[0] for piece in curve), curve[-1].x[-1]]

@@ -1,6 +1,6 @@
 """Newton's method on the exact size, for models that the sum of squares certifies:
 
-    minimise   max over y of log α(y)  +  log extent  +  μ (log det M − log det Q)
+    minimise   max over y of log α(y)  +  log extent  +  3μ (log det M − log det Q)
 
 over the matrix M of v. Both maxima are softened by a barrier of weight μ, which falls as the steps
 shrink. The first runs over a pool of directions, which the peaks at each new M join. The pool

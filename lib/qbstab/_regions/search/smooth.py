@@ -176,7 +176,7 @@ def log_norm(at: Neighbour, term: Array, p: float, axes: int | None = None) -> S
     by_M = T @ (out - sum(ins[: len(ins) - weighed])) @ T.T
     size = Smooth(np.log(2 * norm(term)), by_M)
     if at.form.is_map:
-        return size + Smooth(*_log_ratio(at.M, at.Q, 8 * p))
+        return size + Smooth(*_log_ratio(at.M, at.Q, 8 * p))  # a true eigenvalue bears more
     return size + Smooth(0.0, by_Q=-S @ (ins[-2] + ins[-1]) @ S.T)
 
 
