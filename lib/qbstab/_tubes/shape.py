@@ -102,6 +102,7 @@ class Shaper:
         usual = max(piece.t1 - piece.t0 for piece in curve[-3:])
         stride = Stride(min(usual, 1 / (theta * widths.max())), order=2)
         surplus = 0
+        trend = 0.0  # of log θ in time: without it θ lags a step behind, which costs margin
         hopeless = self.patience * (_HOPELESS + _HOPELESS_PACE * len(curve))
         for whole in reversed(curve):
             if stride.is_sliver(whole, usual):
@@ -116,18 +117,22 @@ class Shaper:
                 if surplus > hopeless or _too_thin(M, whole):
                     raise Collapse(t)
                 piece = whole.part(stride.stop(t, whole.t0), t)
+                length = t - piece.t0
+                trial = wanted * np.exp(np.clip(trend * length, -1, 1))
                 if stride.failures > _STUBBORN:
-                    theta = max(wanted, least)
+                    theta = max(trial, least)
                 roundness = np.exp(min(surplus / self.patience - _ROUND_SURPLUS, 0) / _SURPLUS_FOLD)
-                step = self._step(piece, M, theta, wanted, roundness)
-                if stride.accepts(t - piece.t0, step.strain):
+                step = self._step(piece, M, theta, trial, roundness)
+                if stride.accepts(length, step.strain):
                     yield step.piece
                     t = piece.t0
                     M = step.piece.M[0]
-                    theta = wanted
+                    theta = trial
+                    trend = np.log(step.theta / wanted) / length / 2  # halved, or it oscillates
                     surplus += 1
                     wanted = least = step.theta
                 else:
+                    trend = 0.0
                     wanted = step.theta if stride.failures > _STUBBORN else np.sqrt(wanted * theta)
 
     def _step(
