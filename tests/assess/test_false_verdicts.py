@@ -283,3 +283,35 @@ def test_a_function_whose_fit_is_constant_is_still_said_to_be_sampled():
     tube = qb.certify_run(SQUARE, 0.1, np.inf, u=lambda t: 50.0 * (500 < t < 501))
     assert "sampled" in text(tube)
     assert "sampled" not in text(qb.certify_run(SQUARE, 0.1, np.inf, u=0))
+
+
+def test_no_input_limit_is_offered_around_an_input_that_swings():
+    swing = [0, 50, 50, 100], [[0.2, 0.2, -0.2, -0.2]]  # with the bound it passes 1/4
+    report = qb.assess(SQUARE, 0, u=swing, period=100, input_bound=0.06)
+    assert report.verdict == "not_certified" and "A region admits" not in text(report)
+
+
+def test_an_input_that_settles_late_is_not_said_never_to():
+    report = qb.assess(LAG, 0, 1, u=lambda t: 1 / (1 + t))
+    assert report.verdict == "finite_time" and "was not seen to settle" in text(report)
+
+
+def test_a_closed_curve_is_reached_only_in_the_limit():
+    system = qb.QBSystem(-1, 0, N=[[[1]]])  # x = exp(2 − t − 2 cos t), which is never 0
+    report = qb.assess(system, 1, u=lambda t: 2 * np.sin(t), period=2 * np.pi)
+    assert "in the limit" in text(report)
+
+
+def test_a_tables_last_time_keeps_its_digits():
+    report = qb.assess(LAG, 0, u=([0, 100000.4], [[0, 1]]))
+    assert "after t = 100000.4:" in text(report)
+
+
+def test_a_better_member_without_a_start_is_proved_only_from_its_region():
+    report = qb.assess([qb.QBSystem(-1, 1), qb.QBSystem(1, 1, c=1)])
+    assert "every run from the proved region of model 0 converges" in text(report)
+
+
+def test_a_claims_assumptions_follow_its_model_out_of_the_file(tmp_path):
+    qb.assess(store(), [1, 0.5]).claim.save(tmp_path / "claim.npz")
+    assert "saved with assumptions" in text(qb.certify(qb.load(tmp_path / "claim.npz")))

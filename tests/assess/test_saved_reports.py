@@ -194,3 +194,9 @@ def test_the_loaders_doubts_are_saved_and_cited(tmp_path):
     )
     report.claim.save(tmp_path / "claim.npz")
     assert "stray" in repr(qb.load_region(tmp_path / "claim.npz"))
+
+
+def test_a_part_cannot_pass_for_a_question_with_further_starts(saved, tmp_path):
+    only = {"only_model": 0, "only_start": 0, "only_low": [0.0], "only_high": [1.0]}
+    with pytest.raises(qb.ModelError, match="several models or starts"):
+        altered(saved("region")[1], tmp_path, starts=[[0.2, 5]], **only)

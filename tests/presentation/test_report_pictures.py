@@ -69,3 +69,10 @@ def test_a_run_that_rests_or_blows_up_has_pictures_and_so_has_its_file(system, x
     (report := qb.assess(system, x0)).save(tmp_path / "report.npz")
     assert "<img" in report._repr_html_()
     qb.load_report(tmp_path / "report.npz").save_html(tmp_path / "report.html")
+
+
+def test_a_proved_bound_is_not_drawn_past_the_horizon():
+    report = qb.assess(qb.QBSystem(1, -1), 0.01, 2, limits=(0, 0.1))  # later it rises to 1
+    (ax,) = pictures(report)["The outputs"].axes
+    ends = {line.get_xdata()[-1] for line in ax.lines if line.get_label() == "proved bound"}
+    assert ends == {2}

@@ -162,15 +162,16 @@ class Account:
         if self.outside.any() and signal.settled > 0:
             yield "The input varies, so a given state counts only as a start at t = 0."
         if self.ruling.verdict == "finite_time" and question.forever:
-            why = "" if question.endless else ", since the input does not settle"
+            why = "" if question.endless else ", since the input was not seen to settle"
             yield f"For all that was asked, the proof ends at t = {as_given(question.t_end)}{why}."
         if signal.final.size and signal.steady and not (question.input_bound or signal.final.any()):
             yield "The input is held at zero."
 
     def _advice(self) -> Iterator[str]:
         question, verdict = self.question, self.ruling.verdict
+        # The limit is that of any region of one model, around a constant input.
         is_plain = self.single and not (question.states.size or self._is_limited)
-        limit = self.notes.max_input if is_plain else None  # it is for one model, and any region
+        limit = self.notes.max_input if is_plain and question.signal.steady else None
         if self.blow_up is not None and not question.system.dt:
             yield 'If it was learned, learn(guarantee="bounded") fits one that cannot blow up.'
         if verdict == "not_certified" and not self._blows_up:
@@ -178,7 +179,7 @@ class Account:
             if question.x0 is not None and question.t_end == inf:
                 yield "With a horizon t_end, a finite time may be proved."
         if question.x0 is None and limit is not None:
-            yield input_limit(limit)
+            yield input_limit(max(limit, question.input_bound) if self.answer else limit)
         elif question.input_bound and verdict in VERDICTS[:2] and not self._blows_up:
             yield "A smaller input bound may prove more, and give a thinner tube."
             if limit and limit < inf:

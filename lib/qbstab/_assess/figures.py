@@ -71,7 +71,7 @@ def _pictures(account: Account) -> Iterator[Picture]:
     some = f" {len(shown)} of the {len(parts)} parts are drawn." if parts[len(shown) :] else ""
     if runs and question.outputs:
         caption = "At most three. Green is proved: the band covers what has a tube."
-        yield "The outputs", caption, _outputs(question.outputs, account.ruling, runs)
+        yield "The outputs", caption, _outputs(question.outputs, account, runs)
     if isinstance(family := question.models[0], Family) and len(question.models) == 1:
         caption = "The weakest at each value, over all else that was asked."
         yield "The verdicts", caption, _verdicts(family, account.ruling)
@@ -162,17 +162,20 @@ def _states(runs: list[Trajectory], claims: list[Region | Tube]) -> Axes:
     return ax
 
 
-def _outputs(outputs: Outputs, ruling: Ruling, runs: list[Trajectory]) -> Axes:
+def _outputs(outputs: Outputs, account: Account, runs: list[Trajectory]) -> Axes:
+    """Bounds and limits end with the horizon, although a run may be drawn further."""
+    ruling, t_end = account.ruling, account.question.t_end
+    span = [0, max(run.t[-1] for run in runs) if t_end == np.inf else t_end]
     bounds = np.full((len(outputs.C), 2), np.nan) if ruling.bounds is None else ruling.bounds
     for k, ax in _over_time("y", range(len(outputs.C))).items():
         _draw_runs(ax, runs, outputs.C[k], outputs.offset[k])
         middle, height = np.mean(ax.get_ylim()), np.ptp(ax.get_ylim())
         for bound in bounds[k]:
             if abs(bound - middle) < _FARTHEST_LIMIT * height:
-                ax.axhline(bound, color=PALETTE["tube"], ls="--", label="proved bound")
+                ax.plot(span, [bound, bound], color=PALETTE["tube"], ls="--", label="proved bound")
         for limit in (outputs.low[k], outputs.high[k]):
             if abs(limit - middle) < _FARTHEST_LIMIT * height:
-                ax.axhline(limit, color=PALETTE["failure"], label="limit")
+                ax.plot(span, [limit, limit], color=PALETTE["failure"], label="limit")
         ax.set_ylim(ax.get_ylim())
         for part in ruling.parts:
             bands = [r.band for r in part.readings if r.band and r.band.starts.size]

@@ -79,8 +79,10 @@ def of_escape(question: Question, escape: Escape) -> str:
 def of_some(question: Question, ruling: Ruling) -> list[str]:
     """Where the parts differ: the ranges of a parameter, starts and models that fare better."""
     better = VERDICTS[VERDICTS.index(ruling.verdict) + 1 :] if ruling.complete else ()
+    has_starts = question.starts.size or question.states.size
+    runs = "every run asked about" if has_starts else "every run from the proved region"
     return [
-        _of_many(question, ruling, f"every run asked about {which}", verdict)
+        _of_many(question, ruling, f"{runs} {which}", verdict)
         for verdict in better
         for which in _with_verdict(question, ruling, verdict)
     ]
@@ -106,11 +108,15 @@ def assumptions(question: Question, ruling: Ruling) -> list[str]:
         found += ["The input function stays close to its stored fit. That is sampled, not proved."]
         if signal.settled < inf and not signal.period:
             left = f"it varies by less than {up(signal.tail)}" if signal.tail else "it is constant"
-            found += [f"It settles, judging by samples: after t = {signal.settled:.4g}, {left}."]
+            found += [f"It settles, judging by samples: after t = {up(signal.settled)}, {left}."]
     if signal.period:
-        found += [f"The input repeats with period {signal.period:.6g}, up to rounding of times."]
+        found += [
+            f"The input repeats with period about {signal.period:.6g}, up to rounding of times."
+        ]
     if _last_row(question) < (inf if question.endless else question.t_end):
-        found += [f"After t = {_last_row(question):g} the input is held at its table's last row."]
+        found += [
+            f"After t = {_last_row(question):.14g} the input is held at its table's last row."
+        ]
     findings = [reading.finding for part in ruling.parts for reading in part.readings]
     if level_sets := {str(finding.level_set) for finding in findings if finding.level_set}:
         which = level_sets.pop() if len(level_sets) == 1 else "that of each start"
@@ -219,7 +225,8 @@ def _proved(question: Question, statement: str, until: float, restricted: bool =
         nominal = "zero" if signal.steady and not signal.final.any() else "u"
         found += [f"for every input within {as_given(question.input_bound)} of {nominal}"]
     if _last_row(question) < until:
-        found += [f"with the input held at its table's last row after t = {_last_row(question):g}"]
+        after = f"after t = {_last_row(question):.14g}"
+        found += [f"with the input held at its table's last row {after}"]
     return sentence(statement, found)
 
 

@@ -210,7 +210,8 @@ class Inquiry:
         if center is not None and self.task and (can_widen or not settles):
             own = partial(drafts.best_region, equilibrium=center, objective=self.options.objective)
             self.aside("The equilibrium's own region", own)
-        if center is not None and question.x0 is None and is_quadratic_flow(question.system):
+        is_papers = is_quadratic_flow(question.system) and not self.on
+        if center is not None and question.x0 is None and is_papers:
             log.attempt("The paper's radii", partial(self._keep_radii, center))
         if question.input_bound and not (self.task and log.reaches("bounded")):
             largest = partial(drafts.largest_input, self.search, near=center)

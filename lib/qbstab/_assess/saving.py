@@ -138,6 +138,7 @@ def _question(stored: Stored) -> Question:
         given |= {"outputs": (C, offset), "limits": limits}
     question = checked_question(models, u=_signal(stored.under("signal_"), first.m), **given)
     only = _cell(stored.under("only_"), question) if "only_low" in stored else None
+    require(not (only and question.cells()[1:]), "It is a part, yet has several models or starts.")
     return replace(question, only=only)
 
 

@@ -131,6 +131,8 @@ def _certify(given: Namespace, facts: Facts) -> str:
     else:
         Q, objective = np.eye(system.n) if given.Q else None, given.objective or "ball"
         region = certify(system, Q, objective=objective, **shared)
+    if given.max_input and given.input_bound:  # its local search may have ended lower
+        facts["max_input"] = max(facts["max_input"] or 0.0, given.input_bound)
     _write(region.save, given.save)
     facts |= of_claim(region)
     return str(region.details())

@@ -133,6 +133,8 @@ def _interpret(
         system, used = read_saved(entries, "MATLAB" in kind or "Octave" in kind)
         report.say("  Its terms as qbstab saved them")
         left = _without(entries, used)
+        if "doubts" in left:
+            report.doubt("It was saved with assumptions.", "`qbstab verify` lists them.")
         if "proved" in left or "rho" in left:  # a claim's arrays are no terms, unless so named
             left = {name: entry for name, entry in left.items() if name in (*TERMS, "dt")}
     elif used := monomial_tables(entries, names, model):

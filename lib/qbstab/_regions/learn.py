@@ -22,6 +22,7 @@ from .._base.limits import CUBIC_STATES
 from .._base.progress import progress, suitable_threads
 from .._model.system import QBSystem, changed
 from .._results.claim import Region
+from .._results.words import down
 from ..paper._lyapunov import require_hurwitz
 from . import drafts
 from .task import Task
@@ -211,7 +212,7 @@ def _with_region(runs: list[Run], data: Run, fit: Regression, task: Task) -> Lea
         raise NotCertifiable(
             f"None of the {len(path)} weights gives a model with a proved region that holds the "
             f"training states for inputs up to {task.input_bound:.3g}; the largest bound proved is "
-            f"{max(point.input_limit for point in path):.3g}.",
+            f"{down(max(point.input_limit for point in path))}.",
             "Try larger {}, a smaller {} or fewer states. For data that do not settle, pass {}, "
             "which traps every run.",
             *("weights", "input_bound", Option("guarantee", "bounded")),

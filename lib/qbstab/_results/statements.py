@@ -78,7 +78,7 @@ def destiny(claim: Claim, fate: Verdict, on: LevelSet | None = None) -> str:
             return f"stays in a tube, and so is bounded, up to t = {as_given(last.times[-1])}"
         curve = f"a closed curve of period about {last.times[-1]:.5g}"
         moves = "goes round it" if fate == "cycles" else "stays bounded"
-        return f"comes within {up(last.error)} of {curve}, and {moves} for ever"
+        return f"comes within {up(last.error)} of {curve} in the limit, and {moves} for ever"
     if fate == "bounded":
         ball = f"the ball of radius {up(last.inner_ball_radius)} around {_center(last, on)}"
         return f"stays bounded, and approaches {ball}"
