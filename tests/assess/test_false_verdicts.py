@@ -315,3 +315,26 @@ def test_a_better_member_without_a_start_is_proved_only_from_its_region():
 def test_a_claims_assumptions_follow_its_model_out_of_the_file(tmp_path):
     qb.assess(store(), [1, 0.5]).claim.save(tmp_path / "claim.npz")
     assert "saved with assumptions" in text(qb.certify(qb.load(tmp_path / "claim.npz")))
+
+
+def test_a_cut_in_a_range_is_not_rounded_onto_the_edge_of_stability():
+    ends = (qb.QBSystem([[r - 1, -1], [1, r - 1]], None) for r in (0.1, 1.9))  # circles at r = 1
+    report = qb.assess(qb.Family(*ends, ranges={"r": (0.1, 1.9)}), states=[1, 0])
+    assert "with r from 0.1 to 0.999999 converges" in text(report)
+    assert "r from 0.1 to 0.999999" in text(report.parts[0].citation)
+
+
+def test_an_attempts_horizon_is_not_rounded_up_to_the_blow_up():
+    report = qb.assess(qb.QBSystem(0, 1), 1, 0.9999996)  # x = 1 / (1 − t)
+    assert "A tube up to t = 0.99999: Proved" in text(report.details())
+
+
+def test_a_partial_answer_does_not_speak_for_the_given_states():
+    models = [qb.QBSystem(0, 1), qb.QBSystem(0, 2)]  # from 5, the first blows up at t = 0.2
+    report = qb.assess(models, 1, 0.9, states=[[5]], forever=False)
+    assert "Proved: apart from the given states, every run asked about of model 0" in text(report)
+
+
+def test_a_centres_entry_is_zero_only_beside_the_radius():
+    system = qb.QBSystem(-np.eye(2), [[0] * 4, [0, 0, 0, 1]]).shifted([-1e6 - 0.5, -5])
+    assert "[1e+06, 5]" in text(qb.certify(system, near=[1e6, 5]))

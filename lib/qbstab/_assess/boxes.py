@@ -19,6 +19,7 @@ from .._check.question import Outputs
 from .._model.family import Family, lifted, lifted_norm
 from .._regions.drafts import family_region, trapping_region
 from .._results.claim import Region, Tube
+from .._results.words import as_given
 from .._tubes.backward import fields
 from .._tubes.curve import TOLERANCE
 from .._tubes.fate import Escape, escape
@@ -85,7 +86,7 @@ class BoxInquiry(Inquiry):
         if self.before and self.before.part.verdict not in ("not_certified", "finite_time"):
             forever = True
         if t_end < inf and not log.reaches("finite_time"):
-            self._tube(f"A tube up to t = {t_end:g}", t_end)
+            self._tube(f"A tube up to t = {as_given(t_end)}", t_end)
         if forever and known and (log.readings or not self.question.outputs):
             log.add(known[0])
         # One region may hold all of a box that would need many tubes.

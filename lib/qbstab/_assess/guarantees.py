@@ -79,8 +79,11 @@ def of_escape(question: Question, escape: Escape) -> str:
 def of_some(question: Question, ruling: Ruling) -> list[str]:
     """Where the parts differ: the ranges of a parameter, starts and models that fare better."""
     better = VERDICTS[VERDICTS.index(ruling.verdict) + 1 :] if ruling.complete else ()
-    has_starts = question.starts.size or question.states.size
-    runs = "every run asked about" if has_starts else "every run from the proved region"
+    runs = "every run asked about"
+    if question.starts.size and question.states.size:  # a tube holds a state only from some time
+        runs = "apart from the given states, every run asked about"
+    elif not (question.starts.size or question.states.size):
+        runs = "every run from the proved region"
     return [
         _of_many(question, ruling, f"{runs} {which}", verdict)
         for verdict in better

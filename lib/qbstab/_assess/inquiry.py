@@ -31,6 +31,7 @@ from .._model.system import is_quadratic_flow
 from .._regions import drafts
 from .._regions.task import MODEST, Task
 from .._results.claim import Region, Tube
+from .._results.words import as_given
 from .._tubes.backward import closed_tube, fields, leads_to, tube_into
 from .._tubes.fate import Fate, escape
 from .._tubes.field import Field
@@ -113,7 +114,7 @@ class Inquiry:
         curve = [piece for piece in task.run.pieces if piece.t0 < t_end]
         if most < (len(curve) if task.run.t >= t_end else inf):
             return
-        self.lacks_horizon, what = False, f"A tube up to t = {t_end:g}"
+        self.lacks_horizon, what = False, f"A tube up to t = {as_given(t_end)}"
         if len(curve) > LONG and not log.reaches("finite_time"):  # in case the time runs out
             log.prove("A tube for the run's start", partial(longest_tube, task, curve[:SHORT]))
         proved = log.prove(what, partial(finite_tube, task, t_end))
@@ -206,7 +207,7 @@ class Inquiry:
         is_global = any(getattr(chain(r.claim)[-1], "rho", 0) == inf for r in log.readings)
         can_widen = log.reaches("cycles") and not is_global
         if can_widen:
-            self.aside("A wider trapping region", drafts.wider_region)
+            self.aside("Another trapping region", drafts.wider_region)
         if center is not None and self.task and (can_widen or not settles):
             own = partial(drafts.best_region, equilibrium=center, objective=self.options.objective)
             self.aside("The equilibrium's own region", own)
@@ -237,7 +238,7 @@ class Inquiry:
             log.notes.blow_up, log.notes.escape = found.t, found.what
             if not (briefly or task.run.t < t_end < inf):  # the attempt at t_end has given it
                 most = _ASIDE if log.reaches("finite_time") else inf
-                log.prove("A tube for as long as the run lasts", partial(escaping_tube, task, most))
+                log.prove("A tube along the escape", partial(escaping_tube, task, most))
 
     def _regions(
         self, what: str, aim: Verdict, find: Callable[[Task], Region], effort: float = MODEST

@@ -223,7 +223,9 @@ class Report:
     @property
     def claim(self) -> Region | Tube | None:
         """The proved Region or Tube behind the verdict, if one serves for all the parts."""
-        answers = (part.answer for part in self._account.ruling.parts if part.answer)
+        answers = [part.answer for part in self._account.ruling.parts if part.answer]
+        if any(answer.finding.level_set for answer in answers) and not self._account.single:
+            return None  # its coordinates differ from part to part
         claims = {claim_digest(answer.claim): answer.claim for answer in answers}
         return claims.popitem()[1] if len(claims) == 1 and self.verdict != "not_certified" else None
 

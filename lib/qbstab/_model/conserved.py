@@ -54,7 +54,7 @@ def conserved_by(system: Model) -> Array:
 def blame_conserved(system: Model, cause: str) -> None:
     """Refuse if something is conserved, as no equilibrium attracts then."""
     if names := " and ".join(map(named, conserved_by(system)[:3])):
-        cause += f" The model conserves {names}, so its equilibria come in families."
+        cause += f" The model conserves {names}, so no equilibrium attracts all its neighbours."
         remedy = "Use {} with a start: it certifies on that start's level set."
         raise NotCertifiable(cause, remedy, "assess")
 

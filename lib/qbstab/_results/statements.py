@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from .._base.arrays import Array
+from .._base.arrays import EPS, Array
 from .._check.claims import RegionClaim, TubeClaim
 from .._check.judge import Verdict, fate_of
 from .._check.ledger import Claim, entry
@@ -14,6 +14,7 @@ from .._model.family import Family, values_at
 from .._model.level_set import LevelSet
 from .words import as_given, down, exactly, inwards, place, tidy, up
 
+_CUT = 8 * EPS  # of a parameter's size: more than the rounding of its value at a weight
 _NEAR = 1e-5  # of a point's size: what "near" may hide, beside four printed digits
 
 
@@ -101,15 +102,21 @@ def members(family: Family, low: Sequence[float], high: Sequence[float]) -> str:
 
 
 def span(family: Family, index: int, low: float, high: float) -> str:
-    """One parameter between two weights. Tidying must not take it past the ends of its range."""
-    width = np.ptp(family.ends[index])
-    values = [tidy(values_at(family, weight)[index], width) for weight in (low, high)]
-    return inwards(*np.clip(values, *sorted(family.ends[index])))
+    """One parameter between two weights. A cut within the range moves inwards by more than its
+    rounding, since a model can be stable right up to the value at which it no longer is."""
+    first, last = family.ends[index]
+    if low == high:
+        return f"= {tidy(values_at(family, low)[index], abs(last - first))!r}".removesuffix(".0")
+    step = np.sign(last - first) * _CUT * max(abs(first), abs(last))
+    start = first if low == 0 else values_at(family, low)[index] + step
+    end = last if high == 1 else values_at(family, high)[index] - step
+    return inwards(start, end)
 
 
 def _center(region: RegionClaim, on: LevelSet | None) -> str:
     center = on.states(region.center) if on else region.center
-    where = place(center, _NEAR * np.abs(center).max())
+    size = min(np.abs(center).max(), region.inner_ball_radius or region.ball_radius)
+    where = place(center, _NEAR * size)
     return f"a point {where}" if "near" in where else where or "the region's centre"
 
 

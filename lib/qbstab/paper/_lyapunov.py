@@ -117,7 +117,7 @@ def require_hurwitz(system: QBSystem) -> None:
     """Refuse a system whose linear part does not decay."""
     if not (reason := instability(system)):
         return
-    cause = f"The equilibrium is {reason}, so no quadratic Lyapunov function falls around it."
+    cause = f"The equilibrium is {reason}, so the Lyapunov equation has no definite solution."
     blame_conserved(system, cause)
     remedy = (
         "Use {} for a region that keeps trajectories bounded, or pass a guess of another "
