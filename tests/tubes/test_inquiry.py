@@ -88,6 +88,11 @@ def test_a_blow_up_that_spirals():
     assert "grows ever faster" in text(report) and "passes the norm" in text(report)
 
 
+def test_a_run_that_leaves_its_focus_slowly_is_followed_to_its_cycle():
+    system, x0, _ = workload("burgers_shock")
+    assert qb.certify_orbit(system, x0).period == pytest.approx(0.254, abs=1e-3)
+
+
 def test_steady_growth_is_told_but_not_taken_for_a_blow_up(monkeypatch):
     monkeypatch.setattr("qbstab._tubes.fate._PATIENCE", 400)
     report = qb.assess(qb.QBSystem([[0.05, 1], [-1, 0.05]], None), [1, 0])

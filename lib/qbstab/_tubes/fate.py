@@ -15,7 +15,7 @@ from .._base.errors import NotCertifiable
 from .._model.signal import Signal
 from .curve import HUGE, NEVER, Piece, Run, floored, monodromy
 
-_PATIENCE = 5000  # pieces
+_PATIENCE = 6400  # pieces: some 400 laps, in which a weakly unstable focus reaches its cycle
 _MAP_PATIENCE = 10  # times as many, since a map's pieces are single steps, and cheap
 _CLOSE = 0.03  # of each state's farthest distance from an equilibrium
 _LINEAR = 0.1  # how far Newton's step may miss an equilibrium, against its length
