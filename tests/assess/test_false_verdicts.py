@@ -322,6 +322,7 @@ def test_a_cut_in_a_range_is_not_rounded_onto_the_edge_of_stability():
     report = qb.assess(qb.Family(*ends, ranges={"r": (0.1, 1.9)}), states=[1, 0])
     assert "with r from 0.1 to 0.999999 converges" in text(report)
     assert "r from 0.1 to 0.999999" in text(report.parts[0].citation)
+    assert 0.999999 < report.parts[0].ranges["r"][1] < 1
 
 
 def test_an_attempts_horizon_is_not_rounded_up_to_the_blow_up():
@@ -338,3 +339,12 @@ def test_a_partial_answer_does_not_speak_for_the_given_states():
 def test_a_centres_entry_is_zero_only_beside_the_radius():
     system = qb.QBSystem(-np.eye(2), [[0] * 4, [0, 0, 0, 1]]).shifted([-1e6 - 0.5, -5])
     assert "[1e+06, 5]" in text(qb.certify(system, near=[1e6, 5]))
+
+
+@pytest.mark.parametrize(("gap", "rate"), [(1e-10, 1e-4), (1e-12, 1e-2), (1e-4, 1e-10)])
+def test_an_ill_conditioned_E_does_not_pass_growth_off_as_conservation(gap, rate):
+    # The first equation is (x1 + x2)' = rate (x1 + x2).
+    system = qb.QBSystem([[rate, rate], [1, -1]], None, E=[[1, 1], [1, 1 + gap]])
+    assert not system.conserved().size
+    assert qb.assess(system, [1, 1]).verdict not in ALL_TIME
+    assert qb.QBSystem([[0, 0], [1, -1]], None, E=system.E).conserved().tolist() == [[1, 1]]

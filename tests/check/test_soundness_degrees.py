@@ -64,7 +64,10 @@ class Table:
 def region_of(table):
     """Around an equilibrium that an input has moved, under the largest bound of a few."""
     system, u = table.system, table.rng.choice([0, 0.1]) * table.rng.standard_normal(table.m)
-    center = system.equilibrium(u=u)
+    try:
+        center = system.equilibrium(u=u)
+    except qb.NotCertifiable:  # this input is past the fold at which the equilibrium vanishes
+        center = system.equilibrium(u=(u := u / 4))
     P = qb.lyapunov_pair(system.shifted(center, u)).P
     limit = min(qb.max_input(system, center=center, P=P, u=u), 2)
     return qb.trap(system, limit * table.rng.choice([0, 0.5, 0.99]), center=center, P=P, u=u)

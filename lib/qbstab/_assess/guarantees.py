@@ -53,6 +53,8 @@ def of_outputs(question: Question, ruling: Ruling) -> str | None:
         return _of_breach(question, ruling.breach)
     if ruling.bounds is None or not (given := question.outputs):
         return None
+    if not (ruling.within_limits or np.isfinite(ruling.bounds).any()):
+        return None
     spans = [f"between {down(low)} and {up(high)}" for low, high in ruling.bounds]
     kept, limits = ruling.within_limits, limits_of(given)
     if len(spans) == 1:

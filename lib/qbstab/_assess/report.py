@@ -16,7 +16,7 @@ from .._check.question import Cell, Question
 from .._files.archive import write_atomically
 from .._files.entry import PathLike
 from .._files.stored import open_stored, write_stored
-from .._model.family import Family, values_at
+from .._model.family import Family, values_within
 from .._model.inputs import Input, checked_function
 from .._model.level_set import LevelSet
 from .._regions.task import Task
@@ -213,12 +213,12 @@ class Report:
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The values of a family's parameters that were asked about."""
+        """The values of a family's parameters that were asked about; of the first, in a list."""
         cell, n = self._question.cells()[0], len(self._question.spread)
         if not isinstance(family := self._question.models[cell.model], Family):
             return {}
-        low, high = (values_at(family, w[n:]).tolist() for w in (cell.low, cell.high))
-        return dict(zip(family.names, zip(low, high, strict=True), strict=True))
+        ends = values_within(family, cell.low[n:], cell.high[n:]).tolist()
+        return dict(zip(family.names, map(tuple, ends), strict=True))
 
     @property
     def claim(self) -> Region | Tube | None:

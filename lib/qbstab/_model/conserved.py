@@ -13,7 +13,7 @@ import scipy.linalg as la
 
 from .._base.arrays import EPS, Array
 from .._base.errors import NotCertifiable
-from .field import Model, solve, summed
+from .field import Model, summed
 from .terms import Term, dense
 
 _ROUNDING = 100 * EPS  # per state: what a projection or a fit leaves of an exact cancellation
@@ -22,23 +22,37 @@ _SWEEPS = 30  # of equilibration, each of which about halves the spread of the e
 
 
 def are_conserved(system: Model, rows: Array) -> Any:
-    """For each w of `rows` (k, n), whether every term cancels in wᵀx' up to rounding."""
-    inverse = solve(system, np.eye(len(system.E)))
-    of_equations = rows @ inverse
-    sizes = np.abs(rows) @ np.abs(inverse)
-    found = np.isfinite(sizes).all(axis=1)
-    for term, size in _monomials(system):
-        bound = _ROUNDING * len(inverse) * (sizes @ size)
-        found &= ((np.abs(of_equations @ term) <= bound) & np.isfinite(bound)).all(axis=1)
-    return found
+    """For each w of `rows` (k, n), whether it is a combination of the model's, up to rounding."""
+    if not len(basis := conserved_by(system)):
+        return np.zeros(len(rows), dtype=bool)
+    own_states = ((basis == 1) & (np.count_nonzero(basis, axis=0) == 1)).argmax(axis=1)
+    shares = rows[:, own_states]
+    allowed = _ROUNDING * basis.shape[1] * (np.abs(shares) @ np.abs(basis))
+    return (np.abs(rows - shares @ basis) <= allowed).all(axis=1)
 
 
 def conserved_by(system: Model) -> Array:
     """All such w, as rows in reduced echelon form, so that each has a state to itself."""
+    sums = _cancelling(system)
+    if not len(sums):
+        return sums
+    rows, sizes = sums @ system.E, np.abs(sums) @ np.abs(system.E)
+    pivots = pivots_of(rows)
+    mixing = np.linalg.inv(rows[:, pivots])
+    rows, sizes = mixing @ rows, np.abs(mixing) @ sizes
+    rows = np.where(np.abs(rows) > _ROUNDING * len(system.E) * sizes, rows, 0.0)
+    rows[:, pivots] = np.eye(len(rows))
+    return rows
+
+
+def _cancelling(system: Model) -> Array:
+    """The weights (k, n) of the sums of equations in which every term cancels.
+
+    E⁻¹ plays no part, since its size would pass a slow growth off as rounding.
+    """
     n = len(system.E)
-    inverse = solve(system, np.eye(n))
     terms, sizes = map(np.hstack, zip(*starmap(_few, _monomials(system)), strict=True))
-    terms, scales = _equilibrated(inverse @ terms, np.abs(inverse) @ sizes)
+    terms, scales = _equilibrated(terms, sizes)
     if not np.isfinite(terms).all():
         return np.zeros((0, n))
     _, values, Vt = np.linalg.svd(np.vstack([np.zeros((n, n)), terms.T]), full_matrices=False)
@@ -46,9 +60,12 @@ def conserved_by(system: Model) -> Array:
     if not len(null):
         return null
     pivots = pivots_of(null)
-    rows = np.linalg.solve(null[:, pivots], null)
-    rows = np.where(np.abs(rows) > _ROUNDING * n, rows, 0.0) * scales / scales[pivots, None]
-    return np.ascontiguousarray(rows[are_conserved(system, rows)])
+    sums = np.linalg.solve(null[:, pivots], null)
+    sums = np.where(np.abs(sums) > _ROUNDING * n, sums, 0.0) * scales / scales[pivots, None]
+    for term, size in _monomials(system):
+        bound = _ROUNDING * n * (np.abs(sums) @ size)
+        sums = sums[((np.abs(sums @ term) <= bound) & np.isfinite(bound)).all(axis=1)]
+    return sums
 
 
 def blame_conserved(system: Model, cause: str) -> None:

@@ -15,13 +15,15 @@ from typing import Any
 import numpy as np
 import scipy.linalg as la
 
-from .._base.arrays import Array, MatrixLike, vector
+from .._base.arrays import EPS, Array, MatrixLike, vector
 from .._base.errors import ModelError
 from .._base.limits import FAMILY_PARAMETERS
 from .._base.rational import rational, rationals
 from .field import digest, summed
 from .system import Notes, QBSystem, from_blocks, from_terms, require_system
 from .terms import Degrees, Entries, exact_terms
+
+_CUT = 8 * EPS  # of a parameter's size: more than the rounding of its value at a weight
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)
@@ -127,9 +129,13 @@ def lifted_norm(norm: Array, size: int) -> Array:
     return la.block_diag(norm, np.eye(max(size - len(norm), 0)))
 
 
-def values_at(family: Family, w: MatrixLike) -> Array:
-    """The parameters at those weights. Near either end of a range, nothing cancels."""
-    return family.ends[:, 0] * (1 - np.asarray(w)) + family.ends[:, 1] * np.asarray(w)
+def values_within(family: Family, low: MatrixLike, high: MatrixLike) -> Array:
+    """(p, 2): the parameters at two rows of weights. A cut within a range moves inwards by more
+    than its rounding, since a model can be stable right up to the value at which it is not."""
+    w, (first, last) = np.array([low, high]), family.ends.T
+    is_cut = (w > 0) & (w < 1) & (w[0] < w[1])
+    step = np.sign(last - first) * _CUT * np.abs(family.ends).max(axis=1)
+    return (first * (1 - w) + last * w + is_cut * np.array([step, -step])).T
 
 
 def family_digest(family: Family) -> str:

@@ -5,16 +5,15 @@ from math import inf
 
 import numpy as np
 
-from .._base.arrays import EPS, Array
+from .._base.arrays import Array
 from .._check.claims import RegionClaim, TubeClaim
 from .._check.judge import Verdict, fate_of
 from .._check.ledger import Claim, entry
 from .._check.matching import chain, is_open
-from .._model.family import Family, values_at
+from .._model.family import Family, values_within
 from .._model.level_set import LevelSet
 from .words import as_given, down, exactly, inwards, place, tidy, up
 
-_CUT = 8 * EPS  # of a parameter's size: more than the rounding of its value at a weight
 _NEAR = 1e-5  # of a point's size: what "near" may hide, beside four printed digits
 
 
@@ -102,14 +101,10 @@ def members(family: Family, low: Sequence[float], high: Sequence[float]) -> str:
 
 
 def span(family: Family, index: int, low: float, high: float) -> str:
-    """One parameter between two weights. A cut within the range moves inwards by more than its
-    rounding, since a model can be stable right up to the value at which it no longer is."""
-    first, last = family.ends[index]
+    """One parameter between two weights."""
+    start, end = values_within(family, [low], [high])[index]
     if low == high:
-        return f"= {tidy(values_at(family, low)[index], abs(last - first))!r}".removesuffix(".0")
-    step = np.sign(last - first) * _CUT * max(abs(first), abs(last))
-    start = first if low == 0 else values_at(family, low)[index] + step
-    end = last if high == 1 else values_at(family, high)[index] - step
+        start = end = tidy(start, np.ptp(family.ends[index]))
     return inwards(start, end)
 
 
