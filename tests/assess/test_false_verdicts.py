@@ -348,3 +348,20 @@ def test_an_ill_conditioned_E_does_not_pass_growth_off_as_conservation(gap, rate
     assert not system.conserved().size
     assert qb.assess(system, [1, 1]).verdict not in ALL_TIME
     assert qb.QBSystem([[0, 0], [1, -1]], None, E=system.E).conserved().tolist() == [[1, 1]]
+
+
+@pytest.mark.parametrize("asked", [{"x0": [1, 1]}, {"near": [1, 1]}])
+def test_a_rounded_weight_does_not_invent_an_attractor(asked):
+    # x2' = (x1 + 7 x2 − 8) x2 and x1' = −7 x2', so all of x1 + 7 x2 = 8 is at rest.
+    system = qb.QBSystem([[0, 56], [0, -8]], [[0, -7, 0, -49], [0, 1, 0, 7]])
+    assert qb.assess(system, **asked).verdict != "converges"
+
+
+def test_a_box_that_is_typed_to_end_on_its_limit_does_not_break_it():
+    report = qb.assess(qb.QBSystem(1, -1), 0.6, 1, spread=0.55, limits=(0.05, 2), forever=False)
+    assert report.within_limits is not False
+
+
+def test_a_state_under_a_varying_input_is_said_to_count_only_at_the_start():
+    report = qb.assess(SQUARE, 1.5, u=([0, 0.5, 0.5], [-3, -3, 0]), states=[[1.5]])
+    assert report.verdict == "converges" and "only as a start at t = 0" in text(report)

@@ -545,3 +545,9 @@ def test_a_repeated_flag_does_not_drop_part_of_the_question(run, square, flag):
     start = [] if flag == "--x0" else ["--x0", 0.1]
     result = run("assess", square, *start, flag, 5, f"{flag}=0.1")
     assert result.code == 2 and f"{flag} is given twice" in result.err
+
+
+def test_an_unread_array_beside_the_outputs_is_a_doubt(run, square, tmp_path):
+    np.savez(path := tmp_path / "probe.npz", C=[[1.0]], D=[[10.0]])
+    result = run("assess", square, "--x0", 0.1, "--outputs", path, "--json")
+    assert any("D (1 × 1) was not read" in doubt for doubt in result.facts["doubts"])

@@ -105,9 +105,9 @@ class Account:
         is_constant = signal.steady and signal.final.size
         u = [f"The input is u = {exactly(signal.final)}."] if is_constant else []
         source = (
-            f"Checked in interval arithmetic by qbstab {VERSION}, for the model with digest "
-            f"{', '.join(digests)}. The saved report holds the question and the proof: "
-            "`qbstab verify` derives this again from that file alone."
+            f"What is proved was checked in interval arithmetic by qbstab {VERSION}, for the "
+            f"model with digest {', '.join(digests)}. The saved report holds the question and the "
+            "proof, which `qbstab verify` checks again from that file alone."
         )
         return " ".join([*self._leads, *u, source])
 
@@ -159,7 +159,7 @@ class Account:
             yield f"The claim also holds {states}{moved}{how if timed else ''}."
         if self.outside.size and question.outputs and question.x0 is not None:
             yield "The outputs are those of the runs from x0, and not from the given states."
-        if self.outside.any() and signal.settled > 0:
+        if self.outside.size and not signal.steady:
             yield "The input varies, so a given state counts only as a start at t = 0."
         if self.ruling.verdict == "finite_time" and question.forever:
             why = "" if question.endless else ", since the input was not seen to settle"

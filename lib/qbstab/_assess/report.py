@@ -127,7 +127,9 @@ def load_report(path: PathLike) -> Report:
     """
     with open_stored(path, saving.MOST_ENTRIES) as stored:
         file = saving.Reader(stored)
-    notes = tuple(Notes(blow_up=attempt.blow_up, escape="escapes") for attempt in file.attempts)
+    notes = tuple(
+        Notes(blow_up=attempt.blow_up, escape="was recorded to escape") for attempt in file.attempts
+    )
     report = Report(file.question, file.attempts, notes)
     ruling = account_of(report).ruling
     if not ruling.complete or saving.outcome(ruling) != file.outcome:

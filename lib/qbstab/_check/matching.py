@@ -8,14 +8,12 @@ from .._base.arrays import symmetric_part
 from .._model.conserved import are_conserved
 from .._model.family import Family, family_digest, lifted, lifted_norm
 from .._model.field import digest
-from .._model.level_set import LevelSet
+from .._model.level_set import LevelSet, is_resolved
 from .._model.signal import MOST_LAPS, Signal
 from .claims import RegionClaim, TubeClaim
 from .ledger import Claim, model_digest
 from .question import Cell, Question
 from .tube import is_forced
-
-_CANCELS = 1e-3  # a state that is a smaller share of its terms has lost too many digits
 
 
 def chain(claim: Claim) -> list[Claim]:
@@ -46,13 +44,11 @@ def on_level_set(question: Question, level_set: LevelSet, claim: Claim) -> Quest
         return None
     if question.x0 is not None and not np.array_equal(question.x0, level_set.anchor):
         return None
-    # Where the run ends, the restricted model must not be a difference of far larger numbers.
     z = last.center if isinstance(last, RegionClaim) else last.curve[0]
-    if z.shape != V.shape[1:]:
+    reach = last.inner_ball_radius if isinstance(last, RegionClaim) else 0.0
+    if z.shape != V.shape[1:] or not is_resolved(level_set, z, question.signal.final, reach):
         return None
-    terms = np.abs(level_set.origin) + np.abs(V) @ np.abs(z)
-    accurate = (np.abs(level_set.states(z)) >= _CANCELS * terms).all()
-    return restated(question, level_set) if accurate else None
+    return restated(question, level_set)
 
 
 def restated(question: Question, level_set: LevelSet) -> Question:

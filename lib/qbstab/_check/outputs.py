@@ -22,6 +22,7 @@ from .precise import product
 from .question import Cell, Outputs, Question
 from .tube_polynomials import Polynomial, by_piece
 
+_TYPED = 1e-9  # of a box's side: the most by which a printed corner is off
 _PARTS = 8  # of a piece, bounded one by one: that leaves 1/64 of its hull's overshoot
 
 
@@ -92,7 +93,9 @@ def breach_at_start(question: Question, cell: Cell) -> Breach | None:
     if not (outputs := question.outputs) or cell.start is None:
         return None
     box = question.box(cell).first(len(question.spread))
-    starts = box.middle.rounded() + Enclosure(np.zeros(len(box.half)), box.half)
+    # A box that was typed to end on a limit must not break it by the rounding of its corner.
+    rounding = _TYPED * question.spread + 4 * EPS * np.abs(box.middle.mid) * (question.spread > 0)
+    starts = box.middle.rounded() + Enclosure(np.zeros(len(box.half)), box.half + rounding)
     y = (outputs.C * starts).sum(-1) + outputs.offset
     bounds = np.c_[y.lower(), y.upper()]
     return breach_in(question, cell, Band.single(0.0, bounds, bounds))

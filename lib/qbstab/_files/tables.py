@@ -28,17 +28,28 @@ _LAYOUTS = {
 
 def read_run(system: QBSystem, decimal: str | None, report: Report, **given: Any) -> dict[str, Any]:
     """The arguments for `assess`, where each path for x0, states, spread, u or outputs is read."""
-    for name, path in given.items():
-        if name in _LAYOUTS and isinstance(path, str | os.PathLike):
-            with listed(path, decimal) as (_, entries):
-                given[name] = _argument(name, entries, system, report)
+    paths = {k: v for k, v in given.items() if k in _LAYOUTS and isinstance(v, str | os.PathLike)}
+    for name, path in paths.items():
+        with listed(path, decimal) as (_, entries):
+            given[name] = _argument(name, entries, system, report)
+        readers = [other for other in paths if paths[other] == path]
+        known = {key for x in readers for key in (*_keys(x), _COMPANIONS.get(x))}
+        left = {k: v for k, v in entries.items() if k not in known and len(entries) > 1}
+        unread = f"Beside {name}, {listing(left)} was not read."
+        if left and (name == "outputs" or left.keys() & _LAYOUTS.keys()):  # such as D, or spread
+            report.doubt(unread, "Pass it by its own option, or remove it.")
+        elif left:
+            report.say(unread)
     return given
+
+
+def _keys(name: str) -> list[str]:
+    return ["outputs", "C"] if name == "outputs" else [name]
 
 
 def _argument(name: str, entries: Entries, system: QBSystem, report: Report) -> Any:
     """From the file's only array, or the one of that name."""
-    keys = ["outputs", "C"] if name == "outputs" else [name]
-    found = [key for key in keys if key in entries] or list(entries)
+    found = [key for key in _keys(name) if key in entries] or list(entries)
     if len(found) != 1:
         remedy = f"Save the array for {{}} alone, or as {name}."
         raise ModelError(f"It holds {listing(entries)}.", remedy, name)

@@ -16,7 +16,7 @@ from .._base.errors import NotCertifiable
 from .field import Model, summed
 from .terms import Term, dense
 
-_ROUNDING = 100 * EPS  # per state: what a projection or a fit leaves of an exact cancellation
+ROUNDING = 100 * EPS  # per state: what a projection or a fit leaves of an exact cancellation
 _MOST_ENTRIES = 4_000_000  # of a block whose columns are all searched
 _SWEEPS = 30  # of equilibration, each of which about halves the spread of the exponents
 
@@ -27,7 +27,7 @@ def are_conserved(system: Model, rows: Array) -> Any:
         return np.zeros(len(rows), dtype=bool)
     own_states = ((basis == 1) & (np.count_nonzero(basis, axis=0) == 1)).argmax(axis=1)
     shares = rows[:, own_states]
-    allowed = _ROUNDING * basis.shape[1] * (np.abs(shares) @ np.abs(basis))
+    allowed = ROUNDING * basis.shape[1] * (np.abs(shares) @ np.abs(basis))
     return (np.abs(rows - shares @ basis) <= allowed).all(axis=1)
 
 
@@ -40,7 +40,7 @@ def conserved_by(system: Model) -> Array:
     pivots = pivots_of(rows)
     mixing = np.linalg.inv(rows[:, pivots])
     rows, sizes = mixing @ rows, np.abs(mixing) @ sizes
-    rows = np.where(np.abs(rows) > _ROUNDING * len(system.E) * sizes, rows, 0.0)
+    rows = np.where(np.abs(rows) > ROUNDING * len(system.E) * sizes, rows, 0.0)
     rows[:, pivots] = np.eye(len(rows))
     return rows
 
@@ -56,14 +56,14 @@ def _cancelling(system: Model) -> Array:
     if not np.isfinite(terms).all():
         return np.zeros((0, n))
     _, values, Vt = np.linalg.svd(np.vstack([np.zeros((n, n)), terms.T]), full_matrices=False)
-    null = Vt[values <= _ROUNDING * n * max(values[0], 1)]
+    null = Vt[values <= ROUNDING * n * max(values[0], 1)]
     if not len(null):
         return null
     pivots = pivots_of(null)
     sums = np.linalg.solve(null[:, pivots], null)
-    sums = np.where(np.abs(sums) > _ROUNDING * n, sums, 0.0) * scales / scales[pivots, None]
+    sums = np.where(np.abs(sums) > ROUNDING * n, sums, 0.0) * scales / scales[pivots, None]
     for term, size in _monomials(system):
-        bound = _ROUNDING * n * (np.abs(sums) @ size)
+        bound = ROUNDING * n * (np.abs(sums) @ size)
         sums = sums[((np.abs(sums @ term) <= bound) & np.isfinite(bound)).all(axis=1)]
     return sums
 

@@ -14,12 +14,13 @@ from flint import fmpq_mat
 
 from .._base.arrays import Array, Indices, freeze
 from .._base.rational import Rationals, nearest, rationals
-from .conserved import named, pivots_of
+from .conserved import ROUNDING, named, pivots_of
 from .field import drift, expanded, solve, summed
 from .system import Notes, QBSystem, from_terms
 from .terms import Term, dense, substituted
 
 _EXACT_PRODUCTS = 1_000_000  # so many of rational numbers take a few seconds
+_CANCELS = 1e-3  # a state that is a smaller share of its terms has lost too many digits
 _ON_LEVEL = 1e-12  # of its terms: what a simulation's rounding adds to a conserved quantity
 
 
@@ -111,6 +112,27 @@ def are_off(level_set: LevelSet, X: Array) -> Any:
     w, anchor = level_set.conserved, level_set.anchor[:, None]
     allowed = _ON_LEVEL * np.abs(w) @ (np.abs(X) + np.abs(anchor))
     return ~(np.abs(w @ (X - anchor)) <= allowed).all(axis=0)
+
+
+def is_resolved(level_set: LevelSet, z: Array, u: Array, reach: float) -> bool:
+    """Whether the restricted model near z says more than the rounding of the conserved weights.
+
+    The states that follow from z must not be differences of far larger numbers. Nor may the
+    Jacobian be so nearly singular that their rounding, within `reach` of z, could make it so.
+    """
+    system, pivots, V = level_set.system, level_set.pivots, np.abs(level_set.basis)
+    sizes = np.abs(level_set.origin) + V @ np.abs(z)
+    if not (np.abs(level_set.states(z)) >= _CANCELS * sizes).all():
+        return False
+    left = np.abs(np.delete(solve(system, np.eye(system.n)), pivots, axis=0))
+    blocks = summed(map(abs, system.terms), dense)
+    slopes = expanded(blocks, sizes + reach, np.abs(u), most=(1, 0))[1, 0]
+    noise = ROUNDING * system.n * left @ slopes[:, pivots] @ V[pivots]
+    J = level_set.restricted.jacobian(z, u) - (np.eye(len(z)) if system.dt else 0)
+    try:
+        return not noise.any() or abs(np.linalg.eigvals(abs(np.linalg.inv(J)) @ noise)).max() < 1
+    except np.linalg.LinAlgError:
+        return False
 
 
 def _inverse(matrix: Rationals) -> Rationals:
