@@ -365,3 +365,15 @@ def test_a_box_that_is_typed_to_end_on_its_limit_does_not_break_it():
 def test_a_state_under_a_varying_input_is_said_to_count_only_at_the_start():
     report = qb.assess(SQUARE, 1.5, u=([0, 0.5, 0.5], [-3, -3, 0]), states=[[1.5]])
     assert report.verdict == "converges" and "only as a start at t = 0" in text(report)
+
+
+def test_a_level_set_is_named_with_the_digits_that_tell_it_from_others():
+    uneven = qb.QBSystem([[-1.25, 1.25], [1.2495, -1.2495]], None)  # keeps 0.9996 x1 + x2
+    assert "0.9996 x1 + x2 ≈ 0.06," in text(qb.assess(uneven, [100, -99.9]))
+    even = qb.QBSystem([[-1, 1], [1, -1]], None)
+    assert "that of each start" in text(qb.assess(even, [[1000, 1000.4], [0, 0]]))
+
+
+def test_two_rows_in_a_tuple_are_not_taken_for_an_offset():
+    with pytest.raises(qb.ModelError, match="two rows, or C and an offset"):
+        qb.assess(LAG, 1, 1, outputs=((1,), (-3,)), limits=(-2.8, 0))

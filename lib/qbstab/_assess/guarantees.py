@@ -113,7 +113,8 @@ def assumptions(question: Question, ruling: Ruling) -> list[str]:
         found += ["The input function stays close to its stored fit. That is sampled, not proved."]
         if signal.settled < inf and not signal.period:
             left = f"it varies by less than {up(signal.tail)}" if signal.tail else "it is constant"
-            found += [f"It settles, judging by samples: after t = {up(signal.settled)}, {left}."]
+            seen = f"after t = {up(signal.settled)}, {left}"
+            found += [f"It settles to a constant, judging by samples: {seen}."]
     if signal.period:
         found += [
             f"The input repeats with period about {signal.period:.6g}, up to rounding of times."

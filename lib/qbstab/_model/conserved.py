@@ -85,7 +85,7 @@ def pivots_of(rows: Array) -> Any:
 def named(w: Array) -> str:
     """The quantity wᵀx in words, as in x1 − 0.5 x3."""
     used = np.flatnonzero(w)
-    parts = (f"{'−' if w[i] < 0 else '+'} {abs(w[i]):.3g} x{i + 1}" for i in used[:6])
+    parts = (f"{'−' if w[i] < 0 else '+'} {abs(w[i]):.10g} x{i + 1}" for i in used[:6])
     text = " ".join(parts).replace(" 1 x", " x").removeprefix("+ ")
     return f"{text} …" if len(used) > 6 else text
 

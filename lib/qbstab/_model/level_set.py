@@ -40,7 +40,7 @@ class LevelSet:
         freeze(self)
 
     def __str__(self) -> str:
-        parts = [f"{named(w)} ≈ {w @ self.anchor:.4g}" for w in self.conserved[:3]]
+        parts = [f"{named(w)} ≈ {w @ self.anchor:.10g}" for w in self.conserved[:3]]
         if more := len(self.conserved) - len(parts):
             parts.append(f"{more} more")
         return " and ".join(parts)

@@ -141,6 +141,9 @@ def checked_outputs(n: int, outputs: OutputsLike, limits: Any = None) -> Outputs
     """From C or (C, offset), and (low, high). Without C, the outputs are the states."""
     C: Any = np.eye(n) if outputs is None else outputs
     is_pair = isinstance(C, tuple) and len(C) == 2 and (n == 1 or real_array("C", C[0]).ndim > 0)
+    if is_pair and n == 1 and all(real_array("outputs", x).ndim == 1 for x in C):
+        remedy = "Pass two rows as a list, or C as a matrix beside its offset."
+        raise ModelError("The outputs could be two rows, or C and an offset.", remedy)
     C, offset = C if is_pair else (C, 0.0)
     C = np.atleast_2d(real_array("C", C))
     if C.ndim != 2 or C.shape[1] != n or not 0 < len(C) <= OUTPUTS:
