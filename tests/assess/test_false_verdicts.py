@@ -1,6 +1,7 @@
 """Questions whose answer is easy to get wrong on the way to the checker. Each has a closed form."""
 
 import re
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -377,3 +378,47 @@ def test_a_level_set_is_named_with_the_digits_that_tell_it_from_others():
 def test_two_rows_in_a_tuple_are_not_taken_for_an_offset():
     with pytest.raises(qb.ModelError, match="two rows, or C and an offset"):
         qb.assess(LAG, 1, 1, outputs=((1,), (-3,)), limits=(-2.8, 0))
+
+
+def fold(k):
+    """On x1 + x2 = T, x1' = x1 (T − x1) − k, which has an equilibrium only if T² ≥ 4 k."""
+    return qb.QBSystem(np.zeros((2, 2)), [[0, 1, 0, 0], [0, -1, 0, 0]], c=[-k, k])
+
+
+@pytest.mark.parametrize(
+    ("k", "x0"),
+    [
+        (0.4225, [1.2, 0.1]),
+        (1.69, [2.4, 0.2]),
+        (1.1881000109000004, [1.0900000200000002, 1.0899999900000001]),
+    ],
+)
+def test_a_rounded_level_set_does_not_undo_a_fold(k, x0):
+    assert sum(map(Fraction, x0)) ** 2 < 4 * Fraction(k)
+    assert qb.assess(fold(k), x0).verdict not in ALL_TIME
+
+
+def test_a_basin_on_a_level_set_ends_before_the_exact_saddle():
+    x0 = [1.6, 0.4 + 1e-12]
+    report = qb.assess(fold(1.0), x0)
+    region, total = report.claim.then, sum(map(Fraction, x0))
+    reach = Fraction(region.ball_radius / 2**0.5)  # in one state
+    ends = [Fraction(region.center.item()) + side * reach for side in (-1, 1)]
+    rates = [z * (total - z) - 1 for z in ends]  # either state's, up to its sign
+    assert report.verdict == "converges" and rates[0] * rates[1] < 0
+    assert "up to rounding:" in text(report) and "rounded coefficients" in text(report.claim)
+
+
+def test_the_papers_radii_take_a_model_on_a_level_set():
+    system = qb.assess(fold(0.1), [1.2, 0.1]).claim.system  # z' = z² − 1.3 z + 0.1
+    assert system.others
+    basin = (1.3**2 - 0.4) ** 0.5
+    assert qb.analytic_radius(system, P=1) == pytest.approx(basin)
+    assert qb.certify(system, P=1, method="paper").rho == pytest.approx(basin)
+
+
+def test_a_level_set_with_a_weight_that_no_float_holds_is_the_exact_one():
+    system = qb.QBSystem([[-7, 21], [1, -3]], None)  # keeps x1 + 7 x2
+    restricted = qb.assess(system, [1, 0]).claim.system  # z' = b − 10 z, with b = 3 or 1
+    linear = [Fraction(term.matrix.item()) for term in restricted.terms if term.degrees == (1, 0)]
+    assert sum(linear) == -10

@@ -226,7 +226,7 @@ def _proved(question: Question, statement: str, until: float, restricted: bool =
     """With all that a statement about the times up to `until` must say to be exactly true."""
     signal, found = question.signal, []
     if restricted:
-        found += ["for the model restricted to a level set of what it conserves"]
+        found += ["for the model restricted to a level set of what it conserves, up to rounding"]
     if question.input_bound:
         nominal = "zero" if signal.steady and not signal.final.any() else "u"
         found += [f"for every input within {as_given(question.input_bound)} of {nominal}"]

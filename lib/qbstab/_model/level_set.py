@@ -2,24 +2,27 @@
 
 In floats a model conserves only up to rounding, and any drift at all decides its fate in the end.
 So a claim for all time cannot be about the given model. It is about the restricted one, which has
-no drift. That is an assumption, and every text that states such a claim says so.
+no drift, and whose coefficients are rounded. Every text that states such a claim says so.
 """
 
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
+from math import frexp
 from typing import Any
 
 import numpy as np
-from flint import fmpq_mat
+from flint import fmpq, fmpq_mat
 
 from .._base.arrays import Array, Indices, freeze
-from .._base.rational import Rationals, nearest, rationals
+from .._base.rational import Rationals, nearest, rational, rationals
 from .conserved import ROUNDING, named, pivots_of
 from .field import drift, expanded, solve, summed
 from .system import Notes, QBSystem, from_terms
 from .terms import Term, dense, substituted
 
 _EXACT_PRODUCTS = 1_000_000  # so many of rational numbers take a few seconds
+_DENOMINATOR = 10_000  # so few fractions that no weight is near one by chance
 _CANCELS = 1e-3  # a state that is a smaller share of its terms has lost too many digits
 _ON_LEVEL = 1e-12  # of its terms: what a simulation's rounding adds to a conserved quantity
 
@@ -69,7 +72,8 @@ class LevelSet:
 
     @cached_property
     def restricted(self) -> QBSystem:
-        """The system for z. Unless it is large, each coefficient is the nearest float."""
+        """The system for z. Unless it is large, each coefficient is the sum of two floats, since
+        the rounding to one can carry the level set over a fold."""
         system = self.system
         exact = system.n * sum(np.prod(term.shape) for term in system.terms) <= _EXACT_PRODUCTS
         if exact:
@@ -84,19 +88,31 @@ class LevelSet:
         terms = []
         for (d, k), block in expanded(blocks, origin, np.zeros(system.m)).items():
             reduced = substituted(left @ block, *[V] * d)
-            terms.append(Term(nearest(reduced) if exact else reduced, d, k))
-        doubt = f"This is about the model restricted to the level set {self}, in fewer states."
+            first = nearest(reduced) if exact else reduced
+            terms.append(Term(first, d, k))
+            if exact:
+                terms.append(Term(nearest(reduced - rationals(first)), d, k))
+        doubt = f"This is about the model restricted to the level set {self}, in fewer states"
+        doubt += " and with rounded coefficients."
         notes = Notes((*system.notes.doubts, doubt))
         return from_terms(terms, len(left), system.m, None, system.dt, notes)
 
     @cached_property
     def _plane(self) -> tuple[Rationals, Rationals]:
         """The origin and the basis, exactly."""
-        pivots, w = self.pivots, rationals(self.conserved)
+        pivots, w = self.pivots, np.frompyfunc(self._meant, 1, 1)(self.conserved)
         along = rationals(np.zeros(w.T.shape))  # changes the quantities, and moves only the pivots
         along[pivots] = _inverse(w[:, pivots])
         free = rationals(np.delete(np.eye(len(along)), pivots, axis=1))
         return along @ (w @ rationals(self.anchor)), free - along @ np.delete(w, pivots, axis=1)
+
+    def _meant(self, weight: float) -> fmpq:
+        """A simple fraction, such as 1 or 1/7, if the weight differs from one only by rounding."""
+        mantissa, exponent = frexp(weight)
+        simple = Fraction(mantissa).limit_denominator(_DENOMINATOR)
+        if abs(simple - mantissa) > ROUNDING * self.system.n:
+            return rational(weight)
+        return fmpq(*simple.as_integer_ratio()) * fmpq(2) ** exponent
 
 
 def level_set_through(system: QBSystem, x: Array, end: Array | None = None) -> LevelSet | None:

@@ -171,7 +171,7 @@ class QBSystem:
         N_i center, and c becomes the drift at the centre: zero up to rounding at an equilibrium.
         """
         center, u = vector("center", center, self.n), input_vector(self, u)
-        if not (center.any() or u.any()):
+        if not (center.any() or u.any() or self.others):
             return self
         blocks = expanded(summed(self.terms), center, u)
         return from_blocks(self, blocks | {(0, 0): drift(self, center, u)[:, None]})
@@ -292,8 +292,9 @@ def require_system(system: QBSystem) -> None:
 
 def require_quadratic_flow(system: QBSystem, what: str) -> None:
     require_system(system)
-    if system.dt or system.others or system.G is not None:
-        fault = "has terms beyond H, B and N" if system.others else "has a cubic term G"
+    unnamed = any(term.degrees not in NAMED for term in system.others)
+    if system.dt or unnamed or system.G is not None:
+        fault = "has terms beyond H, B and N" if unnamed else "has a cubic term G"
         fault = "is a map (it has dt)" if system.dt else fault
         cause = f"{what} is for quadratic models in continuous time, and this one {fault}."
         raise ModelError(cause, "Use {} with its default method.", "certify")
