@@ -100,7 +100,7 @@ class LevelSet:
     @cached_property
     def _plane(self) -> tuple[Rationals, Rationals]:
         """The origin and the basis, exactly."""
-        pivots, w = self.pivots, np.frompyfunc(self._meant, 1, 1)(self.conserved)
+        pivots, w = self.pivots, np.array([[*map(self._meant, row)] for row in self.conserved])
         along = rationals(np.zeros(w.T.shape))  # changes the quantities, and moves only the pivots
         along[pivots] = _inverse(w[:, pivots])
         free = rationals(np.delete(np.eye(len(along)), pivots, axis=1))
