@@ -1,5 +1,6 @@
 """Questions whose answer is easy to get wrong on the way to the checker. Each has a closed form."""
 
+import math
 import re
 from fractions import Fraction
 
@@ -422,3 +423,17 @@ def test_a_level_set_with_a_weight_that_no_float_holds_is_the_exact_one():
     restricted = qb.assess(system, [1, 0]).claim.system  # z' = b − 10 z, with b = 3 or 1
     linear = [Fraction(term.matrix.item()) for term in restricted.terms if term.degrees == (1, 0)]
     assert sum(linear) == -10
+
+
+def test_a_narrow_breach_is_printed_beyond_its_limit():
+    report = qb.assess(LAG, 1, 1, limits=(0, 1 - 1e-13), forever=False)
+    assert float(re.search(r"at least (?:about )?([\d.]+)", text(report))[1]) > 1 - 1e-13
+
+
+def test_a_function_that_was_only_sampled_is_not_said_to_be_zero():
+    assert "held at zero" not in text(qb.assess(LAG, 1, u=lambda t: float(1000 < t < 1000.01)))
+
+
+def test_a_function_that_fails_beyond_its_data_is_refused_with_the_time():
+    with pytest.raises(qb.ModelError, match="The input function fails at t = 1"):
+        qb.assess(LAG, 1, u=lambda t: math.sqrt(1 - t))

@@ -51,3 +51,8 @@ def test_a_group_that_holds_itself_ends(tmp_path):
     with h5py.File(path := write_hdf5(tmp_path, AH), "r+") as file:
         file["loop/again"] = file.create_group("loop")
     assert_same(qb.load(path), qb.QBSystem(**AH))
+
+
+def test_a_square_B_does_not_show_the_order_of_its_axes(tmp_path):
+    arrays = {"A": -np.eye(2), "H": np.ones((2, 2, 2)), "B": np.array([[0, 1.0], [0, 0]])}
+    assert "written by rows" in "".join(qb.load(write_hdf5(tmp_path, arrays)).notes.doubts)

@@ -55,7 +55,8 @@ def test_every_dialect_of_a_model(tmp_path, dialect):
 def test_text_is_read_whole(tmp_path, name, n, m, content, value):
     found, doubts = read(text(tmp_path, content), name, n, m)
     assert_equal(found, value if isinstance(value, tuple) else np.array(value))
-    assert not doubts
+    # Only these two are also what pandas writes of one row, under a header of numbers.
+    assert bool(doubts) == (content in ("1,2\n0.1,0.2", "0,1\n0.5,1"))
 
 
 @pytest.mark.parametrize(
@@ -102,3 +103,30 @@ def test_one_file_can_hold_the_whole_question(tmp_path, write):
 def test_matrix_market(tmp_path):
     scipy.io.mmwrite(tmp_path / "x.mtx", np.array([[0.5], [2]]))
     assert read(tmp_path / "x.mtx", "x0")[0].tolist() == [0.5, 2]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "doubt"),
+    [
+        ("x0", "0,1\n3.0,0.5", "first row of table was taken for data"),  # as pandas writes a start
+        ("outputs", "0,1\n1.0,0.0", "first row of table was taken for data"),
+        ("outputs", "probe one 0 1\ntip 1 0", "without line 1"),
+        ("outputs", "y1,0,1,tip deflection\ny2,1,0", "without line 1"),
+        ("x0", "# x1,x2\n0,0\n3,0.5", "a state in each column"),
+    ],
+)
+def test_a_table_with_two_readings_leaves_a_doubt(tmp_path, name, content, doubt):
+    assert doubt in " ".join(read(text(tmp_path, content), name)[1])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "doubt"),
+    [
+        ({"t": [0, 10], "u": [[0, 0], [1, 0]]}, "a time in each column"),
+        ({"time": [0, 1, 2], "u": [[0, 1, 1], [0, 0, 0]]}, "time (3) was not read"),
+        ({"u": [[0, 0, 0], [1, 2, 0]], "period": 1}, "period (a number) was not read"),
+        ({"t": [0, 1], "u": [0, 1]}, "as a constant, without the times"),
+    ],
+)
+def test_an_input_with_two_readings_leaves_a_doubt(tmp_path, arrays, doubt):
+    assert doubt in " ".join(read(write_npz(tmp_path, arrays), "u", m=2)[1])

@@ -164,7 +164,8 @@ class Account:
         if self.ruling.verdict == "finite_time" and question.forever:
             why = "" if question.endless else ", since the input was not seen to settle"
             yield f"For all that was asked, the proof ends at t = {as_given(question.t_end)}{why}."
-        if signal.final.size and signal.steady and not (question.input_bound or signal.final.any()):
+        is_zero = signal.final.size and signal.steady and not signal.final.any()
+        if is_zero and not (question.input_bound or signal.source == "function"):
             yield "The input is held at zero."
 
     def _advice(self) -> Iterator[str]:

@@ -214,7 +214,10 @@ def _of_breach(question: Question, breach: Breach) -> str:
     assert question.outputs
     name = "the output" if len(question.outputs.C) == 1 else f"y{breach.output + 1}"
     above = breach.value > breach.limit
-    value = f"at least {down(breach.value)}" if above else f"at most {up(breach.value)}"
+    digits = down(breach.value) if above else up(breach.value)
+    if not (float(digits) > breach.limit if above else float(digits) < breach.limit):
+        digits = f"about {breach.value!r}"  # five do not show the breach
+    value = f"at least {digits}" if above else f"at most {digits}"
     when = "in the end" if breach.time == inf else f"at about t = {breach.time:.4g}"
     runs = "every run" if question.box(breach.cell).half.any() else "the run"
     runs = "this run" if is_single(question) else f"{runs} with {where(question, breach.cell)}"

@@ -165,7 +165,8 @@ def _read_terms(
         report.doubt(f"{G} was taken for the cubic term by its shape alone.", advice)
     # MATLAB and Julia reverse the axes in HDF5. Only an H or G that is a matrix shows it.
     is_wide = any(len(entries[terms[x]].shape) == 2 for x in "HG" if x in terms)
-    is_symmetric = all((matrix == matrix.T).all() for matrix in (system.A, system.E, *system.N))
+    squares = system.A, system.E, *system.N, *([system.B] if system.m == n else [])
+    is_symmetric = all((matrix == matrix.T).all() for matrix in squares)
     if kind == "HDF5" and not (is_wide or is_symmetric):
         report.doubt("The matrices are taken as written by rows.", "An .npz or .mat states it.")
     left = _without(entries, used)

@@ -36,7 +36,7 @@ def read_run(system: QBSystem, decimal: str | None, report: Report, **given: Any
         known = {key for x in readers for key in (*_keys(x), _COMPANIONS.get(x))}
         left = {k: v for k, v in entries.items() if k not in known and len(entries) > 1}
         unread = f"Beside {name}, {listing(left)} was not read."
-        if left and (name == "outputs" or left.keys() & _LAYOUTS.keys()):  # such as D, or spread
+        if left and (name in _COMPANIONS or left.keys() & _LAYOUTS.keys()):  # D, times or a spread
             report.doubt(unread, "Pass it by its own option, or remove it.")
         elif left:
             report.say(unread)
@@ -55,15 +55,26 @@ def _argument(name: str, entries: Entries, system: QBSystem, report: Report) -> 
         raise ModelError(f"It holds {listing(entries)}.", remedy, name)
     key, whole = found[0], entries[found[0]]
     beside = entries.get(_COMPANIONS.get(name, "")) if len(entries) > 1 else None
-    entry = whole.fitting(lambda entry: _shaped(name, entry, beside, system) is not None)
+
+    def fits(entry: Entry) -> bool:
+        return _shaped(name, entry, beside, system) is not None
+
+    entry = whole.fitting(fits)
     layout = _LAYOUTS[name].format(n=system.n, m=system.m)
     if (value := _shaped(name, entry, beside, system)) is None:
         raise ModelError(f"{key} has shape {whole.shape}.", f"For {{}}, store {layout}.", name)
     report.read(name, {key: entry}, layout)
+    # Wherever the shapes allow another reading, the verdict must say which was taken.
     if any(entry is x.headless for x in (whole, *whole.marks.values())):
         report.doubt(f"The first row of {key} was taken for column numbers.", "Check its size.")
-    elif name in ("x0", "states") and entry.header and entry.shape == (system.n,) * 2 != (1, 1):
-        report.doubt(f"{key} is square, and was read with a state in each column.", "Check it.")
+    elif entry.headless and fits(entry.headless):
+        report.doubt(f"The first row of {key} was taken for data.", "If it is a header, remove it.")
+    each = {"x0": "state", "states": "state", "u": beside and "time"}.get(name)
+    array = entry.numbers(key)
+    if each and array.ndim == 2 and array.shape == array.T.shape and (array != array.T).any():
+        report.doubt(f"{key} is square, and was read with a {each} in each column.", "Check it.")
+    if name == "u" and beside and not isinstance(value, tuple):
+        report.doubt("u was read as a constant, without the times t.", "Check its size.")
     return value
 
 

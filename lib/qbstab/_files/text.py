@@ -123,7 +123,12 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
     counts = len(rows) > 1 and not header and _counts(rows[0][1]) and rows[0][1] != ["1"]
     table = np.array(values)
     headless = _entry(table[1:], *notes, "column numbers skipped") if counts else None
-    return replace(_entry(table, *notes), header=tuple(header), headless=headless)
+    entry = replace(_entry(table, *notes), header=tuple(header), headless=headless)
+    for number, line in lines[: len(lines) - len(rows)]:
+        label, *fields = _fields(line, separator)
+        if label and sum(bool(is_number(field)) for field in fields) >= width:
+            return replace(entry, doubt=f"was read without line {number}, which may be a row")
+    return entry
 
 
 def _entry(table: Array, *notes: str) -> Entry:
