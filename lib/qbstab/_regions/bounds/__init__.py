@@ -2,4 +2,5 @@
 
 In the coordinates of `normal_form`, the largest valid radius is 1/α. `theorem_4_1` and `sos` bound
 α from above, `rays` bounds it from below, and `alpha` chooses among them. Each returns a `bound`.
+The two solvers share their `momentum`.
 """

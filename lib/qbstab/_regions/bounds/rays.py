@@ -94,7 +94,7 @@ def contraction(C: Array) -> Contraction:
     """For a C that is symmetric in its last two indices, so that half of it is enough."""
     j, k = np.nonzero(np.tri(len(C), dtype=bool))
     half = C[:, j, k] * np.where(j == k, 1, 2).astype(C.dtype)
-    return lambda Y: half @ (Y[j] * Y[k])
+    return lambda Y: half @ (Y.take(j, axis=0) * Y.take(k, axis=0))
 
 
 def cubed(G: Array, Y: Array) -> Array:
@@ -105,7 +105,7 @@ def cubed(G: Array, Y: Array) -> Array:
 
 
 def dots(U: Array, V: Array) -> Array:
-    return np.einsum("ik,ik->k", U, V)
+    return (U * V).sum(axis=0)
 
 
 def random_directions(q: Array, count: int, rng: np.random.Generator) -> Array:
@@ -143,6 +143,11 @@ class Frame:
         else:
             return None
         return D.reshape(len(D) ** 2, -1)
+
+    @cached_property
+    def quadratic(self) -> Contraction:
+        """Columns y ↦ columns H(y, y)."""
+        return contraction(self.H)
 
     @cached_property
     def rays(self) -> Rays:

@@ -10,8 +10,8 @@ monomials are scaled so that Γ = I / 2 solves the equations at ρ = 0, however 
 
 The witness nearly always knows the optimum. So ρ is fixed there, and Douglas–Rachford splitting
 looks for any Γ, which takes far fewer steps than to optimise. If there is none, the iterates drift
-along a dual solution, which caps ρ. Aiming a little too high makes up for part
-of what the repair of an indefinite Γ costs.
+along a dual solution, which caps ρ. Aiming too high, by `tol` and later by twice that, makes up for
+part of what the repair of an indefinite Γ costs.
 """
 
 from functools import lru_cache
@@ -23,11 +23,12 @@ import scipy.sparse as sp
 
 from ..._base.arrays import Array, Indices
 from .bound import Bound, Settings
+from .momentum import RELAXATION, Momentum
 
 _MOST_STEPS = 3000
 _UNIT_SIZE = 100  # a step on a Γ of this size takes a unit of effort
 _STEPS_PER_ROUND, _STEPS_PER_DUAL = 5, 20  # a repair costs two steps, and a dual bound one
-_RELAXATION = 1.6  # of Douglas–Rachford's step; it converges below 2
+_FIRST_RELAXATION = 1.6  # without momentum, for the many programs that need no dual bound
 _SINGLE_TOL = 1e-4  # above it, single precision serves for the eigenvalues
 
 
@@ -38,24 +39,29 @@ def sos_bound(q: Array, C: Array, D: Array | None, lower: float, settings: Setti
     program = _Program(q / q.max(), C / size, None if D is None else D / size)
     most = settings.steps(_MOST_STEPS, (program.size / _UNIT_SIZE) ** 2.5)
     Z, done, ceiling = program.half_identity.copy(), 0, 1.0
-    reached, factor = 0.0, 0 * q
+    reached, best, momentum = 0.0, Z, Momentum(Z)
     while True:
-        rho, Y = ceiling * (1 + tol), Z
+        is_hard = done >= _STEPS_PER_DUAL
+        rho, Y = ceiling * (1 + tol * (1 + is_hard)), Z
         X, multipliers = program.projected(rho, Y)
-        steps = min(_STEPS_PER_ROUND * (1 + (done >= _STEPS_PER_DUAL)), most - done)
+        steps = min(_STEPS_PER_ROUND * (1 + is_hard), most - done)
         for _ in range(steps):
             Y = program.definite_part(Z, roughly=tol > _SINGLE_TOL)
             X, multipliers = program.projected(rho, 2 * Y - Z)
-            Z += _RELAXATION * (X - Y)
+            if is_hard:
+                momentum.advance(Z, RELAXATION * (X - Y))
+            else:
+                Z += _FIRST_RELAXATION * (X - Y)
         done += steps
         settings.clock.bar.update(steps)
-        reached, factor = max(program.repaired(rho, X), (reached, factor), key=lambda pair: pair[0])
+        reached, best = max(program.repaired(rho, X), (reached, best), key=lambda pair: pair[0])
         if reached * (1 + tol) < ceiling and done % _STEPS_PER_DUAL == 0:
             ceiling = min(ceiling, program.ceiling(-multipliers, Y))
         converged = bool(reached * (1 + tol) >= ceiling)
         if converged or done >= most or settings.clock.expired:
             alpha = float(lower / reached)
-            return Bound("sos", alpha, "sos", factor * np.sqrt(alpha * q.max()), converged, done)
+            factor = program.factor(best) * np.sqrt(alpha * q.max())
+            return Bound("sos", alpha, "sos", factor, converged, done)
 
 
 class _Program:
@@ -95,12 +101,14 @@ class _Program:
         # Only the entries of Γ₁₁ are in several equations, so Woodbury's formula projects cheaply.
         self.shared = self.equations[:, e11]
         self.inner = la.cho_factor(np.eye(len(e11)) + (self.shared.T @ self.shared).toarray())
+        self.shared_T, self.equations_T = self.shared.T, self.equations.T
 
     def projected(self, rho: float, g: Array) -> tuple[Array, Array]:
         """The nearest solution of the equations, and their multipliers."""
         residual = self.constant + rho * self.slope - self.equations @ g
-        multipliers = residual - self.shared @ la.cho_solve(self.inner, residual @ self.shared)
-        return g + multipliers @ self.equations, multipliers
+        inner = la.cho_solve(self.inner, self.shared_T @ residual, check_finite=False)
+        multipliers = residual - self.shared @ inner
+        return g + self.equations_T @ multipliers, multipliers
 
     def definite_part(self, g: Array, roughly: bool = False) -> Array:
         matrix = self._matrix(g, np.float32 if roughly else float)
@@ -109,11 +117,15 @@ class _Program:
         return g + (below @ below.T).take(self.upper) * self.packing
 
     def repaired(self, rho: float, g: Array) -> tuple[float, Array]:
-        """A ρ and a factor of Γ that solve the equations, from a solution g that is indefinite."""
+        """A ρ and a semidefinite Γ that solve the equations, from a solution g that is not."""
+        least = np.linalg.eigvalsh(self._matrix(g))[0]
+        lift = 2 * max(-least, 0.0)  # mixing with I / 2 keeps the equations, at a smaller ρ
+        return rho / (1 + lift), (g + lift * self.half_identity) / (1 + lift)
+
+    def factor(self, g: Array) -> Array:
+        """Of a semidefinite Γ, for the monomials without their scale."""
         eigenvalues, vectors = np.linalg.eigh(self._matrix(g))
-        lift = max(-eigenvalues[0], 0.0)  # mixing with I / 2 keeps the equations, at a smaller ρ
-        factor = self.scale[:, None] * vectors * np.sqrt((eigenvalues + lift) / (1 + 2 * lift))
-        return rho / (1 + 2 * lift), factor
+        return self.scale[:, None] * vectors * np.sqrt(np.maximum(eigenvalues, 0))
 
     def ceiling(self, dual: Array, g: Array) -> float:
         """No solution near g has a larger ρ. What the moments lack of ⪰ 0 is allowed for."""

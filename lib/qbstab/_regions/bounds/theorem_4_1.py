@@ -17,10 +17,10 @@ from ..._base.arrays import Array
 from ..._base.progress import UNTIMED, Clock
 from ..._check.slabs import Slabs
 from .bound import Bound, Settings
+from .momentum import RELAXATION, Momentum
 from .rays import Contraction
 from .sos import triple_numbers
 
-_AVERAGING = 0.85  # just short of Peaceman–Rachford, which need not converge
 # As shares of the first iterate's nuclear norm. Within a factor 2 they are the best on all cases.
 _STEP_SIZES = {"paper": 0.8, "spectral": 0.5}
 _CHECK_EVERY = 4  # a check of the gap costs about a step
@@ -40,6 +40,7 @@ def spectral_bound(
     best, n = constraint.least_squares, len(q)
     Z, upper, lower = best.copy(), np.inf, 0.0
     step_size = _STEP_SIZES[method] * _singular_values(Z).sum()
+    momentum = Momentum(Z)
     for step in range(max_steps + 1):
         R = constraint.reflection(Z)
         last = step == max_steps or n == 1 or clock.expired
@@ -51,8 +52,10 @@ def spectral_bound(
             if upper <= lower * (1 + tol) or last:
                 break
         # Z moves towards R (I − 2F), the reflection of R in the proximal step.
-        Z *= 1 - _AVERAGING
-        Z += R @ (_AVERAGING * (np.eye(n) - 2 * _peak_filter(R, step_size)))
+        move = R @ (np.eye(n) - 2 * _peak_filter(R, step_size))
+        move -= Z
+        move *= RELAXATION / 2
+        momentum.advance(Z, move)
         clock.bar.update()
     seeds = np.linalg.eigh(best.T @ best)[1] / np.sqrt(q)[:, None]
     converged = n == 1 or bool(upper <= lower * (1 + tol))

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._base.arrays import Array
-from ..bounds.rays import Frame, contraction, cubed, dots, larger_root, random_directions
+from ..bounds.rays import Frame, cubed, dots, larger_root, random_directions
 from .newton import packed_products
 
 _KEPT, _CLIMBED, _FRESH = 300, 40, 30  # directions: of the pool, of those kept, and at random
@@ -26,7 +26,7 @@ class Directions:
         Y = Y / np.linalg.norm(Y, axis=0)
         self.frame, self.Y = frame, Y
         self.ahead = frame.A @ Y if frame.is_map else Y
-        self.h = contraction(frame.H)(Y)
+        self.h = frame.quadratic(Y)
         self.g = None if frame.G is None else cubed(frame.G, Y)
         self.decay = frame.q @ (Y * Y)
         self.C, self.D = self._nonlinear(np.eye(len(Y)))

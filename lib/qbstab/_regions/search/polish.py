@@ -116,23 +116,25 @@ def _newton_step(pool: Directions, extent: Extent, mu: float, damping: float) ->
         pairs.append((U / mu, U))
 
     L, R = np.swapaxes(pairs, 0, 1)
-    Z = np.tensordot(L, R, (0, 0)) + _ON_C * damping * _change_of_C(pool)
+    Z = np.tensordot(L, R, (0, 0))
+    _add_change_of_C(Z, pool, _ON_C * damping)
     hessian += packed(packed(Z.swapaxes(1, 2)).T.swapaxes(0, 1))
     hessian[np.diag_indices_from(hessian)] *= 1 + 1e-12
     factor = la.cho_factor(hessian, check_finite=False)
     return unpacked(-la.cho_solve(factor, gradient, check_finite=False), n)
 
 
-def _change_of_C(pool: Directions) -> Array:
-    """The Z with Σ Z_acbd X_ab X_cd = ‖ΔC / √weights‖², relative to that of C. It bounds the
-    change of α(y) in every direction, known or not."""
+def _add_change_of_C(Z: Array, pool: Directions, weight: float) -> None:
+    """Σ Z_acbd X_ab X_cd gains weight · ‖ΔC / √pair_weights‖², relative to that of C. This bounds
+    the change of α(y) in every direction, known or not."""
     n, H, C = len(pool.Y), pool.frame.H, pool.frame.C
     inverse = 1 / pair_weights(pool.frame.q)
-    inverse /= max(float(np.vdot(C * inverse, C)), pool.alpha.max() ** 2)
-    Z = (2 * H.swapaxes(0, 1) * inverse[:, :, None]) @ H.transpose(1, 2, 0)[:, None]
-    H = H.reshape(n, -1)
-    Z[range(n), range(n)] += (H * inverse.reshape(n, 1, -1)) @ H.T
-    return Z
+    inverse *= weight / max(float(np.vdot(C * inverse, C)), pool.alpha.max() ** 2)
+    turned, rows = np.ascontiguousarray(H.swapaxes(0, 1)), H.reshape(n, -1)
+    for a in range(n):  # a slab at a time stays in the cache
+        weighted = (turned * inverse[a][:, None]).reshape(-1, n)
+        Z[a] += (weighted @ (2 * turned[a].T)).reshape(n, n, n)
+        Z[a, a] += (rows * inverse[a].ravel()) @ rows.T
 
 
 def _along(
