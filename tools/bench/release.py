@@ -8,12 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import qbstab as qb
 from qbstab.cases import burgers_lqg, burgers_opinf, fitzhugh_nagumo, small
 
 from . import ROOT, Bench
 
 RELEASE = "92923e0"
+_ROUNDS = 3  # of which the quickest counts: on a shared machine, noise only adds time
 
 
 def calls() -> Iterator[tuple[str, str, qb.QBSystem, dict[str, Any]]]:
@@ -41,17 +44,24 @@ def calls() -> Iterator[tuple[str, str, qb.QBSystem, dict[str, Any]]]:
 
 
 def compare(library: Path) -> None:
-    bench = Bench(threads=1, seconds=900, gigabytes=6)
-    print(f"{'Call':<52}{'Then, s':>9}{'Ours, s':>9}{'Time':>7}{'Ball or margin':>16}")
+    """The net ratio leaves out the judge's own check of a region, which 92923e0 does not make."""
+    ours = Bench(threads=1, seconds=900, gigabytes=6)
+    theirs = replace(ours, library=library)
+    print(f"{'Call':<52}{'Then, s':>9}{'Ours, s':>9}{'Ratio':>7}{'Net':>7}{'Ball or margin':>16}")
     for title, job, system, options in calls():
-        both = replace(bench, library=library), bench
-        old, new = (each.run(job, system, **options) for each in both)
-        if failure := old.get("failure") or new.get("failure"):
-            print(f"{title:<52}{failure}")
+        turns = [(theirs, options), (ours, options)]
+        if job == "certify":
+            turns.append((ours, options | {"prove": False}))
+        rounds = [[by.run(job, system, **given) for by, given in turns] for _ in range(_ROUNDS)]
+        if failures := [run["failure"] for runs in rounds for run in runs if run.get("failure")]:
+            print(f"{title:<52}{failures[0]}")
             continue
-        times, size = (old["seconds"], new["seconds"]), "ball" if "ball" in old else "margin"
-        ratios = f"{times[1] / times[0]:7.2f}{new[size] / old[size]:16.4f}"
-        print(f"{title:<52}{times[0]:9.3f}{times[1]:9.3f}{ratios}", flush=True)
+        times = np.min([[run["seconds"] for run in runs] for runs in rounds], axis=0)
+        old, new, *_ = rounds[0]
+        size = "ball" if "ball" in old else "margin"
+        ratios = f"{times[1] / times[0]:7.2f}{times[-1] / times[0]:7.2f}"
+        gain = f"{new[size] / old[size]:16.4f}"
+        print(f"{title:<52}{times[0]:9.3f}{times[1]:9.3f}{ratios}{gain}", flush=True)
 
 
 if __name__ == "__main__":
