@@ -1,9 +1,14 @@
 """Regions of models of any degree, against closed forms."""
 
+import math
+
 import numpy as np
 import pytest
+from flint import fmpq_poly
 
 import qbstab as qb
+from qbstab._base.rational import rational
+from qbstab._regions.proving import _sign_changes
 
 
 def scalar(terms, inputs=0, dt=None):
@@ -68,3 +73,15 @@ def test_the_choice_of_P_follows_a_quartic_term():
     system, ball = qb.from_monomials(exponents, [first, second]), 10**-0.5
     assert qb.certify(system, Q=np.eye(2)).ball_radius < 0.8 * ball
     assert 0.85 * ball < qb.certify(system).ball_radius < ball
+
+
+def test_sign_changes_of_very_different_sizes():
+    roots = [1e-150, 1.0, 1 + 1e-9, 3e200]
+    factors = [fmpq_poly([-rational(root), 1]) for root in (*roots, -2.0, 0.0)]
+    assert _sign_changes(math.prod(factors)) == pytest.approx(roots, rel=1e-12, abs=0)
+
+
+def test_the_input_limit_of_a_map_whose_bounds_span_the_floats():
+    # x⁺ = x / 2 + u + x⁴ + x³u², and x / 2 − x⁴ peaks at 3 / 16.
+    system = qb.from_monomials([[1, 0], [0, 1], [4, 0], [3, 2]], [[0.5, 1, 1, 1]], 1, dt=1)
+    assert 0.18 < qb.max_input(system) < 3 / 16

@@ -116,3 +116,12 @@ def test_false_floating_point_flags_change_nothing(monkeypatch):
     assert [(r.proved, r.rho, r.rho_inner) for r in again] == [
         (True, r.rho, r.rho_inner) for r in plain
     ]
+
+
+def test_numbers_whose_squares_leave_the_floats_get_an_answer_or_a_refusal(capfd):
+    assert 1e100 < qb.certify(qb.QBSystem(-1, 1e-200)).ball_radius <= 1e200
+    tiny = qb.QBSystem(-1e-200, 1e-200, E=1e-200)  # x' = −x + x²
+    assert qb.assess(tiny, 1.01).verdict == "not_certified"
+    with pytest.raises(qb.NotCertifiable):
+        qb.trap(qb.QBSystem(-np.eye(2), np.full((2, 4), 1e300), E=1e-150 * np.eye(2)))
+    assert not capfd.readouterr().out

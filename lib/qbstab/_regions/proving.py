@@ -13,7 +13,7 @@ A family takes these steps at each corner of its range, and keeps the shell that
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 
 import numpy as np
@@ -34,6 +34,7 @@ from .search.estimate import Terms
 from .task import Task
 
 _MARGIN = 1e-9  # by which a radius stays inside its root, for the roundings of the check
+_ROOT_TOL = 1e-13  # far below that margin, and above a bisection's rounding
 _SHARED_MARGIN = 1e-6  # each corner encloses the ratio of a ball to v a little differently
 _WITNESS_MARGINS = 1e-9, 1e-6, 1e-4, 1e-2, 1.0  # beyond the root, until the checker sees the sign
 _WITNESS_RADII = (1 + 1e-6) * 2.0 ** np.arange(20)  # in those at which v stops falling unforced
@@ -174,9 +175,9 @@ class Prover:
         return claim
 
 
-def _onset(holds: Callable[[float], bool], low: float, high: float) -> float:
+def _onset(holds: Callable[[float], bool], low: float, high: float, tol: float = _MARGIN) -> float:
     """Where a condition that holds at `high` sets in, by bisection."""
-    while high > (1 + _MARGIN) * low:
+    while high > (1 + tol) * low:
         middle = low**0.5 * high**0.5
         low, high = (low, middle) if holds(middle) else (middle, high)
     return float(high)
@@ -193,11 +194,27 @@ def _negative_shells(bracket: Bracket | Step) -> list[tuple[float, float]]:
             p = w * (2 * r - w) + rational(bracket.rate) * r * change
     except (OverflowError, ValueError):  # a bound is not finite
         return []
-    found: list = p.complex_roots()  # each with its multiplicity; the real ones are exactly real
-    roots = sorted(float(z.real) for z, _ in found if z.imag == 0 and z.real > 0)
-    ends = np.minimum([0, *np.clip(roots, 1 / _MOST_RADIUS, _MOST_RADIUS), np.inf], bracket.reach)
+    ends = np.minimum([0, *_sign_changes(p), np.inf], bracket.reach)
     shells = ((low * (1 + _MARGIN), high * (1 - _MARGIN)) for low, high in pairwise(ends))
     return [shell for shell in shells if bracket.is_negative(*shell)]
+
+
+def _sign_changes(p: fmpq_poly) -> list[float]:
+    """For r > 0, clipped to the floats' range. p is monotone between those of its derivative.
+
+    flint's own roots can take minutes where their sizes differ widely.
+    """
+    if p.degree() < 1:
+        return []
+
+    def has_sign(is_positive: bool, r: float) -> bool:
+        return (p(rational(r)) > 0) == is_positive
+
+    turns, (lowest, *_) = _sign_changes(p.derivative()), filter(None, p.coeffs())
+    ends = [1 / _MOST_RADIUS, *turns, _MOST_RADIUS]
+    signs = [lowest > 0, *(has_sign(True, r) for r in turns), p[p.degree()] > 0]
+    changes = (i for i in range(1, len(ends)) if signs[i - 1] != signs[i])
+    return [_onset(partial(has_sign, signs[i]), ends[i - 1], ends[i], _ROOT_TOL) for i in changes]
 
 
 def _obstacle(bracket: Bracket | Step, uniform: bool) -> str:

@@ -114,7 +114,7 @@ def analysis(n: int) -> Iterator[None]:
     try:
         with suitable_threads(n), np.errstate(all="ignore"):
             yield
-    except (np.linalg.LinAlgError, OverflowError):
+    except (np.linalg.LinAlgError, ArithmeticError):
         raise NotCertifiable(
             "No region found: the numbers overflow double precision, or are lost in its rounding.",
             "Rescale the states, the inputs or time, so that the model's entries are closer to 1.",

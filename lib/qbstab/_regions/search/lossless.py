@@ -70,7 +70,8 @@ class Lossless:
             there, back = system.jacobian(x), system.jacobian(-x)
             parts = (abs(J * units / units[:, None]) for J in (there + back, there - back))
             parts = (J - np.diag(np.diag(J)) for J in parts)
-            units = units * balance(np.add(*(J / (J.max() or 1.0) for J in parts)))[1]
+            feeds = np.add(*(J / (J.max() or 1.0) for J in parts))
+            units = units * balance(np.nan_to_num(feeds))[1]  # LAPACK prints a complaint at a NaN
         return units
 
     @cached_property
@@ -80,6 +81,8 @@ class Lossless:
         X = self._balanced[:, None] * rng.standard_normal((n, 3 * n * (n + 1) // 5 + 10))
         equations = packed_products(self.system.E @ X, Term(self.system.H)(X)).T
         lengths = np.linalg.norm(equations, axis=0)
+        if not np.isfinite(lengths).all():
+            return []
         lengths[lengths == 0] = 1
         equations /= lengths
         with suppress(np.linalg.LinAlgError):  # most models have none, which this shows far sooner

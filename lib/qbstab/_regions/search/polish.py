@@ -129,7 +129,7 @@ def _add_change_of_C(Z: Array, pool: Directions, weight: float) -> None:
     the change of α(y) in every direction, known or not."""
     n, H, C = len(pool.Y), pool.frame.H, pool.frame.C
     inverse = 1 / pair_weights(pool.frame.q)
-    inverse *= weight / max(float(np.vdot(C * inverse, C)), pool.alpha.max() ** 2)
+    inverse *= weight / np.maximum(np.vdot(C * inverse, C), pool.alpha.max() ** 2)
     turned, rows = np.ascontiguousarray(H.swapaxes(0, 1)), H.reshape(n, -1)
     for a in range(n):  # a slab at a time stays in the cache
         weighted = (turned * inverse[a][:, None]).reshape(-1, n)

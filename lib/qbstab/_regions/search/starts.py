@@ -93,9 +93,9 @@ def classical_choices(model: Model, center: Array) -> list[Array]:
 
 
 def _distinct(matrices: list[Array], within: float = 1 + 1e-12) -> list[Array]:
-    """Without those that equal an earlier one, up to scale and to the factor `within`."""
+    """Without those that overflow, or equal an earlier one up to scale and the factor `within`."""
     kept: list[Array] = []
-    for matrix in matrices:
+    for matrix in (matrix for matrix in matrices if np.isfinite(matrix).all()):
         spectra = (la.eigvalsh(matrix, other) for other in kept)
         if all(spectrum[-1] > within * spectrum[0] for spectrum in spectra):
             kept.append(matrix)
