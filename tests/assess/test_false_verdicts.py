@@ -278,7 +278,7 @@ def test_a_state_that_is_only_near_the_level_set_is_said_to_be_moved():
 def test_the_run_that_breaks_a_limit_is_named_with_all_the_digits_that_count():
     lag, limit = qb.QBSystem(-1, 0, c=1e9), 1e9 + 4e-6
     report = qb.assess(lag, 1e9, 1, spread=1e-5, limits=(0, limit), forever=False)
-    assert float(re.search(r"x0 = \[(.*?)\]", text(report))[1]) > limit
+    assert float(re.search(r"x0 ≈ \[(.*?)\]", text(report))[1]) > limit
 
 
 def test_a_function_whose_fit_is_constant_is_still_said_to_be_sampled():
@@ -437,3 +437,9 @@ def test_a_function_that_was_only_sampled_is_not_said_to_be_zero():
 def test_a_function_that_fails_beyond_its_data_is_refused_with_the_time():
     with pytest.raises(qb.ModelError, match="The input function fails at t = 1"):
         qb.assess(LAG, 1, u=lambda t: math.sqrt(1 - t))
+
+
+def test_a_corner_that_is_printed_rounded_is_not_said_to_be_that_number():
+    line = qb.QBSystem(1, 0, c=-1000)  # at rest at 1000, and leaving from just above it
+    asked = {"spread": 0.5 + 4e-11, "limits": (-np.inf, 1001), "forever": False}
+    assert "the run with x0 ≈ [1000]" in text(qb.assess(line, 999.5, 30, **asked))

@@ -48,7 +48,7 @@ def test_every_dialect_of_a_model(tmp_path, dialect):
         ("u", 2, 2, "time [s],u1,u2\n0,0.5,3", ([0], [[0.5], [3]])),
         ("u", 2, 2, "0\n0.5", [0, 0.5]),
         ("outputs", 2, 1, "0,1\n0.5,1", [[0, 1], [0.5, 1]]),
-        ("outputs", 2, 1, "0.5,1,300", ([[0.5, 1]], [300])),
+        ("outputs", 2, 1, "x1,x2,offset\n0.5,1,300", ([[0.5, 1]], [300])),
         ("spread", 2, 1, "0.5", [0.5]),
     ],
 )
@@ -112,6 +112,10 @@ def test_matrix_market(tmp_path):
         ("outputs", "0,1\n1.0,0.0", "first row of table was taken for data"),
         ("outputs", "probe one 0 1\ntip 1 0", "without line 1"),
         ("outputs", "y1,0,1,tip deflection\ny2,1,0", "without line 1"),
+        ("outputs", "sensor,x1,x2\n1,0,5", "last column of table was taken for offsets"),
+        ("outputs", "0.5,1,300", "last column of table was taken for offsets"),
+        ("x0", "x = 1.0e-03 *\n1 2 3\n4 5 6", "line 1, which may scale it"),
+        ("x0", "In units of 10^-3\n1\n2", "line 1, which may scale it"),
         ("x0", "# x1,x2\n0,0\n3,0.5", "a state in each column"),
     ],
 )

@@ -47,7 +47,7 @@ def test_a_limit_is_proved_or_broken_by_a_named_run():
         for share in (1.002, 0.998)
     )
     assert kept.within_limits is True
-    assert broken.within_limits is False and "x0 = [0.3]" in " ".join(str(broken).split())
+    assert broken.within_limits is False and "x0 ≈ [0.3]" in " ".join(str(broken).split())
 
 
 def test_a_range_is_bounded_for_ever_near_its_peak():

@@ -148,7 +148,8 @@ def where(question: Question, cell: Cell) -> str:
     corners = (box.middle.mid[:n] + side * box.half[:n] for side in (-1, 1))
     low, high = (np.vectorize(tidy)(corner, question.spread) for corner in corners)
     if cut and not box.half[:n].any():
-        found += [f"x0 = {exactly(low)}"]
+        is_exact = np.array_equal(low, box.middle.hi[:n]) and not box.middle.lo.mid[:n].any()
+        found += [f"x0 {'=' if is_exact else '≈'} {exactly(low)}"]
     else:
         found += [f"x{i + 1} {inwards(low[i], high[i])}" for i in cut]
     if isinstance(model, Family):

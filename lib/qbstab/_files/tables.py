@@ -73,6 +73,9 @@ def _argument(name: str, entries: Entries, system: QBSystem, report: Report) -> 
     array = entry.numbers(key)
     if each and array.ndim == 2 and array.shape == array.T.shape and (array != array.T).any():
         report.doubt(f"{key} is square, and was read with a {each} in each column.", "Check it.")
+    has_offsets = name == "outputs" and isinstance(value, tuple) and not beside
+    if has_offsets and entry.header[-1:] != ("offset",):
+        report.doubt(f"The last column of {key} was taken for offsets.", "Head it with offset.")
     if name == "u" and beside and not isinstance(value, tuple):
         report.doubt("u was read as a constant, without the times t.", "Check its size.")
     return value

@@ -33,6 +33,7 @@ _GAP = re.compile(r"\s*(#N/A|#[A-Z/0]+[!?]|(?i:n/?a|null|none|true|false)\b)")
 _TRIPLETS = "was read as a table, though its rows may be the (i, j, value) of a sparse matrix"
 _FACTOR = re.compile(r"(?<![^\W\d_])([^\W\d_]+)_?(\d{1,6})(?:(?:\^|\*\*)([23]))?[ *_]*")
 _NUMBERED = re.compile(r"([^\W\d_]+)[ _(\[{]*(\d{1,6})[)\]}]?\s*(?:[(\[].*|in .*)?")  # u2, u(2) [V]
+_FACTOR_OF_TEN = re.compile(r"(?<![\w.])1([.,]0*)?[edED][+-]?\d|10 ?(\^|\*\*)|\d\s*\*\s*$")
 _WORD = re.compile(r"[^\W\d]")
 
 
@@ -128,6 +129,8 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
         label, *fields = _fields(line, separator)
         if label and sum(bool(is_number(field)) for field in fields) >= width:
             return replace(entry, doubt=f"was read without line {number}, which may be a row")
+        if _FACTOR_OF_TEN.search(line):
+            return replace(entry, doubt=f"was read without line {number}, which may scale it")
     return entry
 
 

@@ -103,9 +103,11 @@ def members(family: Family, low: Sequence[float], high: Sequence[float]) -> str:
 def span(family: Family, index: int, low: float, high: float) -> str:
     """One parameter between two weights."""
     start, end = values_within(family, [low], [high])[index]
-    if low == high:
-        start = end = tidy(start, np.ptp(family.ends[index]))
-    return inwards(start, end)
+    if low != high:
+        return inwards(start, end)
+    short = tidy(start, np.ptp(family.ends[index]))
+    is_exact = low in (0, 1) and short == start
+    return f"{'=' if is_exact else '≈'} {exactly(np.array([short]))[1:-1]}"
 
 
 def _center(region: RegionClaim, on: LevelSet | None) -> str:
