@@ -30,7 +30,7 @@ from .smooth import Cost, Neighbour, Smooth, barrier, log_alpha
 from .starts import classical_choices
 
 # The stand-in for α is only the spectral bound's first iterate, and a large p fits that, not α. So
-# the searches use small ones. For a trap at a fixed centre, a finish with a large one gains 2%.
+# the searches use small ones. For a trap at a fixed centre, doubling p to the finish gains 2–5%.
 _LARGEST_P, _TRAP_P, _FINISHING_P = 2.5, 4, 16
 _EXTENT_P, _BARRIER, _STEPS = 256, 0.005, 20  # of a descent to the largest region
 _MOST_DESCENTS, _SETTLED = 30, 4e-3  # a search ends with a descent that gains less
@@ -143,7 +143,7 @@ class TrapSearch:
             if before - after < max(_SETTLED, after / _MOST_DESCENTS if enough > -np.inf else 0):
                 if moves or p == _FINISHING_P:
                     break
-                p = _FINISHING_P
+                p *= 2
         return best
 
 
