@@ -443,3 +443,14 @@ def test_a_corner_that_is_printed_rounded_is_not_said_to_be_that_number():
     line = qb.QBSystem(1, 0, c=-1000)  # at rest at 1000, and leaving from just above it
     asked = {"spread": 0.5 + 4e-11, "limits": (-np.inf, 1001), "forever": False}
     assert "the run with x0 ≈ [1000]" in text(qb.assess(line, 999.5, 30, **asked))
+
+
+def test_a_function_that_looks_up_a_short_list_is_refused_with_the_time():
+    with pytest.raises(qb.ModelError, match="The input function fails at t = 1"):
+        qb.assess(LAG, 1, u=lambda t: [1][int(t)])
+
+
+def test_a_breach_shows_how_the_limits_of_several_outputs_were_read():
+    decay = qb.QBSystem(-np.eye(2), None)
+    report = qb.assess(decay, [1, 3], 1, limits=((0, -1), (2, 2.5)), forever=False)
+    assert "the limit 2.5 of [0, 2], [-1, 2.5] is broken" in text(report)

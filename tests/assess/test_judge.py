@@ -255,3 +255,32 @@ def test_a_band_that_is_kept_answers_no_other_question():
         before = ruling(first, tube).bounds
         found, fresh = (ruling(question, claim).bounds for claim in (tube, replace(tube)))
         assert (found == fresh).all() and (found != before).any()
+
+
+def test_a_claim_on_a_level_set_answers_no_other_question():
+    exchange = qb.QBSystem([[-1, 1], [1, -1]], None)  # x1 + x2 stays
+    start = np.array([1.0, 0.0])
+    report, question = qb.assess(exchange, start), Question.about(exchange, start)
+
+    def verdict(question, level_set=report.level_set):
+        attempt = Attempt(question.cells()[0], (Finding(report.claim, (), level_set),), None)
+        return judge(question, [attempt]).verdict
+
+    assert verdict(question) == "converges"
+    for change in [
+        {"models": (qb.QBSystem([[1, -1], [-1, 1]], None),)},
+        {"starts": np.array([[2.0], [0.0]])},
+        {"spread": np.full(2, 1e-9)},
+    ]:
+        assert verdict(replace(question, **change)) == "not_certified"
+    unconserved = replace(report.level_set, conserved=np.array([[1.0, 1.001]]))
+    assert verdict(question, unconserved) == "not_certified"
+
+
+def test_a_range_or_a_box_of_the_wrong_shape_proves_nothing(tube):
+    region = qb.certify(qb.Family(SQUARE, qb.QBSystem(A=-1, H=2, B=1)))
+    for weights in None, np.array([0.0, 1.0]), np.array([[0.0], [2.0]]):
+        assert not replace(region, weights=weights).verify()
+    assert replace(tube, spread=0 * ONE).verify()
+    for spread in -ONE, np.zeros(2):
+        assert not replace(tube, spread=spread).verify()

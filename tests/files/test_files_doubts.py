@@ -174,7 +174,8 @@ def test_a_model_file_is_not_called_a_damaged_claim(tmp_path):
         qb.load_region(write_v73(tmp_path, THREE))
 
 
-def test_a_flat_C_beside_B_may_be_an_output(tmp_path):
-    np.savez(path := tmp_path / "rom.npz", A=-np.eye(2), H=np.ones((2, 4)), B=[1, 0], C=[0, 1])
+@pytest.mark.parametrize("terms", [{"B": [1, 0], "C": [0, 1]}, {"C": [0, 1]}, {"C": [[0], [1]]}])
+def test_a_C_may_be_an_output(tmp_path, terms):
+    np.savez(path := tmp_path / "rom.npz", A=-np.eye(2), H=np.ones((2, 4)), **terms)
     assert "not for an output" in qb.load(path, quiet=True).notes.doubts[0]
     assert not qb.load(path, {"c": "C"}, quiet=True).notes.doubts

@@ -55,15 +55,15 @@ def test_every_dialect_of_a_model(tmp_path, dialect):
 def test_text_is_read_whole(tmp_path, name, n, m, content, value):
     found, doubts = read(text(tmp_path, content), name, n, m)
     assert_equal(found, value if isinstance(value, tuple) else np.array(value))
-    # Only these two are also what pandas writes of one row, under a header of numbers.
-    assert bool(doubts) == (content in ("1,2\n0.1,0.2", "0,1\n0.5,1"))
+    # Two are also what pandas writes of one row, and the third may have its times in a row.
+    assert bool(doubts) == (content in ("1,2\n0.1,0.2", "0,1\n0.5,1", "0,1\n2,0.5"))
 
 
 @pytest.mark.parametrize(
     ("name", "content", "value", "words"),
     [
         ("x0", "0\n0.5\n3", [0.5, 3], "taken for column numbers"),
-        ("u", "1,2\n0,0.5\n1,3", ([0, 1], [[0.5, 3]]), "taken for column numbers"),
+        ("u", "1,2\n0,0.5\n1,3\n2,3", ([0, 1, 2], [[0.5, 3, 3]]), "taken for column numbers"),
         ("x0", "x1,x2\n0.5,1\n2,3", [[0.5, 1], [2, 3]], "a state in each column"),
     ],
 )
@@ -116,6 +116,11 @@ def test_matrix_market(tmp_path):
         ("outputs", "0.5,1,300", "last column of table was taken for offsets"),
         ("x0", "x = 1.0e-03 *\n1 2 3\n4 5 6", "line 1, which may scale it"),
         ("x0", "In units of 10^-3\n1\n2", "line 1, which may scale it"),
+        ("u", "0,1\n5,5", "first column of table was taken for the times"),
+        ("u", "u,time_s\n0,0\n5,0.1\n5,0.2", "first column of table was taken for the times"),
+        ("u", "T,zeit\n0,0\n5,0.1\n5,0.2", "first column of table was taken for the times"),
+        ("x0", "run,x1,x2\n7,0.5,3\n9,1,2", "a state in each column"),
+        ("outputs", "0.5,1\n2,3", "an output in each row"),
         ("x0", "# x1,x2\n0,0\n3,0.5", "a state in each column"),
     ],
 )

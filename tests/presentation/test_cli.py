@@ -118,7 +118,7 @@ def test_assess_reads_the_run_from_files(run, square, tmp_path):
 
 def test_a_saved_report_verifies_until_its_question_is_changed(run, square, tmp_path):
     table, out = tmp_path / "u.csv", tmp_path / "report.npz"
-    table.write_text("0,1\n0.1,0")
+    table.write_text("t,u\n0,1\n0.1,0")
     made = run("assess", square, "--x0", "0.5", "--u", table, "--save-report", out, "--json").facts
     checked = run("verify", out, "--json")
     assert checked.code == 0 and "last row" in checked.facts["assumptions"][0]

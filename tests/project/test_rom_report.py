@@ -134,7 +134,7 @@ def test_a_doubt_about_a_table_stands_beside_the_verdict(project, tmp_path):
     qb.save_system(qb.QBSystem(-np.eye(2), None), tmp_path / "model.npz")
     (tmp_path / "starts.csv").write_text("a,b\n1.5,2.5\n3.5,4.5\n")
     done = make_rom(project, "ROM=model.npz", "PARAMS=x0=starts.csv")
-    assert "is square, and was read with a state in each column" in " ".join(done.stdout.split())
+    assert "was read with a state in each column" in " ".join(done.stdout.split())
 
 
 @needs_make

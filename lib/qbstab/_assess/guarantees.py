@@ -222,7 +222,8 @@ def _of_breach(question: Question, breach: Breach) -> str:
     when = "in the end" if breach.time == inf else f"at about t = {breach.time:.4g}"
     runs = "every run" if question.box(breach.cell).half.any() else "the run"
     runs = "this run" if is_single(question) else f"{runs} with {where(question, breach.cell)}"
-    statement = f"the limit {breach.limit!r} is broken. In {runs}, {name} is {value} {when}"
+    among = f" of {limits_of(question.outputs)}" if len(question.outputs.C) > 1 else ""
+    statement = f"the limit {breach.limit!r}{among} is broken. In {runs}, {name} is {value} {when}"
     return _proved(question, statement, breach.time)
 
 

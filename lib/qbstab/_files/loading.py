@@ -163,8 +163,7 @@ def _read_terms(
     if (G := terms.get("G")) and "G" not in names and Item(G, entries[G]).stem not in CUBIC:
         advice = f"Confirm it with {report.spell(naming('G', G))}."
         report.doubt(f"{G} was taken for the cubic term by its shape alone.", advice)
-    c = terms.get("c") if "c" not in names and "B" in terms else None
-    if c and Item(c, entries[c]).stem == "C" and len(entries[c].shape) == 1:
+    if (c := terms.get("c")) and "c" not in names and Item(c, entries[c]).stem == "C":
         advice = f"Confirm it with {report.spell(naming('c', c))}."
         report.doubt(f"{c} was taken for the constant term, and not for an output.", advice)
     # MATLAB and Julia reverse the axes in HDF5. Only an H or G that is a matrix shows it.

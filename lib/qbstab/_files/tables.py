@@ -16,7 +16,14 @@ from .report import Report
 from .sources import listed
 
 _TIME = re.compile(r"(t|times?)(\W.*)?", re.IGNORECASE)
+_SURELY_TIME = re.compile(r"t\b|(?i:time)")  # T may be a temperature
 _COMPANIONS = {"u": "t", "outputs": "offset"}  # arrays that may stand beside these
+_AXES = {
+    "x0": "a state in each column",
+    "states": "a state in each column",
+    "u": "a time in each column",
+    "outputs": "an output in each row",
+}
 _LAYOUTS = {
     "x0": "a state in each column, with {n} rows",
     "states": "a state in each column, with {n} rows",
@@ -69,15 +76,18 @@ def _argument(name: str, entries: Entries, system: QBSystem, report: Report) -> 
         report.doubt(f"The first row of {key} was taken for column numbers.", "Check its size.")
     elif entry.headless and fits(entry.headless):
         report.doubt(f"The first row of {key} was taken for data.", "If it is a header, remove it.")
-    each = {"x0": "state", "states": "state", "u": beside and "time"}.get(name)
-    array = entry.numbers(key)
-    if each and array.ndim == 2 and array.shape == array.T.shape and (array != array.T).any():
-        report.doubt(f"{key} is square, and was read with a {each} in each column.", "Check it.")
-    has_offsets = name == "outputs" and isinstance(value, tuple) and not beside
-    if has_offsets and entry.header[-1:] != ("offset",):
-        report.doubt(f"The last column of {key} was taken for offsets.", "Head it with offset.")
-    if name == "u" and beside and not isinstance(value, tuple):
+    array, header = entry.numbers(key), entry.header
+    is_square = array.ndim == 2 and array.shape == array.T.shape and (array != array.T).any()
+    if name == "u" and isinstance(value, tuple) and not beside:
+        if not _SURELY_TIME.match(header[0]) if header else is_square:
+            report.doubt(f"The first column of {key} was taken for the times.", "Head it with t.")
+    elif name == "outputs" and isinstance(value, tuple) and not beside:
+        if header[-1:] != ("offset",):
+            report.doubt(f"The last column of {key} was taken for offsets.", "Head it with offset.")
+    elif name == "u" and beside and not isinstance(value, tuple):
         report.doubt("u was read as a constant, without the times t.", "Check its size.")
+    elif is_square or (header and name in ("x0", "states") and min(array.shape) > 1):
+        report.doubt(f"{key} was read with {_AXES[name]}.", "Check it.")
     return value
 
 
