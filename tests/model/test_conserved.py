@@ -69,3 +69,14 @@ def test_a_refusal_advises_only_the_level_set():
     with pytest.raises(qb.NotCertifiable, match=r"conserves x1 \+ x2.*`assess`") as caught:
         qb.certify(qb.QBSystem([[-1, 1], [1, -1]], None))
     assert "`trap`" not in str(caught.value)
+
+
+@pytest.mark.parametrize("k", [1e4, 1e7, 1e10])
+@pytest.mark.parametrize("mass", [1, 3])
+def test_a_stiff_model_that_conserves_exactly_has_exact_weights(k, mass):
+    A = [[-k, k, 0, 0], [k, -k - 1, 1, 0], [0, 1, -k - 1, k], [0, 0, k, -k]]  # columns sum to 0
+    chain = qb.QBSystem(A, None, E=np.diag([mass, 1, 1, 1]))
+    (w,) = chain.conserved()
+    assert_allclose(w / w[1], [mass, 1, 1, 1], rtol=4e-16)
+    report = qb.assess(chain, [1e7, 1, 0, -mass * 1e7])
+    assert_allclose(report.level_set.states(report.claim.center), 1 / (mass + 3), rtol=1e-5)

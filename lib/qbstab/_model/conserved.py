@@ -10,15 +10,18 @@ from typing import Any
 
 import numpy as np
 import scipy.linalg as la
+from flint import fmpq_mat
 
-from .._base.arrays import EPS, Array
+from .._base.arrays import EPS, Array, Indices
 from .._base.errors import NotCertifiable
+from .._base.rational import nearest, rationals
 from .field import Model, summed
 from .terms import Term, dense
 
 ROUNDING = 100 * EPS  # per state: what a projection or a fit leaves of an exact cancellation
 _MOST_ENTRIES = 4_000_000  # of a block whose columns are all searched
 _SWEEPS = 30  # of equilibration, each of which about halves the spread of the exponents
+_REFINEMENTS = 8  # each gains two digits or more, as the singular values left exceed ROUNDING
 
 
 def are_conserved(system: Model, rows: Array) -> Any:
@@ -60,11 +63,23 @@ def _cancelling(system: Model) -> Array:
     if not len(null):
         return null
     pivots = pivots_of(null)
-    sums = np.linalg.solve(null[:, pivots], null)
+    sums = _refined(np.linalg.solve(null[:, pivots], null), pivots, terms)
     sums = np.where(np.abs(sums) > ROUNDING * n, sums, 0.0) * scales / scales[pivots, None]
     for term, size in _monomials(system):
         bound = ROUNDING * n * (np.abs(sums) @ size)
         sums = sums[((np.abs(sums @ term) <= bound) & np.isfinite(bound)).all(axis=1)]
+    return sums
+
+
+def _refined(sums: Array, pivots: Indices, terms: Array) -> Array:
+    """By exact residuals. A stiff model costs the SVD's weights digits, and tilts the level set."""
+    if not len(free := np.delete(np.arange(len(terms)), pivots)):
+        return sums
+    deciding = terms[:, pivots_of(terms[free])]
+    inverse, exact = np.linalg.inv(deciding[free]), fmpq_mat(rationals(deciding).tolist())
+    for _ in range(_REFINEMENTS):
+        residual = fmpq_mat(rationals(sums).tolist()) * exact
+        sums[:, free] -= nearest(np.array(residual.tolist())) @ inverse
     return sums
 
 
@@ -98,11 +113,12 @@ def _monomials(system: Model) -> Iterator[tuple[Any, Any]]:
 
 
 def _equilibrated(terms: Array, sizes: Array) -> tuple[Array, Array]:
-    """The terms, scaled so that each row and column of `sizes` peaks at 1, and the rows' scales."""
+    """The terms, scaled so that each row and column of `sizes` peaks near 1, and the rows'
+    scales. They are powers of two, which round nothing."""
     scales = np.ones(len(terms))
     for _ in range(_SWEEPS):
         peaks = (sizes.max(axis, keepdims=True, initial=0) for axis in (1, 0))
-        across, down = (np.sqrt(np.where(peak > 0, peak, 1.0)) for peak in peaks)
+        across, down = (2.0 ** (np.frexp(peak)[1] // 2) for peak in peaks)
         terms = terms / across / down
         sizes = sizes / across / down
         scales /= across[:, 0]
