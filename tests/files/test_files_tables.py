@@ -139,3 +139,20 @@ def test_a_table_with_two_readings_leaves_a_doubt(tmp_path, name, content, doubt
 )
 def test_an_input_with_two_readings_leaves_a_doubt(tmp_path, arrays, doubt):
     assert doubt in " ".join(read(write_npz(tmp_path, arrays), "u", m=2)[1])
+
+
+def test_the_header_that_numpy_writes_as_a_comment_counts(tmp_path):
+    def read_under(header):
+        np.savetxt(tmp_path / "u.csv", [[0, 5, 0], [1, 5, 0]], delimiter=",", header=header)
+        return read(tmp_path / "u.csv", "u", m=2)[1]
+
+    assert not read_under("t,u1,u2") and not read_under("") and not read_under("A step")
+    assert "not in that of its comment" in read_under("t,u2,u1")[0]
+    assert "taken for the times" in read_under("u1,u2,seconds")[0]
+    with pytest.raises(qb.ModelError, match="first column is not the time"):
+        read_under("u1,u2,t")
+
+
+def test_a_column_of_offsets_is_no_state(tmp_path):
+    with pytest.raises(qb.ModelError, match="with 2 columns"):
+        read(text(tmp_path, "x1,offset\n1.5,5"), "outputs")

@@ -101,7 +101,7 @@ def _shaped(name: str, entry: Entry, beside: Entry | None, system: QBSystem) -> 
         return None
     if name == "outputs":
         C = np.atleast_2d(array.T if array.shape == (n, 1) else array)
-        if C.shape[1] == n:
+        if C.shape[1] == n and entry.header[-1:] != ("offset",):
             return (C, beside.numbers("offset").ravel()) if beside else C
         return (C[:, :n], C[:, n]) if C.shape[1] == n + 1 and not beside else None
     if name != "u":

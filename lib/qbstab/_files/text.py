@@ -87,12 +87,14 @@ def table_entry(text: str, decimal: str | None) -> Entry:
         firm = firm or ["\t"]  # "1 234" must not fall apart into two numbers
     separators = firm or [mark for mark in "\t," if mark in last] + [" "]
     tables, failures = {}, []
+    above = text.split("\n")[: lines[0][0] - 1] if lines else []
+    comment = next((line for line in reversed(above) if line.strip()), "")
     for mark in [decimal] if decimal else ["point", "comma"]:
         if mark == "comma" and not decimal and "," not in text:
             continue  # 1.234 is not a thousand without a decimal comma in sight
         for separator in sorted(separators, key=lambda s: s == "," and mark == "comma"):
             try:
-                tables[mark] = _table(lines, separator, mark)
+                tables[mark] = _headed(_table(lines, separator, mark), comment, separator)
                 break
             except _Unparsed as error:
                 failures.append(error)
@@ -132,6 +134,15 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
         if _FACTOR_OF_TEN.search(line):
             return replace(entry, doubt=f"was read without line {number}, which may scale it")
     return entry
+
+
+def _headed(entry: Entry, comment: str, separator: str) -> Entry:
+    """np.savetxt writes its header as a comment, right above the numbers."""
+    names = _fields(comment.lstrip("#% "), separator)
+    if entry.header or not any(names) or len(names) != entry.shape[1]:
+        return entry
+    doubt = "was read in its own order, not in that of its comment" if _shuffled(names) else ""
+    return replace(entry, header=tuple(names), doubt=entry.doubt or doubt)
 
 
 def _entry(table: Array, *notes: str) -> Entry:
