@@ -340,7 +340,7 @@ def test_a_partial_answer_does_not_speak_for_the_given_states():
 
 def test_a_centres_entry_is_zero_only_beside_the_radius():
     system = qb.QBSystem(-np.eye(2), [[0] * 4, [0, 0, 0, 1]]).shifted([-1e6 - 0.5, -5])
-    assert "[1e+06, 5]" in text(qb.certify(system, near=[1e6, 5]))
+    assert "[1000000.5, 5]" in text(qb.certify(system, near=[1e6, 5]))
 
 
 @pytest.mark.parametrize(("gap", "rate"), [(1e-10, 1e-4), (1e-12, 1e-2), (1e-4, 1e-10)])
@@ -454,3 +454,23 @@ def test_a_breach_shows_how_the_limits_of_several_outputs_were_read():
     decay = qb.QBSystem(-np.eye(2), None)
     report = qb.assess(decay, [1, 3], 1, limits=((0, -1), (2, 2.5)), forever=False)
     assert "the limit 2.5 of [0, 2], [-1, 2.5] is broken" in text(report)
+
+
+@pytest.mark.parametrize("A", [[[1e13, 1e13 / 4], [-1e13, -1e13 / 4]], [[-1, 1], [1, -1]]])
+@pytest.mark.parametrize("t_end", [10, None])
+def test_a_weight_that_E_cancels_is_not_lost(A, t_end):
+    heavy = qb.QBSystem(A, None, E=[[1e13 + 1, -1e13], [-1e13, 1e13 + 0.25]])
+    assert qb.assess(heavy, [3, 1], t_end).level_set is None  # it keeps x1 + x2 / 4, and not x1
+
+
+def test_a_drift_that_shows_within_the_horizon_is_no_conservation():
+    leaky = qb.QBSystem([[-1e8, 1e8], [1e8, -1e8 + 1e-6]], None)  # it grows like exp(t / 2e6)
+    assert qb.assess(leaky, [3, 1], 1e7).verdict != "converges"
+
+
+def test_a_centre_has_the_digits_that_its_radius_needs():
+    system = qb.QBSystem(-np.eye(2), None, c=[1e5, 4e-6], B=[1e5, 0])
+    report = qb.assess(system, [1e5, 0], input_bound=0.5, norm=np.diag([1e-10, 1e12]))
+    assert "around a point near [1e+05, 4e-06]" in text(report)
+    lag = qb.QBSystem(-1, 0, B=1, c=1234.5)
+    assert "around [1234.5]" in text(qb.assess(lag, 1234, input_bound=1e-3))

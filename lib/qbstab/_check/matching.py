@@ -8,7 +8,7 @@ from .._base.arrays import symmetric_part
 from .._model.conserved import are_conserved
 from .._model.family import Family, family_digest, lifted, lifted_norm
 from .._model.field import digest
-from .._model.level_set import LevelSet, is_resolved
+from .._model.level_set import LevelSet, is_kept, is_resolved
 from .._model.signal import MOST_LAPS, Signal
 from .claims import RegionClaim, TubeClaim
 from .ledger import Claim, model_digest
@@ -48,7 +48,8 @@ def on_level_set(question: Question, level_set: LevelSet, claim: Claim) -> Quest
     reach = last.inner_ball_radius if isinstance(last, RegionClaim) else 0.0
     if z.shape != V.shape[1:] or not is_resolved(level_set, z, question.signal.final, reach):
         return None
-    return restated(question, level_set)
+    kept = is_kept(level_set, z, question.signal.final, question.t_end)
+    return restated(question, level_set) if kept else None
 
 
 def restated(question: Question, level_set: LevelSet) -> Question:

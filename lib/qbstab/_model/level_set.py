@@ -24,6 +24,7 @@ from .terms import Term, dense, substituted
 _EXACT_PRODUCTS = 1_000_000  # so many of rational numbers take a few seconds
 _DENOMINATOR = 10_000  # so few fractions that no weight is near one by chance
 _CANCELS = 1e-3  # a state that is a smaller share of its terms has lost too many digits
+_LEAKS = 1e-4  # of a quantity's terms: less would not show in four printed digits
 _ON_LEVEL = 1e-12  # of its terms: what a simulation's rounding adds to a conserved quantity
 
 
@@ -59,8 +60,7 @@ class LevelSet:
     @property
     def drift(self) -> float:
         """The rate at which the given model changes the quantities, at the anchor and u = 0."""
-        rates = solve(self.system, drift(self.system, self.anchor, np.zeros(self.system.m)))
-        return float(np.abs(self.conserved @ rates).max()) / (self.system.dt or 1)
+        return float(_leak(self, self.anchor, np.zeros(self.system.m)).max())
 
     def coordinates(self, X: Array) -> Array:
         """z for a state (n,), or for each column."""
@@ -144,11 +144,31 @@ def is_resolved(level_set: LevelSet, z: Array, u: Array, reach: float) -> bool:
     blocks = summed(map(abs, system.terms), dense)
     slopes = expanded(blocks, sizes + reach, np.abs(u), most=(1, 0))[1, 0]
     noise = ROUNDING * system.n * left @ slopes[:, pivots] @ V[pivots]
-    J = level_set.restricted.jacobian(z, u) - (np.eye(len(z)) if system.dt else 0)
+    J = _slopes(level_set, z, u)
     try:
         return not noise.any() or abs(np.linalg.eigvals(abs(np.linalg.inv(J)) @ noise)).max() < 1
     except np.linalg.LinAlgError:
         return False
+
+
+def is_kept(level_set: LevelSet, z: Array, u: Array, t_end: float) -> bool:
+    """Whether the given model, at the anchor and at z, is too slow to leave the level set by t_end,
+    or in the time of the slowest motion near z. An ill-conditioned E can magnify a rounding."""
+    dt, states = level_set.system.dt, (level_set.anchor, level_set.states(z))
+    slowest = np.abs(np.linalg.eigvals(_slopes(level_set, z, u))).min() / (dt or 1)
+    rate = slowest if t_end == np.inf else min(slowest, 1 / t_end)
+    allowed = _LEAKS * rate * np.abs(level_set.conserved) @ np.abs(states).sum(axis=0)
+    return all((_leak(level_set, x, u) <= allowed).all() for x in states)
+
+
+def _leak(level_set: LevelSet, x: Array, u: Array) -> Array:
+    system = level_set.system
+    return np.abs(level_set.conserved @ solve(system, drift(system, x, u))) / (system.dt or 1)
+
+
+def _slopes(level_set: LevelSet, z: Array, u: Array) -> Array:
+    """The Jacobian of z', or of z⁺ − z."""
+    return level_set.restricted.jacobian(z, u) - (np.eye(len(z)) if level_set.system.dt else 0)
 
 
 def _inverse(matrix: Rationals) -> Rationals:

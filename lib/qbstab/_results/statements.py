@@ -15,6 +15,7 @@ from .._model.level_set import LevelSet
 from .words import as_given, down, exactly, inwards, place, tidy, up
 
 _NEAR = 1e-5  # of a point's size: what "near" may hide, beside four printed digits
+_OFF_CENTER = 1e-3  # of a radius: how far its printed centre may be off, in each state
 
 
 def sentence(statement: str, conditions: list[str], proved: bool = True) -> str:
@@ -64,7 +65,8 @@ def own_runs(claim: Claim, fate: Verdict, on: LevelSet | None = None) -> str:
     elif claim.rho == inf:
         runs = "every run"
     else:
-        runs = f"every run that starts within {down(claim.ball_radius)} of {_center(claim, on)}"
+        center = _center(claim, claim.ball_radius, on)
+        runs = f"every run that starts within {down(claim.ball_radius)} of {center}"
         if not claim.rho_inner:
             return f"{runs} converges to it"
     return f"{runs} {destiny(claim, fate, on)}"
@@ -80,16 +82,17 @@ def destiny(claim: Claim, fate: Verdict, on: LevelSet | None = None) -> str:
         moves = "goes round it" if fate == "cycles" else "stays bounded"
         return f"comes within {up(last.error)} of {curve} in the limit, and {moves} for ever"
     if fate == "bounded":
-        ball = f"the ball of radius {up(last.inner_ball_radius)} around {_center(last, on)}"
+        radius = last.inner_ball_radius
+        ball = f"the ball of radius {up(radius)} around {_center(last, radius, on)}"
         return f"stays bounded, and approaches {ball}"
     center = on.states(last.center) if on else last.center
     where = place(center)
     if where and not last.rho_inner:
         return f"converges to the equilibrium {where if 'near' in where else f'at {where}'}"
     # The equilibrium is somewhere in the inner set, which is mostly no larger than rounding.
-    least = np.linalg.eigvalsh(last.norm)[0].clip(np.finfo(float).tiny)
-    doubt = last.inner_ball_radius / np.sqrt(least)
-    if where and doubt <= _NEAR * np.abs(center).max():
+    doubt = last.inner_ball_radius * np.sqrt(np.abs(np.diag(np.linalg.inv(last.norm))))
+    doubt = np.abs(on.basis) @ doubt if on else doubt
+    if where and doubt.max() <= _NEAR * np.abs(center).max():
         return f"converges to an equilibrium near {place(center, doubt).removeprefix('near ')}"
     return "converges to an equilibrium"
 
@@ -110,10 +113,12 @@ def span(family: Family, index: int, low: float, high: float) -> str:
     return f"{'=' if is_exact else '≈'} {exactly(np.array([short]))[1:-1]}"
 
 
-def _center(region: RegionClaim, on: LevelSet | None) -> str:
-    center = on.states(region.center) if on else region.center
-    size = min(np.abs(center).max(), region.inner_ball_radius or region.ball_radius)
-    where = place(center, _NEAR * size)
+def _center(region: RegionClaim, radius: float, on: LevelSet | None) -> str:
+    """Of a ball with that radius in the region's norm, which decides the digits that count."""
+    center, axes = region.center, radius / np.sqrt(np.diag(region.norm))
+    if on:
+        center, axes = on.states(center), np.abs(on.basis) @ axes
+    where = place(center, _NEAR * np.minimum(np.abs(center).max(), axes), _OFF_CENTER * axes)
     return f"a point {where}" if "near" in where else where or "the region's centre"
 
 

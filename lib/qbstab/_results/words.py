@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from html import escape
+from itertools import starmap
 from math import inf
 
 import numpy as np
@@ -53,13 +54,15 @@ def exactly(vector: Array) -> str:
     return f"[{', '.join(repr(float(x) + 0).removesuffix('.0') for x in vector)}]"
 
 
-def place(x: Array, doubt: float = 0.0) -> str:
-    """As in "the origin", "[1, 2]", "near [0.3333]", or nothing. Below `doubt`, an entry is 0."""
+def place(x: Array, doubt: Array | float = 0.0, slack: Array | float = inf) -> str:
+    """As in "the origin", "[1, 2]", "near [0.3333]", or nothing. Up to its `doubt` an entry is 0.
+    Otherwise it has four digits, or more where those would move it by over its `slack`."""
     if not x.any():
         return "the origin"
     if len(x) > _LISTED:
         return ""
-    digits = [f"{entry:.4g}" if abs(entry) > doubt else "0" for entry in x]
+    entries = np.broadcast(np.where(np.abs(x) > doubt, x, 0.0), slack)
+    digits = list(starmap(_shortest, entries))
     exact = list(map(Decimal, digits)) == list(map(Decimal, x))
     listed = f"[{', '.join(digits)}]"
     return listed if exact else f"near {listed}"
@@ -89,6 +92,11 @@ class Text(str):
         opening = '<div class="tex2jax_ignore mathjax_ignore" style="overflow-wrap: anywhere">'
         lines = (f'<p style="margin: .3em 0">{escape(p)}</p>' for p in self.paragraphs)
         return f"{opening}{''.join(lines)}</div>"
+
+
+def _shortest(value: float, slack: float) -> str:
+    spellings = (f"{value:.{digits}g}" for digits in range(4, 18))
+    return next(text for text in spellings if abs(float(text) - value) <= slack)
 
 
 def _wrapped(paragraph: str) -> str:
