@@ -474,3 +474,9 @@ def test_a_centre_has_the_digits_that_its_radius_needs():
     assert "around a point near [1e+05, 4e-06]" in text(report)
     lag = qb.QBSystem(-1, 0, B=1, c=1234.5)
     assert "around [1234.5]" in text(qb.assess(lag, 1234, input_bound=1e-3))
+
+
+def test_a_period_is_checked_over_the_whole_horizon():
+    with pytest.raises(qb.ModelError, match="does not repeat with period"):
+        qb.assess(LAG, 0, 1e5, u=lambda t: math.sin(t) + (t > 7e4), period=2 * math.pi)
+    assert qb.assess(LAG, 0, 1e9, u=math.sin, period=2 * math.pi).verdict == "cycles"

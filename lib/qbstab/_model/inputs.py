@@ -57,10 +57,11 @@ def signal(
         return Signal.constant(input_vector(system, cast(MatrixLike, u(0.0) if callable(u) else u)))
     at = checked_function(system, u)
     watched = min(watched, t_end)
-    far = _FAR if period or t_end == inf else [0.0]
-    times = np.sort(np.r_[far, watched * _EVEN if watched < inf else []])
+    far = _FAR if period or t_end == inf else np.zeros(1)
+    even = watched * _EVEN if watched < inf else np.zeros(0)
     if period:
-        return _periodic(at, period, times[times < MOST_LAPS * period], tick)
+        return _periodic(at, period, np.r_[far[far < MOST_LAPS * period], even], tick)
+    times = np.sort(np.r_[far, even])
     if system.dt:
         every_step = np.arange(round(watched / system.dt) if watched < inf else 0)
         times = system.dt * np.unique(np.floor(np.r_[far, every_step, times / system.dt]))
@@ -147,6 +148,7 @@ def _periodic(at: Function, period: float, times: Array, tick: Callable[[], obje
     values = np.array([at(t) for t in times])
     lap = _repeated(_Fit(at, period, times, values).signal(tick))
     gaps = np.abs(values - [lap.at(t) for t in times])[1:]  # t = 0 may be a jump
+    gaps /= np.fmax(times[1:, None] / (MOST_LAPS * period), 1)  # later times are rounded more
     if (wrong := (gaps > _REPEATS * np.abs(values).max(axis=0)).any(axis=1)).any():
         raise ModelError(
             f"The input does not repeat with period {period!r}: at t = {times[1:][wrong][0]:g} it "
