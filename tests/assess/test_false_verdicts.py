@@ -480,3 +480,8 @@ def test_a_period_is_checked_over_the_whole_horizon():
     with pytest.raises(qb.ModelError, match="does not repeat with period"):
         qb.assess(LAG, 0, 1e5, u=lambda t: math.sin(t) + (t > 7e4), period=2 * math.pi)
     assert qb.assess(LAG, 0, 1e9, u=math.sin, period=2 * math.pi).verdict == "cycles"
+
+
+def test_a_pair_of_limits_for_each_output_is_refused():
+    with pytest.raises(qb.ModelError, match="a pair for each output"):
+        qb.assess(qb.QBSystem(-np.eye(2), None), [1, 1], limits=[(0, 1), (2, 3)])

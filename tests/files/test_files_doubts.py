@@ -179,3 +179,35 @@ def test_a_C_may_be_an_output(tmp_path, terms):
     np.savez(path := tmp_path / "rom.npz", A=-np.eye(2), H=np.ones((2, 4)), **terms)
     assert "not for an output" in qb.load(path, quiet=True).notes.doubts[0]
     assert not qb.load(path, {"c": "C"}, quiet=True).notes.doubts
+
+
+@pytest.mark.parametrize(
+    ("H", "words"),
+    [
+        ("1.000;0;0;0\n0;0;0;0", "decimal point in 1.000"),
+        *[
+            (f"{title}\n1 0 0 0\n0 0 0 0", "may scale it")
+            for title in ("H (×10³)", "H (x1e3)", "H over 1000", "% 1.0e+03 *", "H in 10⁻²")
+        ],
+    ],
+)
+def test_a_table_that_may_mean_other_magnitudes(tmp_path, H, words):
+    (tmp_path / "A.csv").write_text("-1,5;0\n0;-1,5")
+    (tmp_path / "H.csv").write_text(H, "utf-8")
+    assert words in qb.load(tmp_path, quiet=True).notes.doubts[0]
+
+
+@pytest.mark.parametrize("sign", [{"Ts": 0.1}, {"model_type": "discrete"}])
+@pytest.mark.parametrize("name", ["again.npz", "again.mat"])
+def test_a_saved_system_stays_in_doubt(tmp_path, sign, name):
+    np.savez(path := tmp_path / "rom.npz", A=-1.5, H=0, **sign)
+    qb.save_system(qb.load(path, quiet=True), tmp_path / name)
+    again = qb.load(tmp_path / name, quiet=True)
+    assert again.A == -1.5 and "saved with assumptions" in again.notes.doubts[0]
+
+
+def test_square_coefficients_are_asked_about(tmp_path):
+    np.savez(path := tmp_path / "rom.npz", exponents=np.eye(2), Xi=[[-1, 100], [0, -1]])
+    with pytest.raises(qb.ModelError, match="two readings"):
+        qb.load(path)
+    assert qb.load(path, output_axis="last", quiet=True).A.tolist() == [[-1, 0], [100, -1]]

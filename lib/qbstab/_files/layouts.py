@@ -216,8 +216,7 @@ def read_monomials(entries: Entries, used: list[str], given: Answers, report: Re
             "Store a row of exponents for each monomial, with the states and then the inputs in "
             "its columns, and a row of coefficients for each equation. Remove any column numbers.",
         )
-    layout = _Layout(readings, "output_axis", "as in NumPy" if values.numpy else "")
-    C, note = layout.settled(used[1], given, report)
+    C, note = _Layout(readings, "output_axis").settled(used[1], given, report)
     report.read("exponents", {used[0]: powers}, f"of {len(C)} states and then any inputs")
     report.read("coefficients", {used[1]: values}, note)
     if values.headless:

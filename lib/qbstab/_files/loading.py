@@ -134,7 +134,7 @@ def _interpret(
         report.say("  Its terms as qbstab saved them")
         left = _without(entries, used)
         if "doubts" in left:
-            report.doubt("It was saved with assumptions.", "`qbstab verify` lists them.")
+            report.doubt("It was saved with assumptions, in the array doubts.", "Read them.")
         if "proved" in left or "rho" in left:  # a claim's arrays are no terms, unless so named
             left = {name: entry for name, entry in left.items() if name in (*TERMS, "dt")}
     elif used := monomial_tables(entries, names, model):

@@ -10,6 +10,7 @@ from .terms import TERMS, degree, fits
 
 EXPONENTS = re.compile(r"exponents?|exps|powers|monomials", re.IGNORECASE)
 _FLAG = re.compile(r"(is_?)?(discrete|continuous)(_?time)?", re.IGNORECASE)
+_KIND = re.compile(r"time|type|kind|domain", re.IGNORECASE)  # of a text that may say "discrete"
 _VERSION = re.compile("format_version")
 _STEP = re.compile(r"dt|Dt|DT|Ts|(?i:delta_?t|(time|t)_?step|sampl(e|ing)_?time)")
 
@@ -88,7 +89,9 @@ def time_step(left: Entries, struct: str, dt: float | None, opinf: bool, report:
         return dt or 0.0
     stored = left[step].value(step).item().real if step else 1
     as_map, as_flow = (report.spell(Option("dt", x)) for x in (stored if stored > 0 else 1, 0))
-    if (hints := [name for name in left if _is_setting(name) or _says_discrete(name)]) or opinf:
+    words = [name for name in left if left[name].problem == "text" and _KIND.search(name)]
+    hints = [name for name in left if _is_setting(name) or _says_discrete(name) or name in words]
+    if hints or opinf:
         sign = f"The file holds {', '.join(hints[:5])}" if hints else "An opinf file may hold a map"
         report.doubt(f"{sign}, but results are for continuous time.", f"{as_flow} confirms that.")
     report.say(f"Continuous time is assumed. If the model is a map, pass {as_map}.")

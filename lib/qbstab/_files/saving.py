@@ -21,8 +21,8 @@ def save_system(system: QBSystem, path: PathLike) -> None:
     The file holds `format_version`, A and E (n, n), H (n, n²), B (n, m), c and N. In .npz, c is
     (n,) and N is (m, n, n); in .mat, c is (n, 1) and N is (n, n, m). A sparse H stays sparse. With
     G (n, n³) or dt the version is 2, which a reader that knows neither refuses. With terms of any
-    other degree it is 3, and `other_degrees` and `other_entries` hold them. An existing file is
-    replaced only once the new one is whole.
+    other degree it is 3, and `other_degrees` and `other_entries` hold them. `doubts` keeps those
+    of the loader. An existing file is replaced only once the new one is whole.
 
     >>> import qbstab as qb
     >>> qb.save_system(qb.QBSystem(A=-0.1, H=1), "model.npz")
@@ -34,14 +34,15 @@ def save_system(system: QBSystem, path: PathLike) -> None:
     suffix = as_path(path).suffix.lower()
     arrays: dict[str, Any] = system_arrays(system)
     version = version_for(arrays)
+    doubts = {"doubts": np.array(system.notes.doubts)} if system.notes.doubts else {}
     if suffix == ".npz":
-        arrays = {"format_version": version, **arrays}
+        arrays = {"format_version": version, **arrays, **doubts}
         write_atomically(path, lambda stream: np.savez_compressed(stream, **arrays))
     elif suffix == ".mat":
         from scipy.io import savemat
 
         arrays = {name: arrays[name] for name in ("G", "dt", *OTHER_KEYS) if name in arrays}
-        arrays |= {"format_version": float(version)}
+        arrays |= {"format_version": float(version), **doubts}
         arrays |= {letter: getattr(system, letter) for letter in "AHEB"}
         arrays |= {"N": np.moveaxis(system.N, 0, 2), "c": system.c[:, None]}
         write_atomically(path, lambda stream: savemat(stream, arrays, do_compression=True))

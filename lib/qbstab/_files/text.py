@@ -33,7 +33,10 @@ _GAP = re.compile(r"\s*(#N/A|#[A-Z/0]+[!?]|(?i:n/?a|null|none|true|false)\b)")
 _TRIPLETS = "was read as a table, though its rows may be the (i, j, value) of a sparse matrix"
 _FACTOR = re.compile(r"(?<![^\W\d_])([^\W\d_]+)_?(\d{1,6})(?:(?:\^|\*\*)([23]))?[ *_]*")
 _NUMBERED = re.compile(r"([^\W\d_]+)[ _(\[{]*(\d{1,6})[)\]}]?\s*(?:[(\[].*|in .*)?")  # u2, u(2) [V]
-_FACTOR_OF_TEN = re.compile(r"(?<![\w.])1([.,]0*)?[edED][+-]?\d|10 ?(\^|\*\*)|\d\s*\*\s*$")
+_FACTOR_OF_TEN = re.compile(
+    r"(?<![\d.])1([.,]0*)?([ed][+-]?\d|000|0 ?[\^*⁻¹²³⁴-⁹])|× ?10|\*\s*$", re.I
+)
+_DOTTED, _GROUPED = re.compile(r"\d*\.\d\w*"), re.compile(r"[1-9]\d{0,2}\.\d{3}")
 _WORD = re.compile(r"[^\W\d]")
 
 
@@ -100,6 +103,9 @@ def table_entry(text: str, decimal: str | None) -> Entry:
                 failures.append(error)
     if not tables:
         raise ValueError(max(failures, key=lambda error: error.args[0]).args[1])
+    dotted = [] if decimal or "," in text else _DOTTED.findall(text)
+    if dotted and all(map(_GROUPED.fullmatch, dotted)):
+        return replace(tables["point"], doubt=f"was read with a decimal point in {dotted[0]}")
     if len(tables) == 2 and "decimal comma" in tables["comma"].note:
         point, comma = (table.value("The table") for table in tables.values())
         if not np.array_equal(point, comma, equal_nan=True):  # "1, 2" is the same in both
@@ -139,6 +145,8 @@ def _table(lines: list[tuple[int, str]], separator: str, mark: str) -> Entry:
 def _headed(entry: Entry, comment: str, separator: str) -> Entry:
     """np.savetxt writes its header as a comment, right above the numbers."""
     names = _fields(comment.lstrip("#% "), separator)
+    if _FACTOR_OF_TEN.search(comment):
+        entry = replace(entry, doubt="was read without its comment, which may scale it")
     if entry.header or not any(names) or len(names) != entry.shape[1]:
         return entry
     doubt = "was read in its own order, not in that of its comment" if _shuffled(names) else ""

@@ -80,7 +80,7 @@ def checked_function(system: QBSystem, u: Callable[[float], MatrixLike]) -> Func
             if (value := u(float(t))) is None:
                 raise ModelError("it returns None. Return the input.")
             return input_vector(system, value)
-        except (ValueError, ArithmeticError, LookupError) as error:
+        except (ValueError, ArithmeticError, LookupError, TypeError) as error:
             raise ModelError(f"The input function fails at t = {t:g}: {error}") from None
 
     return at

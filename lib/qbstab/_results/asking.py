@@ -154,6 +154,8 @@ def checked_outputs(n: int, outputs: OutputsLike, limits: Any = None) -> Outputs
         low, high = (None, None) if limits is None else limits
     except (TypeError, ValueError):
         raise ModelError("limits is not a pair.", "Pass (low, high), with ±inf for none.") from None
+    if isinstance(limits, list) and isinstance(low, tuple):
+        raise ModelError("limits looks like a pair for each output.", "Pass ([lows], [highs]).")
     low, high = _limit(low, -np.inf, len(C)), _limit(high, np.inf, len(C))
     if not (low <= high).all():
         raise ModelError("A lower limit is above the upper.", "Give {} the lower first.", "limits")
