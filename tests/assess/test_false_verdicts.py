@@ -485,3 +485,9 @@ def test_a_period_is_checked_over_the_whole_horizon():
 def test_a_pair_of_limits_for_each_output_is_refused():
     with pytest.raises(qb.ModelError, match="a pair for each output"):
         qb.assess(qb.QBSystem(-np.eye(2), None), [1, 1], limits=[(0, 1), (2, 3)])
+
+
+def test_a_small_state_beside_a_vast_one_is_not_said_to_end_at_zero():
+    exponents = [[1, 0], [3, 0], [0, 1], [0, 0]]  # x1' = x1 − x1³ leaves 0 for 1
+    system = qb.from_monomials(exponents, [[1, -1, 0, 0], [0, 0, -0.3, 1e17]])
+    assert "converges to an equilibrium." in text(qb.assess(system, [0.9, 3e17]))

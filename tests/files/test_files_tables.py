@@ -76,6 +76,7 @@ def test_a_second_reading_leaves_a_doubt(tmp_path, name, content, value, words):
 @pytest.mark.parametrize(
     ("name", "m", "content", "words"),
     [
+        ("u", 2, "t,u\n0,0.2", "For --u, store"),
         ("x0", 1, "1\n0\n-2", "For --x0, store"),
         ("x0", 1, "0.5,1\n2,3\n4,5", "a state in each column"),
         ("states", 1, RANGE + DIAGONAL, "alone, or as states"),

@@ -95,13 +95,14 @@ def _shaped(name: str, entry: Entry, beside: Entry | None, system: QBSystem) -> 
     """The argument as `assess` takes it, or None if the shape allows none."""
     n, m, array = system.n, system.m, entry.numbers(name)
     vector_sizes = {"u": [m], "spread": [1, n], "outputs": []}.get(name, [n])
-    if np.squeeze(array).ndim < 2 and array.size in vector_sizes:
+    has_time = name == "u" and entry.header and _SURELY_TIME.match(entry.header[0])
+    if np.squeeze(array).ndim < 2 and array.size in vector_sizes and not has_time:
         return array.ravel()
     if name == "spread" or array.ndim > 2:
         return None
     if name == "outputs":
         C = np.atleast_2d(array.T if array.shape == (n, 1) else array)
-        if C.shape[1] == n and entry.header[-1:] != ("offset",):
+        if C.shape[1] == n and "offset" not in entry.header:
             return (C, beside.numbers("offset").ravel()) if beside else C
         return (C[:, :n], C[:, n]) if C.shape[1] == n + 1 and not beside else None
     if name != "u":

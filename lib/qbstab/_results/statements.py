@@ -15,6 +15,7 @@ from .._model.level_set import LevelSet
 from .words import as_given, down, exactly, inwards, place, tidy, up
 
 _NEAR = 1e-5  # of a point's size: what "near" may hide, beside four printed digits
+_LAST_DIGIT = 1e-4  # of each entry: the same, where it is far smaller than the others
 _OFF_CENTER = 1e-3  # of a radius: how far its printed centre may be off, in each state
 
 
@@ -92,8 +93,9 @@ def destiny(claim: Claim, fate: Verdict, on: LevelSet | None = None) -> str:
     # The equilibrium is somewhere in the inner set, which is mostly no larger than rounding.
     doubt = last.inner_ball_radius * np.sqrt(np.abs(np.diag(np.linalg.inv(last.norm))))
     doubt = np.abs(on.basis) @ doubt if on else doubt
-    if where and doubt.max() <= _NEAR * np.abs(center).max():
-        return f"converges to an equilibrium near {place(center, doubt).removeprefix('near ')}"
+    is_known = (doubt <= _LAST_DIGIT * np.abs(center)) | (center == 0)
+    if where and is_known.all() and doubt.max() <= _NEAR * np.abs(center).max():
+        return f"converges to an equilibrium near {where.removeprefix('near ')}"
     return "converges to an equilibrium"
 
 
