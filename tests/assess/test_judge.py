@@ -11,6 +11,7 @@ import qbstab as qb
 from qbstab._check.judge import Attempt, Finding, judge
 from qbstab._check.question import Cell, Outputs, Question, is_covered
 from qbstab._model.inputs import signal
+from qbstab._model.level_set import level_set_through
 from qbstab._model.signal import Signal
 
 SQUARE = qb.QBSystem(A=-1, H=1, B=1)  # at u = 0 the basin of 0 is x < 1
@@ -284,3 +285,14 @@ def test_a_range_or_a_box_of_the_wrong_shape_proves_nothing(tube):
     assert replace(tube, spread=0 * ONE).verify()
     for spread in -ONE, np.zeros(2):
         assert not replace(tube, spread=spread).verify()
+
+
+@pytest.mark.parametrize(("leak", "verdict"), [(0, "bounded"), (1, "not_certified")])
+def test_a_drift_that_an_input_drives_is_no_conservation(leak, verdict):
+    k, start = 1e14, np.full(2, 2.0)  # (x1 + x2)' = leak · u
+    system = qb.QBSystem([[-k, k], [k, -k]], None, B=[k, leak - k])
+    on = level_set_through(system, start)
+    region = qb.trap(on.restricted, 1, norm=on.basis.T @ on.basis)
+    question = Question.about(system, start, input_bound=1.0, t_end=10.0, forever=True)
+    attempt = Attempt(question.cells()[0], (Finding(region, (), on),), None)
+    assert judge(question, [attempt]).verdict == verdict

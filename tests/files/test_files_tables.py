@@ -157,3 +157,9 @@ def test_the_header_that_numpy_writes_as_a_comment_counts(tmp_path):
 def test_a_column_of_offsets_is_no_state(tmp_path):
     with pytest.raises(qb.ModelError, match="with 2 columns"):
         read(text(tmp_path, "x1,offset\n1.5,5"), "outputs")
+
+
+def test_a_faulty_table_does_not_pass_for_one_with_decimal_commas(tmp_path):
+    with pytest.raises(qb.ModelError, match="out of their numbered order"):
+        read(text(tmp_path, "x2,x1\n0,9\n0,8"), "x0")
+    assert "one column, with decimal commas" in read(text(tmp_path, "5,\n,5"), "x0")[1][0]

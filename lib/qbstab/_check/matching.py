@@ -48,7 +48,9 @@ def on_level_set(question: Question, level_set: LevelSet, claim: Claim) -> Quest
     reach = last.inner_ball_radius if isinstance(last, RegionClaim) else 0.0
     if z.shape != V.shape[1:] or not is_resolved(level_set, z, question.signal.final, reach):
         return None
-    kept = is_kept(level_set, z, question.signal.final, question.t_end)
+    u = question.signal.final
+    swing = question.input_bound + np.abs(question.signal.coefficients - u).max(initial=0)
+    kept = is_kept(level_set, z, u, swing, question.t_end)
     return restated(question, level_set) if kept else None
 
 

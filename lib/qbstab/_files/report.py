@@ -89,13 +89,17 @@ def time_step(left: Entries, struct: str, dt: float | None, opinf: bool, report:
         return dt or 0.0
     stored = left[step].value(step).item().real if step else 1
     as_map, as_flow = (report.spell(Option("dt", x)) for x in (stored if stored > 0 else 1, 0))
-    words = [name for name in left if left[name].problem == "text" and _KIND.search(name)]
-    hints = [name for name in left if _is_setting(name) or _says_discrete(name) or name in words]
-    if hints or opinf:
+    if (hints := [name for name in left if _hints_at_a_map(name, left[name])]) or opinf:
         sign = f"The file holds {', '.join(hints[:5])}" if hints else "An opinf file may hold a map"
         report.doubt(f"{sign}, but results are for continuous time.", f"{as_flow} confirms that.")
     report.say(f"Continuous time is assumed. If the model is a map, pass {as_map}.")
     return 0.0
+
+
+def _hints_at_a_map(name: str, entry: Entry) -> bool:
+    if entry.problem == "text" and _KIND.search(name):
+        return True
+    return _says_discrete(name) or any(map(_is_setting, [name, *name.split("_")]))
 
 
 def _is_setting(name: str) -> bool:

@@ -101,8 +101,10 @@ def table_entry(text: str, decimal: str | None) -> Entry:
                 break
             except _Unparsed as error:
                 failures.append(error)
-    if not tables:
+    if not tables or any(error.args[0] == np.inf for error in failures):  # no mark mends an order
         raise ValueError(max(failures, key=lambda error: error.args[0]).args[1])
+    if not decimal and "point" not in tables and tables["comma"].shape[1] == 1:
+        return replace(tables["comma"], doubt="was read as one column, with decimal commas")
     dotted = [] if decimal or "," in text else _DOTTED.findall(text)
     if dotted and all(map(_GROUPED.fullmatch, dotted)):
         return replace(tables["point"], doubt=f"was read with a decimal point in {dotted[0]}")

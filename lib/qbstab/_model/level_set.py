@@ -151,14 +151,16 @@ def is_resolved(level_set: LevelSet, z: Array, u: Array, reach: float) -> bool:
         return False
 
 
-def is_kept(level_set: LevelSet, z: Array, u: Array, t_end: float) -> bool:
-    """Whether the given model, at the anchor and at z, is too slow to leave the level set by t_end,
-    or in the time of the slowest motion near z. An ill-conditioned E can magnify a rounding."""
+def is_kept(level_set: LevelSet, z: Array, u: Array, swing: float, t_end: float) -> bool:
+    """Whether the given model is too slow to leave the level set by t_end, or in the time of the
+    slowest motion near z. It is tried at the anchor and at z, with each input `swing` away from u.
+    """
     dt, states = level_set.system.dt, (level_set.anchor, level_set.states(z))
     slowest = np.abs(np.linalg.eigvals(_slopes(level_set, z, u))).min() / (dt or 1)
     rate = slowest if t_end == np.inf else min(slowest, 1 / t_end)
     allowed = _LEAKS * rate * np.abs(level_set.conserved) @ np.abs(states).sum(axis=0)
-    return all((_leak(level_set, x, u) <= allowed).all() for x in states)
+    inputs = u, *(u + swing * np.eye(len(u)))
+    return all((_leak(level_set, x, v) <= allowed).all() for x in states for v in inputs)
 
 
 def _leak(level_set: LevelSet, x: Array, u: Array) -> Array:

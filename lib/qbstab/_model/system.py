@@ -35,7 +35,7 @@ class QBSystem:
     With n states and m inputs: A and E are (n, n), H is (n, n²), B is (n, m), N is one (n, n)
     matrix per input, c is (n,), and G is (n, n³) or (n, n, n, n). E defaults to the identity and
     the others to zero; the attribute G is then None. H and G may be sparse, and need not be
-    symmetric. All numbers are kept exactly as given, because proofs refer to them.
+    symmetric. All numbers are kept as given, in doubles, because proofs refer to them.
 
     With a time step `dt`, the system is a map: the left side is E x⁺, the next state. Read x⁺ for
     x' in the methods below. Terms of any other degree, such as x⁴ or u², come from
