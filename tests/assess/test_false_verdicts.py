@@ -491,3 +491,9 @@ def test_a_small_state_beside_a_vast_one_is_not_said_to_end_at_zero():
     exponents = [[1, 0], [3, 0], [0, 1], [0, 0]]  # x1' = x1 − x1³ leaves 0 for 1
     system = qb.from_monomials(exponents, [[1, -1, 0, 0], [0, 0, -0.3, 1e17]])
     assert "converges to an equilibrium." in text(qb.assess(system, [0.9, 3e17]))
+
+
+def test_an_input_whose_square_underflows_is_not_taken_for_none():
+    a = 1e-170  # x(1) = (1 − 1 / e) a
+    report = qb.assess(LAG, 0, u=([0, 1, 1, 2], [a, a, -a, -a]), period=2, outputs=[[1]])
+    assert report.verdict != "converges" and report.bounds[0, 1] > 0.63 * a

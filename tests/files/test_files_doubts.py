@@ -213,7 +213,7 @@ def test_square_coefficients_are_asked_about(tmp_path):
     assert qb.load(path, output_axis="last", quiet=True).A.tolist() == [[-1, 0], [100, -1]]
 
 
-@pytest.mark.parametrize("step", ["rom_dt", "Ts_r"])
+@pytest.mark.parametrize("step", ["rom_dt", "Ts_r", "is_map"])
 def test_a_time_step_with_an_affix_may_mean_a_map(tmp_path, step):
     np.savez(path := tmp_path / "rom.npz", A=-np.eye(2), H=np.ones((2, 4)), **{step: 0.1})
     assert step in qb.load(path, quiet=True).notes.doubts[0]

@@ -99,7 +99,9 @@ def time_step(left: Entries, struct: str, dt: float | None, opinf: bool, report:
 def _hints_at_a_map(name: str, entry: Entry) -> bool:
     if entry.problem == "text" and _KIND.search(name):
         return True
-    return _says_discrete(name) or any(map(_is_setting, [name, *name.split("_")]))
+    return (
+        _says_discrete(name) or "is_map" in name or any(map(_is_setting, [name, *name.split("_")]))
+    )
 
 
 def _is_setting(name: str) -> bool:

@@ -12,7 +12,7 @@ from .._base.arrays import EPS, Array, MatrixLike, number, real_array
 from .._base.errors import ModelError, NotCertifiable
 from .._base.limits import DEGREE
 from .field import input_vector
-from .signal import MOST_LAPS, Signal
+from .signal import MOST_LAPS, Signal, lengths
 from .system import QBSystem
 
 Input: TypeAlias = MatrixLike | Callable[[float], MatrixLike] | tuple[MatrixLike, MatrixLike]
@@ -140,7 +140,7 @@ def _settling(times: Array, values: Array) -> tuple[float, float]:
             "Pass its {} if it repeats, or a finite {}, or a constant u with an {} that covers it.",
             *("period", "t_end", "input_bound"),
         )
-    return float(times[first]), _SAFETY * float(np.linalg.norm(gaps[first:], axis=1).max())
+    return float(times[first]), _SAFETY * float(lengths(gaps[first:]).max())
 
 
 def _periodic(at: Function, period: float, times: Array, tick: Callable[[], object]) -> Signal:
@@ -156,7 +156,7 @@ def _periodic(at: Function, period: float, times: Array, tick: Callable[[], obje
             "Pass the {} with all its digits, or leave it out.",
             "period",
         )
-    misfit = max(lap.sampled_misfit, _SAFETY * float(np.linalg.norm(gaps, axis=1).max()))
+    misfit = max(lap.sampled_misfit, _SAFETY * float(lengths(gaps).max()))
     return replace(lap, source="function", sampled_misfit=misfit)
 
 
@@ -228,7 +228,7 @@ class _Fit:
         load = float((np.abs(gaps) / self.size).max(initial=0)) / _TOLERANCE
         if load > 1:  # a shorter piece must not lose what these samples saw
             self.times, self.values = np.r_[self.times, times], np.r_[self.values, values]
-        return coefficients, load, float(np.linalg.norm(gaps, axis=1).max())
+        return coefficients, load, float(lengths(gaps).max())
 
 
 def _require_few(count: float, t: float) -> None:

@@ -66,14 +66,14 @@ class Signal:
     @property
     def misfit(self) -> float:
         """The user's input is this close to any that is within `slack` of what `on` returns."""
-        rounding = 2 * float(np.linalg.norm(self.slack))
+        rounding = 2 * float(lengths(self.slack))
         return _UP * (max(self.sampled_misfit, self.sampled_tail) + rounding)
 
     @property
     def tail(self) -> float:
         if not self.period:
             return self.sampled_tail
-        swing = np.linalg.norm(self.coefficients - self.final, axis=-1).max()
+        swing = lengths(self.coefficients - self.final).max()
         return _UP * (float(swing) + self.misfit)
 
     def next_break(self, t: float) -> float:
@@ -108,3 +108,8 @@ class Signal:
 def widened(input_bound: float, misfit: float) -> float:
     """The user's input bound, plus the misfit of the stored input."""
     return float(np.nextafter(input_bound + misfit, inf)) if misfit else input_bound
+
+
+def lengths(inputs: Array) -> Array:
+    """Along the last axis, and without squares: a tiny input's would underflow to none at all."""
+    return np.hypot.reduce(inputs, axis=-1, initial=0.0)
