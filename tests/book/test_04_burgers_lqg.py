@@ -66,7 +66,11 @@ def test_balancing_in_the_open_gives_the_cases_models(lqg_case):
     for n, rates in book.reduced_rates.items():
         rom = lqg_case.rom(n)
         rate = rom.closed_loop.rhs(rom.projector @ lqg_case.initial_state, [0, 1, 2])
-        assert_allclose(rates, (rom.basis @ rate)[::20], rtol=1e-6)
+        # The book may have run on another BLAS. The weakest mode has the weight σ² in a Gramian,
+        # which magnifies rounding: three kernels differ by 1e-12 at n = 3, and by 2e-6 at n = 21.
+        sigma = lqg_case.singular_values
+        rounding = 1e-9 + 1e-14 * (sigma[0] / sigma[n - 1]) ** 2
+        assert_allclose(rates, (rom.basis @ rate)[::20], rtol=rounding)
 
 
 def test_the_solutions():
